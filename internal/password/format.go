@@ -108,10 +108,10 @@ func Formats() []string {
 
 // Detect returns the formats that could have written the hash: first those that
 // write its kind by default, last those that only read it.
-func Detect(hash string) []string {
+func Detect(hash Stored) []string {
 	var usual, possible, readOnly []string
 	for _, f := range formats() {
-		switch i, _ := f.read(hash); {
+		switch i, _ := f.read(hash.Hash); {
 		case i < 0:
 		case i == 0:
 			usual = append(usual, f.name)

@@ -51,7 +51,7 @@ func TestTheHostsHashesVerify(t *testing.T) {
 			if !verify(t, newHasher(t, settings), v.typed, v.hash) {
 				t.Errorf("%q does not match", v.typed)
 			}
-			if detected := password.Detect(v.hash); !slices.Contains(detected, v.format) {
+			if detected := password.Detect(password.Stored{Hash: v.hash}); !slices.Contains(detected, v.format) {
 				t.Errorf("Detect = %v", detected)
 			}
 		})
@@ -67,7 +67,7 @@ func TestDetectPutsTheLikeliestFormatFirst(t *testing.T) {
 		"5f4dcc3b5aa765d61d8327deb882": "",
 		"":                             "",
 	} {
-		if got := strings.Join(password.Detect(stored), " "); got != want {
+		if got := strings.Join(password.Detect(password.Stored{Hash: stored}), " "); got != want {
 			t.Errorf("Detect(%q) = %q, want %q", stored, got, want)
 		}
 	}
@@ -77,7 +77,7 @@ func TestNothingMatchesAMissingOrDamagedHash(t *testing.T) {
 	for _, format := range password.Formats() {
 		hasher := newHasher(t, config.Password{Hash: format})
 		for _, stored := range []string{"", "!", "!abc", "$2a$10$", "pbkdf2_sha256$1$salt$", "pbkdf2:sha256:1$salt$00", "$argon2id$v=19$m=8,t=1,p=1$c2FsdA$", ":", "AQ=="} {
-			if hasher.Recognizes(stored) || hasher.Outdated(stored) || verify(t, hasher, "", stored) || verify(t, hasher, stored, stored) {
+			if hasher.Recognizes(password.Stored{Hash: stored}) || hasher.Outdated(password.Stored{Hash: stored}) || verify(t, hasher, "", stored) || verify(t, hasher, stored, stored) {
 				t.Errorf("%s reads %q", format, stored)
 			}
 		}
@@ -103,7 +103,7 @@ func TestHostileCostsAreRefusedNotComputed(t *testing.T) {
 		"AQAAAAL/////AAAAEOMwvh3+FZxqkdMBz2ekgGhwQ4B6pZWND6zgESBuWiHw": "aspnet",
 	} {
 		hasher := newHasher(t, config.Password{Hash: format})
-		if match, err := hasher.Verify(t.Context(), "kq7vz2xw", stored); match || !errors.Is(err, password.ErrTooCostly) || hasher.Recognizes(stored) {
+		if match, err := hasher.Verify(t.Context(), "kq7vz2xw", password.Stored{Hash: stored}); match || !errors.Is(err, password.ErrTooCostly) || hasher.Recognizes(password.Stored{Hash: stored}) {
 			t.Errorf("%s: %v, %v", stored, match, err)
 		}
 	}
@@ -115,10 +115,10 @@ func FuzzStoredHashesAreReadWithoutPanic(f *testing.F) {
 		f.Add(v.hash[:len(v.hash)/2])
 	}
 	f.Fuzz(func(t *testing.T, stored string) {
-		detected := password.Detect(stored)
+		detected := password.Detect(password.Stored{Hash: stored})
 		for _, format := range password.Formats() {
 			hasher := newHasher(t, config.Password{Hash: format})
-			if (hasher.Recognizes(stored) || hasher.Outdated(stored)) && !slices.Contains(detected, format) {
+			if (hasher.Recognizes(password.Stored{Hash: stored}) || hasher.Outdated(password.Stored{Hash: stored})) && !slices.Contains(detected, format) {
 				t.Errorf("%s reads what Detect does not give it", format)
 			}
 		}

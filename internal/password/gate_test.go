@@ -20,7 +20,7 @@ func TestHashingAndVerifyingWaitAtOneGate(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	stored, err := hasher.Hash(t.Context(), "kq7vz2xw", "")
+	stored, err := hasher.Hash(t.Context(), "kq7vz2xw", Stored{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -30,7 +30,7 @@ func TestHashingAndVerifyingWaitAtOneGate(t *testing.T) {
 	if err := gate.Enter(t.Context()); err != nil {
 		t.Fatalf("the place was not given back: %v", err)
 	}
-	if _, err := hasher.Hash(t.Context(), "kq7vz2xw", ""); !errors.Is(err, limit.ErrBusy) {
+	if _, err := hasher.Hash(t.Context(), "kq7vz2xw", Stored{}); !errors.Is(err, limit.ErrBusy) {
 		t.Errorf("Hash: %v", err)
 	}
 	if _, err := hasher.Verify(t.Context(), "kq7vz2xw", stored); !errors.Is(err, limit.ErrBusy) {

@@ -62,18 +62,25 @@ func NewHasher(settings config.Password) (*Hasher, error) {
 func (h *Hasher) Format() string { return h.format.name }
 
 // Recognizes reports whether [Hasher.Verify] can check a password against the hash.
-func (h *Hasher) Recognizes(hash string) bool {
-	i, stored := h.format.read(hash)
+func (h *Hasher) Recognizes(hash Stored) bool {
+	i, stored := h.format.read(hash.Hash)
 	return i >= 0 && h.format.layouts[i].algorithm.affords(stored.cost)
 }
 
+// Writes reports whether the hash is of a kind that [Hasher.Hash] would write in
+// its place, as opposed to an older kind that the format only reads.
+func (h *Hasher) Writes(hash Stored) bool {
+	i, _ := h.format.read(hash.Hash)
+	return i >= 0 && !h.format.layouts[i].retired
+}
+
 // Outdated reports whether hashing the password again would give a stronger hash.
-func (h *Hasher) Outdated(hash string) bool {
-	i, stored := h.format.read(hash)
+func (h *Hasher) Outdated(hash Stored) bool {
+	i, stored := h.format.read(hash.Hash)
 	if i < 0 {
 		return false
 	}
-	_, next := h.successor(hash)
+	_, next := h.successor(hash.Hash)
 	return h.format.layouts[i].retired || stored.atLeast(next) != stored.cost
 }
 
@@ -83,27 +90,27 @@ func (h *Hasher) Outdated(hash string) bool {
 //
 // A password that cannot be taken whole gives an [*account.RefusedError], and
 // too many callers at once get limit.ErrBusy.
-func (h *Hasher) Hash(ctx context.Context, password, replaces string) (string, error) {
-	l, c := h.successor(replaces)
+func (h *Hasher) Hash(ctx context.Context, password string, replaces Stored) (Stored, error) {
+	l, c := h.successor(replaces.Hash)
 	if refusal := h.refusal(l, password); refusal != nil {
-		return "", refusal
+		return Stored{}, refusal
 	}
 	if err := gate.Enter(ctx); err != nil {
-		return "", err
+		return Stored{}, err
 	}
 	defer leave()
 	salt := l.newSalt()
 	key, err := l.algorithm.derive(l.input(h.prepared(password)+h.settings.Pepper), salt, c, l.keyBytes)
 	if err != nil {
-		return "", fmt.Errorf("hash the password: %w", err)
+		return Stored{}, fmt.Errorf("hash the password: %w", err)
 	}
-	return l.prefix + l.encode(record{c, salt, key}), nil
+	return Stored{Hash: l.prefix + l.encode(record{c, salt, key})}, nil
 }
 
 // Verify reports whether the host's sign-in would take the password. No password
 // matches an unusable or unrecognised hash, and that answer comes at once.
-func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error) {
-	i, stored := h.format.read(hash)
+func (h *Hasher) Verify(ctx context.Context, password string, hash Stored) (bool, error) {
+	i, stored := h.format.read(hash.Hash)
 	if i < 0 || len(password) > MaxBytes {
 		return false, nil
 	}

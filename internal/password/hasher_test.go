@@ -60,8 +60,8 @@ func TestANewHashFollowsTheOldAndIsNoWeaker(t *testing.T) {
 			t.Parallel()
 			hasher := cheap(t, tc.format, "")
 			stored := hash(t, hasher, awkward, tc.replaces)
-			if !strings.HasPrefix(stored, tc.want) || hasher.Outdated(stored) {
-				t.Errorf("Hash = %s, outdated %v", stored, hasher.Outdated(stored))
+			if !strings.HasPrefix(stored, tc.want) || hasher.Outdated(password.Stored{Hash: stored}) {
+				t.Errorf("Hash = %s, outdated %v", stored, hasher.Outdated(password.Stored{Hash: stored}))
 			}
 			if !verify(t, hasher, awkward, stored) {
 				t.Errorf("the password does not match %s", stored)
@@ -86,7 +86,7 @@ func TestOnlyAWeakerHashIsOutdated(t *testing.T) {
 		"$argon2id$v=19$m=4096,t=3,p=1" + argonTail:  true,
 		"$2b$12$" + bcryptTail:                       true,
 	} {
-		if got := hasher.Outdated(stored); got != want {
+		if got := hasher.Outdated(password.Stored{Hash: stored}); got != want {
 			t.Errorf("Outdated(%s) = %v", stored, got)
 		}
 	}
@@ -109,7 +109,7 @@ func TestAPasswordIsTakenWholeOrRefused(t *testing.T) {
 		{"Better Auth would normalise it otherwise", "better-auth", "", "k" + strings.Repeat("\u0301", 40), 0},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			_, err := cheap(t, tc.format, tc.pepper).Hash(t.Context(), tc.typed, "")
+			_, err := cheap(t, tc.format, tc.pepper).Hash(t.Context(), tc.typed, password.Stored{})
 			if refusal, ok := errors.AsType[*account.RefusedError](err); !ok || refusal.MaxBytes != tc.maxBytes || refusal.Reason == "" {
 				t.Errorf("err = %#v, want a refusal with MaxBytes %d", err, tc.maxBytes)
 			}

@@ -25,16 +25,16 @@ func newHasher(t testing.TB, settings config.Password) *password.Hasher {
 
 func hash(t testing.TB, hasher *password.Hasher, typed, replaces string) string {
 	t.Helper()
-	stored, err := hasher.Hash(t.Context(), typed, replaces)
+	stored, err := hasher.Hash(t.Context(), typed, password.Stored{Hash: replaces})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return stored
+	return stored.Hash
 }
 
 func verify(t testing.TB, hasher *password.Hasher, typed, stored string) bool {
 	t.Helper()
-	match, err := hasher.Verify(t.Context(), typed, stored)
+	match, err := hasher.Verify(t.Context(), typed, password.Stored{Hash: stored})
 	if err != nil {
 		t.Fatal(err)
 	}

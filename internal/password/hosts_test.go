@@ -20,6 +20,7 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/testenv"
 )
 
@@ -70,7 +71,8 @@ func TestHostsAndWeReadEachOthersHashes(t *testing.T) {
 				t.Logf("%.12q: %s", typed, theirs)
 				wantOnly(t, hasher, typed, theirs)
 
-				ours, err := hasher.Hash(t.Context(), typed, theirs)
+				written, err := hasher.Hash(t.Context(), typed, password.Stored{Hash: theirs})
+				ours := written.Hash
 				if typed == long && tc.refusesLong {
 					if refusal, ok := errors.AsType[*account.RefusedError](err); !ok || refusal.MaxBytes != 72 {
 						t.Errorf("a long password gave %q, %v; want a refusal at 72 bytes", ours, err)

@@ -13,6 +13,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/token"
@@ -165,12 +166,12 @@ func (s *Service) verify(ctx context.Context, addressKey, password string) (u st
 }
 
 // strengthen brings an imported or older hash up to the current settings.
-func (s *Service) strengthen(ctx context.Context, u store.User, password string) {
-	if !s.users.Hasher.Outdated(u.Hash) {
+func (s *Service) strengthen(ctx context.Context, u store.User, typed string) {
+	if !s.users.Hasher.Outdated(password.Stored{Hash: u.Hash}) {
 		return
 	}
 	var err error
-	if u.Hash, err = s.users.Hash(ctx, password); err == nil {
+	if u.Hash, err = s.users.Hash(ctx, typed); err == nil {
 		err = s.flow.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return tx.Rehash(ctx, u) })
 	}
 	if err != nil {

@@ -144,7 +144,7 @@ func (t *table) row(cells []cell) (Row, error) {
 		return Row{}, errSeveralAddresses
 	case strings.ContainsFunc(row.Name, isControlCode):
 		return Row{}, errors.New("the name holds an invisible control character; type it again")
-	case row.Hash != "" && !t.hasher.Recognizes(row.Hash):
+	case row.Hash != "" && !t.hasher.Recognizes(password.Stored{Hash: row.Hash}):
 		return Row{}, errors.New("the hash is not a whole Argon2id or bcrypt hash of a usual cost; to have the person choose a password, leave it empty")
 	case disabledErr != nil:
 		return Row{}, fmt.Errorf("disabled %w", disabledErr)

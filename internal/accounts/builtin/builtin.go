@@ -114,16 +114,17 @@ func unlessChanged(written bool, err error) error {
 
 // Hash normalises first, so that é is one password however a keyboard sends it.
 func (a *Accounts) Hash(ctx context.Context, typed string) (string, error) {
-	return a.Hasher.Hash(ctx, norm.NFC.String(typed), "")
+	stored, err := a.Hasher.Hash(ctx, norm.NFC.String(typed), password.Stored{})
+	return stored.Hash, err
 }
 
 // Verify also tries the password as typed, which is how an imported hash was made.
 func (a *Accounts) Verify(ctx context.Context, typed, hash string) (bool, error) {
 	normal := norm.NFC.String(typed)
-	if right, err := a.Hasher.Verify(ctx, normal, hash); right || err != nil || normal == typed {
+	if right, err := a.Hasher.Verify(ctx, normal, password.Stored{Hash: hash}); right || err != nil || normal == typed {
 		return right, err
 	}
-	return a.Hasher.Verify(ctx, typed, hash)
+	return a.Hasher.Verify(ctx, typed, password.Stored{Hash: hash})
 }
 
 func (a *Accounts) CheckPassword(ctx context.Context, id, typed string) (bool, error) {

@@ -141,7 +141,7 @@ func (d *diagnosis) rights(ctx context.Context) {
 func (d *diagnosis) format(ctx context.Context, accounts []account.Account) {
 	var known, foreign []string
 	for _, a := range accounts {
-		if hash := unpadded(a.Stamp); d.hasher.Recognizes(hash) {
+		if hash := unpadded(a.Stamp); d.hasher.Recognizes(password.Stored{Hash: hash}) {
 			known = append(known, hash)
 		} else if !a.NoPassword {
 			foreign = append(foreign, hash)
@@ -152,8 +152,8 @@ func (d *diagnosis) format(ctx context.Context, accounts []account.Account) {
 	switch {
 	case known == nil && foreign == nil:
 		d.add(checkFormat, check.Note, "", "no account has a password yet, so %s could not be compared with the application's hashes", hasher.Format())
-	case known == nil && len(password.Detect(foreign[0])) > 0:
-		d.fail(checkFormat, d.wrongFormat(password.Detect(foreign[0])), "")
+	case known == nil && len(password.Detect(password.Stored{Hash: foreign[0]})) > 0:
+		d.fail(checkFormat, d.wrongFormat(password.Detect(password.Stored{Hash: foreign[0]})), "")
 	case known == nil:
 		d.add(checkFormat, check.Fail, "check accounts.hash_column; an application with a hash of its own can be reached over HTTP instead (docs/http-accounts.md)",
 			"none of %d sampled hashes is of a known format", len(foreign))
@@ -166,9 +166,9 @@ func (d *diagnosis) format(ctx context.Context, accounts []account.Account) {
 	if model != "" && hasher.Format() == "argon2id" && strings.HasPrefix(model, "$2") {
 		d.add(checkFormat, check.Warn, `set password.hash = "bcrypt", unless the application reads both`, "the application writes bcrypt, and a reset would write argon2id")
 	}
-	hash, err := hasher.Hash(ctx, "a sample password", model)
+	hash, err := hasher.Hash(ctx, "a sample password", password.Stored{Hash: model})
 	if err == nil {
-		err = d.fits(hash, model)
+		err = d.fits(hash.Hash, model)
 	}
 	if err != nil {
 		d.fail(checkFormat, err, "check the costs under [password]")

@@ -134,11 +134,11 @@ func hashOf(t *testing.T, settings config.Password, typed string) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	hash, err := hasher.Hash(t.Context(), typed, "")
+	hash, err := hasher.Hash(t.Context(), typed, password.Stored{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return hash
+	return hash.Hash
 }
 
 func (h host) open(preset string, own config.SQL, passwords config.Password) *source {

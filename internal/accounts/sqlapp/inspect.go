@@ -143,7 +143,7 @@ func (d *draft) agreesWith(hashes []string) bool {
 	var formats []string
 	readable := 0
 	for _, hash := range hashes {
-		detected := password.Detect(hash)
+		detected := password.Detect(password.Stored{Hash: hash})
 		if slices.Contains(detected, d.preset.Format) {
 			readable++
 		}

@@ -193,5 +193,5 @@ func (s *source) CheckPassword(ctx context.Context, id, candidate string) (bool,
 		return false, err
 	}
 	hash := unpadded(a.Stamp)
-	return s.hasherFor(hash).Verify(ctx, candidate, hash)
+	return s.hasherFor(hash).Verify(ctx, candidate, password.Stored{Hash: hash})
 }

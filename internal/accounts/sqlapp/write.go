@@ -20,10 +20,11 @@ func (s *source) SetPassword(ctx context.Context, seen account.Account, typed st
 		return err
 	}
 	// Hashing is slow, so it comes before any lock.
-	hash, err := s.hasherFor(model).Hash(ctx, typed, model)
+	stored, err := s.hasherFor(model).Hash(ctx, typed, password.Stored{Hash: model})
 	if err != nil {
 		return err
 	}
+	hash := stored.Hash
 	if err := l.fits(hash, model); err != nil {
 		return err
 	}
@@ -44,7 +45,7 @@ func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, 
 		return nil, "", err
 	}
 	old := unpadded(seen.Stamp)
-	if s.hasher.Recognizes(old) {
+	if s.hasher.Recognizes(password.Stored{Hash: old}) {
 		return l, old, nil
 	}
 	// With no hash of its own to go by, the account gets one like its neighbours'.
@@ -53,7 +54,7 @@ func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, 
 		return nil, "", fmt.Errorf("read accounts: %w", err)
 	}
 	if model = s.model(others); model == "" {
-		if formats := password.Detect(old); len(formats) > 0 {
+		if formats := password.Detect(password.Stored{Hash: old}); len(formats) > 0 {
 			return nil, "", s.wrongFormat(formats)
 		}
 	}
@@ -66,7 +67,7 @@ func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, 
 // model returns the first hash that the configured format reads, or "".
 func (s *source) model(accounts []account.Account) string {
 	for _, a := range accounts {
-		if hash := unpadded(a.Stamp); s.hasher.Recognizes(hash) {
+		if hash := unpadded(a.Stamp); s.hasher.Recognizes(password.Stored{Hash: hash}) {
 			return hash
 		}
 	}

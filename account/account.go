@@ -15,9 +15,11 @@ import (
 type Account struct {
 	// ID never changes and is never given to another user.
 	ID string
-	// Email is the stored address. Mail goes here, never to what a visitor typed.
+	// Email is the account's main address, as stored.
 	Email string
-	// Aliases are further stored addresses that may ask for a link. Optional.
+	// Aliases are further stored addresses. A link goes to the one address that
+	// was asked for, in its stored spelling, so whoever controls an alias can
+	// reset the account. Notices go to every address. Optional.
 	Aliases []string
 	// Name is used in greetings. Optional.
 	Name string
@@ -35,6 +37,11 @@ type Account struct {
 	// NoPassword marks an account that has yet to choose one, and so may be
 	// invited.
 	NoPassword bool
+	// Unsupported says why the source cannot safely set this account's password,
+	// such as a stored hash of an unknown format. It is for the operator: the
+	// owner gets no link, only a mail that says whom to contact. Leave it empty
+	// for an ordinary account.
+	Unsupported string
 }
 
 // Source holds the accounts. Its methods are called concurrently, and must
@@ -91,6 +98,9 @@ var (
 	// ErrChanged means that nothing was written, because the account is no
 	// longer as it was seen.
 	ErrChanged = errors.New("account: changed since it was read")
+	// ErrUnsupported means that nothing was written, because the application
+	// might not accept what the source would write. Wrap it with the cause.
+	ErrUnsupported = errors.New("account: the password cannot be set safely")
 )
 
 // RefusedError means that nothing was written, because the source will not

@@ -4,6 +4,12 @@ package config
 type Accounts struct {
 	URL    string `toml:"url"`
 	Preset string `toml:"preset"`
+	// PresetPath is a preset file that the operator wrote, in place of Preset.
+	PresetPath string `toml:"preset_path"`
+	// ReplaceUnknownHashes lets a reset overwrite a hash of any format.
+	ReplaceUnknownHashes bool `toml:"replace_unknown_hashes"`
+	// AfterReset is a command and its arguments, run after each password change.
+	AfterReset []string `toml:"after_reset"`
 	// Password belongs to the user in URL, or to the directory's BindDN.
 	Password string `toml:"password"`
 	SQL

@@ -8,6 +8,9 @@ type SQL struct {
 
 	IDColumn   string `toml:"id_column"`
 	HashColumn string `toml:"hash_column"`
+	// SaltColumn is for formats that keep the salt beside the hash. "-" says
+	// that a column which looks like a salt is not in use.
+	SaltColumn string `toml:"salt_column"`
 	// These four take a column, or an SQL expression in parentheses. All but the
 	// address also take "-" for none.
 	EmailColumn    string `toml:"email_column"`

@@ -80,9 +80,13 @@ func (r *Realm) checkAccounts(p *problems, key func(string) string) {
 	r.Accounts.Preset = strings.ToLower(r.Accounts.Preset)
 	switch {
 	case r.Accounts.Kind() == "":
-		p.add(key("accounts.url"), "start it with sqlite:, postgres://, mysql://, ldap://, ldaps:// or https://", "does not name a source of accounts")
+		p.add(key("accounts.url"), "start it with sqlite:, postgres://, mysql://, file:, ldap://, ldaps:// or https://", "does not name a source of accounts")
 	case r.Accounts.URL == "" && r.Accounts.Preset != "":
 		p.add(key("accounts.url"), "say where the application's accounts are, or remove the preset", "is required with accounts.preset")
+	case r.Accounts.PresetPath != "" && r.Accounts.Preset != "":
+		p.add(key("accounts.preset_path"), "remove one of the two", "cannot be used together with accounts.preset")
+	case r.Accounts.PresetPath != "" && r.Accounts.Kind() != Database:
+		p.add(key("accounts.preset_path"), "set accounts.url to the application's database, or remove this setting", "describes a database, and accounts.url names none")
 	case r.Accounts.URL != "" && r.LoginURL == "":
 		p.add(key("login_url"), loginHint, "is required with accounts.url, since people sign in at your application")
 	}
@@ -126,6 +130,7 @@ type SourceKind string
 const (
 	BuiltIn   SourceKind = "built-in"
 	Database  SourceKind = "database"
+	File      SourceKind = "file"
 	Directory SourceKind = "directory"
 	API       SourceKind = "api"
 )
@@ -138,6 +143,8 @@ func (a Accounts) Kind() SourceKind {
 	switch Scheme(a.URL) {
 	case "sqlite", "postgres", "postgresql", "mysql", "mariadb":
 		return Database
+	case "file":
+		return File
 	case "ldap", "ldaps":
 		return Directory
 	case "http", "https":

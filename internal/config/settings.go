@@ -62,6 +62,7 @@ type Link struct {
 // Password leaves the hash and its costs at zero for the format's own defaults.
 type Password struct {
 	Hash          string `toml:"hash"`
+	HashPrefix    string `toml:"hash_prefix"` // stored before the hash, such as {BLF-CRYPT}
 	Pepper        string `toml:"pepper"`
 	Policy        string `toml:"policy"`
 	BreachAPI     string `toml:"breach_api"` // empty when off

@@ -111,10 +111,14 @@ func (h host) want(want, sql string) {
 	}
 }
 
-// load runs a file of testdata, and returns its "want" lines.
+// load runs a preset's schema, or testdata/custom.sql, and returns its "want" lines.
 func (h host) load(name, hash string, replacements ...string) []string {
 	h.Helper()
-	text, err := os.ReadFile("testdata/" + name + ".sql")
+	folder := "presets"
+	if name == "custom" {
+		folder = "testdata"
+	}
+	text, err := os.ReadFile(filepath.Join(folder, name+".sql"))
 	if err != nil {
 		h.Fatal(err)
 	}

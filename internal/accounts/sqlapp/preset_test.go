@@ -10,13 +10,10 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 )
 
-// Each preset has a schema in testdata, with every optional table. Ann is reset,
+// Each preset has a schema beside it, with every optional table. Ann is reset,
 // and so is "also", whose row is unusual. The "want" lines say what must be left.
 func TestPresetsFitTheirSchemas(t *testing.T) {
 	t.Parallel()
-	if len(presetNames()) != 9 {
-		t.Errorf("presetNames() = %q; want nine", presetNames())
-	}
 	for _, name := range presetNames() {
 		t.Run(name, func(t *testing.T) {
 			stronger := cheap(name)

@@ -1,49 +1,71 @@
 package sqlapp
 
 import (
-	"bytes"
-	"embed"
-	"fmt"
-	"strings"
-
-	"github.com/pelletier/go-toml/v2"
-
 	"github.com/sparekey/sparekey/internal/config"
 )
 
-//go:embed presets/*.toml
-var presetFiles embed.FS
-
-// preset is what is known about one kind of host. Its SQL is made of templates,
-// which [scope.expand] describes.
+// preset describes one application: its tables, its hash format and its
+// sessions. docs/presets.md documents the file format. The SQL in a preset is
+// made of templates, which [scope.expand] turns into statements.
 type preset struct {
-	// SQL holds the defaults of the settings.
+	// SQL holds the defaults of the settings under [accounts].
 	config.SQL
 
-	Title  string `toml:"title"`
-	Format string `toml:"format"`
-	// Signs recognise the host: one must expand on its user table.
+	Title string `toml:"title"`
+	// Tested names the releases of the application that the tests really run.
+	Tested string `toml:"tested"`
+
+	// Signs recognise the application: one must expand on its user table.
 	Signs []string `toml:"signs"`
 	// Plurals says that tables may also be named with a final s.
-	Plurals       bool     `toml:"plurals"`
-	EmailFallback string   `toml:"email_fallback"`
-	NameColumns   []string `toml:"name_columns"`
+	Plurals bool `toml:"plurals"`
+
+	// These tell `sparekey init` the application's name and sign-in page.
+	// LoginPath is appended to the result of BaseURLQuery.
+	AppNameQuery  string `toml:"app_name_query"`
+	BaseURLQuery  string `toml:"base_url_query"`
+	LoginPath     string `toml:"login_path"`
+	UsualLoginURL string `toml:"usual_login_url"`
+
+	// Format is the default of password.hash.
+	Format string `toml:"format"`
+	// AlgorithmColumn names each row's algorithm, where the hash does not.
+	AlgorithmColumn string `toml:"algorithm_column"`
+	// OlderHashes are regular expressions for formats that the application has
+	// left behind. Sparekey cannot verify those hashes, but may overwrite them.
+	OlderHashes []string `toml:"older_hashes"`
+	// OnlyWithPreset says why this application's hashes are not of the plain
+	// format that they look like. Its table is never written without this preset.
+	OnlyWithPreset string `toml:"only_with_preset"`
+	// KeepsSpaces says that the sign-in takes a password exactly as typed.
+	// Otherwise a new password with a space at either end is refused.
+	KeepsSpaces bool `toml:"keeps_spaces"`
 	// NewHashRow fills the row of HashTable for an account that has none.
 	NewHashRow map[string]string `toml:"new_hash_row"`
 
-	ActiveWhen    []part `toml:"active_when"`   // all must hold
-	SSOOnlyWhen   []part `toml:"sso_only_when"` // likewise
-	Steps         []part `toml:"step"`
-	SecondFactors []part `toml:"second_factor"` // queries for a sign of use
+	// EmailFallback is taken for the address if the table has no EmailColumn.
+	EmailFallback string        `toml:"email_fallback"`
+	NameColumns   []string      `toml:"name_columns"`
+	Addresses     *addressTable `toml:"addresses"`
 
-	// Ends is what a new hash ends by itself. Keeps is out of SQL's reach.
-	Ends   []string `toml:"ends"`
-	Keeps  []string `toml:"keeps"`
-	Advice string   `toml:"advice"`
+	ActiveWhen      []part `toml:"active_when"`      // all must hold
+	SSOOnlyWhen     []part `toml:"sso_only_when"`    // all must hold
+	UnsupportedWhen []part `toml:"unsupported_when"` // one is enough
+	Steps           []part `toml:"step"`
+	SecondFactors   []part `toml:"second_factor"` // queries for a sign of use
+
+	// These are sentences for doctor. Ends is what a new hash ends by itself, and
+	// Keeps is what SQL cannot reach. Unconfirmed says whether an address that
+	// was never confirmed gets a link.
+	Ends        []string `toml:"ends"`
+	Keeps       []string `toml:"keeps"`
+	Unconfirmed string   `toml:"unconfirmed"`
+	Advice      string   `toml:"advice"`
 }
 
 // part is a piece of SQL that is used if the database has all that it names.
 type part struct {
+	// Name lets accounts.skip leave the part out.
 	Name  string `toml:"name"`
 	About string `toml:"about"`
 	SQL   string `toml:"sql"`
@@ -51,31 +73,13 @@ type part struct {
 	Expected bool `toml:"expected"`
 }
 
-// presetNames lists the values of accounts.preset that describe a database.
-func presetNames() []string {
-	files, _ := presetFiles.ReadDir("presets")
-	names := make([]string, len(files))
-	for i, file := range files {
-		names[i] = strings.TrimSuffix(file.Name(), ".toml")
-	}
-	return names
-}
-
-func loadPreset(name string) (preset, error) {
-	if name == "" {
-		return preset{SQL: config.SQL{Table: "users", IDColumn: "id", EmailColumn: "email", HashColumn: "password_hash"}}, nil
-	}
-	text, err := presetFiles.ReadFile("presets/" + name + ".toml")
-	if err != nil {
-		return preset{}, badSetting("preset", fmt.Sprintf("%q is not a preset for databases", name), "use one of "+strings.Join(presetNames(), ", "))
-	}
-	var p preset
-	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&p); err != nil {
-		return preset{}, fmt.Errorf("preset %s: %w", name, err)
-	}
-	return p, nil
-}
-
-func badSetting(key, problem, hint string) error {
-	return &config.Error{Key: "accounts." + key, Problem: problem, Hint: hint}
+// addressTable is a table with any number of addresses for each account.
+type addressTable struct {
+	Table         string `toml:"table"`
+	AccountColumn string `toml:"account_column"`
+	AddressColumn string `toml:"address_column"`
+	// Where picks the rows that may get a link, such as the verified ones.
+	Where string `toml:"where"`
+	// Main picks an account's main address, if the user table holds none.
+	Main string `toml:"main"`
 }

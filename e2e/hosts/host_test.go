@@ -1,5 +1,3 @@
-// Package hosts_test resets passwords of real applications through the whole
-// service, and asks their own sign-in for the verdict.
 package hosts_test
 
 import (

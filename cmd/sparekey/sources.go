@@ -7,6 +7,7 @@ import (
 	"log/slog"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/accounts/file"
 	"github.com/sparekey/sparekey/internal/accounts/httpapi"
 	"github.com/sparekey/sparekey/internal/accounts/ldap"
 	"github.com/sparekey/sparekey/internal/accounts/sqlapp"
@@ -35,6 +36,8 @@ func openSources(settings config.Settings, log *slog.Logger) (hostSources, error
 		switch realm, _ := settings.RealmNamed(name); realm.Accounts.Kind() {
 		case config.Database:
 			source, err = sqlapp.Open(realm.Accounts, realm.Password, log)
+		case config.File:
+			source, err = file.Open(realm.Accounts, realm.Password, log)
 		case config.Directory:
 			source, err = ldap.Open(realm.Accounts, log)
 		case config.API:

@@ -7,16 +7,17 @@ import (
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/sha512"
-	"crypto/subtle"
-	"errors"
 	"hash"
-	"math/bits"
+	"strings"
 
+	apr1 "github.com/GehirnInc/crypt/apr1_crypt"
+	"github.com/go-crypt/x/crypt"
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/crypto/bcrypt"
 	"golang.org/x/crypto/scrypt"
 )
 
+// algorithm is a function that turns a password and a salt into a key.
 type algorithm int
 
 const (
@@ -28,137 +29,137 @@ const (
 	algPBKDF2SHA512
 	algScrypt
 	algPhpass
+	algSHA256Crypt
+	algSHA512Crypt
+	algMD5Crypt
+	algAPR1 // Apache's variant of MD5-crypt
+	algMD5
+	algSHA1
+	algSHA256
+	algSHA512
+	algPlain // the key is the password itself
 )
 
-// The most that is ever computed, whatever a stored hash asks for. Each is
-// several times any host's default, and takes seconds.
+// family groups the algorithms whose costs can be compared.
+type family int
+
 const (
-	maxMemoryKiB  = 256 << 10
-	maxPasses     = 16
-	maxLanes      = 16
-	maxBcryptCost = 16
-	maxRounds     = 10_000_000
-	maxPhpassCost = 20
-	maxBlockSize  = 32
-	maxKeyBytes   = 64
+	familyArgon2 family = iota
+	familyBcrypt
+	familyPBKDF2
+	familyScrypt
+	familyPhpass
+	familySHACrypt
+	familyMD5Crypt
+	familyDigest
+	familyPlain
 )
 
 const (
-	minKeyBytes    = 16
+	// bcryptMaxBytes is as much of its input as bcrypt reads.
 	bcryptMaxBytes = 72
+	// cryptMaxBytes is the longest password that every crypt(3) and htpasswd take.
+	// It also bounds the work, which in these algorithms grows with the length.
+	cryptMaxBytes = 255
 )
 
-// cost holds the work factors. An algorithm leaves at zero those it lacks.
-type cost struct {
-	memory    int // Argon2, in KiB
-	passes    int // Argon2
-	lanes     int // Argon2 and scrypt
-	doublings int // bcrypt, phpass and scrypt: the work is two to this power
-	blockSize int // scrypt
-	rounds    int // PBKDF2
-}
-
-func (c cost) merge(other cost, pick func(a, b int) int) cost {
-	return cost{
-		pick(c.memory, other.memory), pick(c.passes, other.passes), pick(c.lanes, other.lanes),
-		pick(c.doublings, other.doublings), pick(c.blockSize, other.blockSize), pick(c.rounds, other.rounds),
-	}
-}
-
-func (c cost) atLeast(floor cost) cost {
-	return c.merge(floor, func(a, b int) int { return max(a, b) })
-}
-
-func (c cost) atMost(limit cost) cost { return c.merge(limit, func(a, b int) int { return min(a, b) }) }
-
-// family is the same for algorithms whose costs can be compared.
-func (a algorithm) family() algorithm {
+func (a algorithm) family() family {
 	switch a {
-	case algArgon2i:
-		return algArgon2id
-	case algPBKDF2SHA1, algPBKDF2SHA512:
-		return algPBKDF2SHA256
-	}
-	return a
-}
-
-// bound returns the nearest cost that is valid and affordable.
-func (a algorithm) bound(c cost) cost {
-	switch a.family() {
-	case algArgon2id:
-		c = c.atLeast(cost{passes: 1, lanes: 1}).atMost(cost{memory: maxMemoryKiB, passes: maxPasses, lanes: maxLanes})
-		return c.atLeast(cost{memory: 8 * c.lanes})
+	case algArgon2id, algArgon2i:
+		return familyArgon2
 	case algBcrypt:
-		return c.atLeast(cost{doublings: bcrypt.MinCost}).atMost(cost{doublings: maxBcryptCost})
-	case algPhpass:
-		return c.atLeast(cost{doublings: 7}).atMost(cost{doublings: maxPhpassCost})
+		return familyBcrypt
+	case algPBKDF2SHA1, algPBKDF2SHA256, algPBKDF2SHA512:
+		return familyPBKDF2
 	case algScrypt:
-		c = c.atLeast(cost{doublings: 1, blockSize: 1, lanes: 1})
-		// scrypt fills 128 bytes times the block size times the work.
-		blocks := maxMemoryKiB * 1024 / 128 / min(c.blockSize, maxBlockSize)
-		return c.atMost(cost{doublings: bits.Len(uint(blocks)) - 1, blockSize: maxBlockSize, lanes: maxLanes})
+		return familyScrypt
+	case algPhpass:
+		return familyPhpass
+	case algSHA256Crypt, algSHA512Crypt:
+		return familySHACrypt
+	case algMD5Crypt, algAPR1:
+		return familyMD5Crypt
+	case algMD5, algSHA1, algSHA256, algSHA512:
+		return familyDigest
+	default:
+		return familyPlain
 	}
-	return c.atLeast(cost{rounds: 1}).atMost(cost{rounds: maxRounds})
 }
 
-func (a algorithm) affords(c cost) bool { return a.bound(c) == c }
-
-// record is what a stored hash says. bcrypt draws its own salt, so its key is
-// the whole of the library's output.
-type record struct {
-	cost
-	salt, key []byte
+// isCrypt reports whether this is SHA-crypt or MD5-crypt.
+func (a algorithm) isCrypt() bool {
+	return a.family() == familySHACrypt || a.family() == familyMD5Crypt
 }
 
-func (a algorithm) derive(input, salt []byte, c cost, size int) ([]byte, error) {
+// newDigest starts the digest that PBKDF2, SHA-crypt or a plain digest is built on.
+func (a algorithm) newDigest() hash.Hash {
+	switch a {
+	case algMD5:
+		return md5.New()
+	case algSHA1, algPBKDF2SHA1:
+		return sha1.New()
+	case algSHA512, algPBKDF2SHA512, algSHA512Crypt:
+		return sha512.New()
+	default:
+		return sha256.New()
+	}
+}
+
+// derive computes the key. Only Argon2, scrypt and PBKDF2 let keyBytes choose its
+// size. A plain digest is taken once, and expects the salt to be in the input.
+func (a algorithm) derive(input, salt []byte, c cost, keyBytes int) ([]byte, error) {
 	switch a {
 	case algArgon2id:
-		return argon2.IDKey(input, salt, uint32(c.passes), uint32(c.memory), uint8(c.lanes), uint32(size)), nil
+		return argon2.IDKey(input, salt, uint32(c.passes), uint32(c.memoryKiB), uint8(c.lanes), uint32(keyBytes)), nil
 	case algArgon2i:
-		return argon2.Key(input, salt, uint32(c.passes), uint32(c.memory), uint8(c.lanes), uint32(size)), nil
+		return argon2.Key(input, salt, uint32(c.passes), uint32(c.memoryKiB), uint8(c.lanes), uint32(keyBytes)), nil
 	case algBcrypt:
-		return bcrypt.GenerateFromPassword(bcryptPart(input), c.doublings)
+		return bcrypt.GenerateFromPassword(cutForBcrypt(input), c.log2Work)
+	case algPBKDF2SHA1, algPBKDF2SHA256, algPBKDF2SHA512:
+		return pbkdf2.Key(a.newDigest, string(input), salt, c.rounds, keyBytes)
 	case algScrypt:
-		return scrypt.Key(input, salt, 1<<c.doublings, c.blockSize, c.lanes, size)
+		return scrypt.Key(input, salt, 1<<c.log2Work, c.blockSize, c.lanes, keyBytes)
 	case algPhpass:
-		return phpass(input, salt, c.doublings), nil
+		return phpassKey(input, salt, c.log2Work), nil
+	case algSHA256Crypt, algSHA512Crypt:
+		return crypt.KeySHACrypt(a.newDigest, input, salt, c.rounds), nil
+	case algMD5Crypt:
+		return crypt.KeyMD5Crypt(input, salt), nil
+	case algAPR1:
+		return apr1Key(input, salt)
+	case algMD5, algSHA1, algSHA256, algSHA512:
+		return sum(a.newDigest(), input), nil
+	default:
+		return input, nil
 	}
-	return pbkdf2.Key(a.prf(), string(input), salt, c.rounds, size)
 }
 
-func (a algorithm) matches(input []byte, stored record) (bool, error) {
-	if a == algBcrypt {
-		err := bcrypt.CompareHashAndPassword(stored.key, bcryptPart(input))
-		if errors.Is(err, bcrypt.ErrMismatchedHashAndPassword) {
-			return false, nil
-		}
-		return err == nil, err
-	}
-	key, err := a.derive(input, stored.salt, stored.cost, len(stored.key))
-	return subtle.ConstantTimeCompare(key, stored.key) == 1, err
+func sum(digest hash.Hash, input []byte) []byte {
+	digest.Write(input)
+	return digest.Sum(nil)
 }
 
-func (a algorithm) prf() func() hash.Hash {
-	switch a {
-	case algPBKDF2SHA1:
-		return sha1.New
-	case algPBKDF2SHA512:
-		return sha512.New
+// cutForBcrypt drops what bcrypt would not read. Hash has refused a password that
+// is too long by now, so a new hash loses only the end of a pepper or a pre-hash,
+// as it does in the application.
+func cutForBcrypt(input []byte) []byte { return input[:min(len(input), bcryptMaxBytes)] }
+
+// apr1Key uses a second library, because the one for the other crypts lacks this variant.
+func apr1Key(input, salt []byte) ([]byte, error) {
+	whole, err := apr1.New().Generate(input, append([]byte(apr1.MagicPrefix), salt...))
+	if err != nil {
+		return nil, err
 	}
-	return sha256.New
+	return []byte(whole[strings.LastIndex(whole, "$")+1:]), nil
 }
 
-// bcryptPart is all that bcrypt reads. Hash has refused a longer password by
-// now, so for a new hash this can only shorten Devise's pepper, as Devise does.
-func bcryptPart(input []byte) []byte { return input[:min(len(input), bcryptMaxBytes)] }
-
-// phpass is the iterated MD5 that WordPress used until 6.8.
-func phpass(input, salt []byte, doublings int) []byte {
-	sum := md5.Sum(append(bytes.Clone(salt), input...))
-	block := append(make([]byte, md5.Size), input...)
-	for range 1 << doublings {
-		copy(block, sum[:])
-		sum = md5.Sum(block)
+// phpassKey is the iterated MD5 that WordPress used until 6.8.
+func phpassKey(input, salt []byte, log2Work int) []byte {
+	key := md5.Sum(append(bytes.Clone(salt), input...))
+	keyAndInput := append(make([]byte, md5.Size), input...)
+	for range 1 << log2Work {
+		copy(keyAndInput, key[:])
+		key = md5.Sum(keyAndInput)
 	}
-	return sum[:]
+	return key[:]
 }

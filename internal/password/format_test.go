@@ -60,8 +60,10 @@ func TestTheHostsHashesVerify(t *testing.T) {
 
 func TestDetectPutsTheLikeliestFormatFirst(t *testing.T) {
 	for stored, want := range map[string]string{
-		"$2a$10$" + bcryptTail:         "bcrypt rails devise spring argon2id laravel wordpress",
-		"$2y$10$" + bcryptTail:         "laravel wordpress bcrypt rails devise spring argon2id",
+		"$2a$10$" + bcryptTail: "bcrypt rails devise spring argon2id laravel wordpress miniflux flask-security immich " +
+			"open-webui dovecot docker-mailserver postfixadmin htpasswd",
+		"$2y$10$" + bcryptTail: "laravel wordpress bcrypt rails devise spring argon2id flask-security miniflux " +
+			"open-webui dovecot docker-mailserver postfixadmin htpasswd",
 		"{bcrypt}$2a$10$" + bcryptTail: "spring",
 		"$wp$2y$10$" + bcryptTail:      "wordpress",
 		"5f4dcc3b5aa765d61d8327deb882": "",

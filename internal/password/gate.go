@@ -15,7 +15,8 @@ var gate = limit.NewGate(runtime.GOMAXPROCS(0), 64, 5*time.Second)
 // finished is signalled when a hash has been computed.
 var finished = make(chan struct{}, 1)
 
-func leave() {
+// leaveGate frees a place in the gate, and tells ManageMemory of the finished hash.
+func leaveGate() {
 	select {
 	case finished <- struct{}{}:
 	default:

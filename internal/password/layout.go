@@ -1,170 +1,199 @@
 package password
 
 import (
-	"crypto/rand"
-	"encoding/base64"
-	"fmt"
-	"math/bits"
-	"strconv"
+	"cmp"
+	"crypto/subtle"
+	"errors"
 	"strings"
+
+	"golang.org/x/crypto/bcrypt"
 )
 
-// layout is one way of writing down one algorithm's hash.
-type layout struct {
-	algorithm algorithm
-	prefix    string
-	// decode and encode deal with the text after the prefix.
-	decode func(text string) (record, bool)
-	encode func(record) string
-	// usual is the cost where neither the settings nor the old hash ask otherwise.
-	usual    cost
-	newSalt  func() []byte
-	keyBytes int
-	// prehash, if set, shortens the password so that bcrypt reads all of it.
-	prehash func([]byte) []byte
-	// retired layouts are verified, but replaced with the format's first.
-	retired bool
+// A shorter key would match wrong passwords, and a longer one multiplies the work.
+const (
+	minKeyBytes = 16
+	maxKeyBytes = 128
+)
+
+// These stand for values in the templates of a layout or a [Recipe].
+const (
+	passwordMark    = "{password}"
+	pepperMark      = "{pepper}"
+	saltMark        = "{salt}"
+	previousHexMark = "{previous_hex}"
+	previousRawMark = "{previous_raw}"
+)
+
+// record is the content of a stored hash, whichever way it was written down.
+// The bcrypt library draws its own salt, so there the key is its whole output.
+type record struct {
+	cost cost
+	salt []byte
+	key  []byte
 }
 
-func (l layout) behind(prefix string) layout {
+// layout is one kind of hash: an algorithm, what is fed to it, and how the
+// result is written down.
+type layout struct {
+	algorithm algorithm
+
+	// input is the template of what the algorithm is given. If it is empty, that
+	// is the password followed by the pepper.
+	input string
+	// prehash, if set, gives the text that takes the password's place in input.
+	prehash func(password, pepper string) string
+	// repeatInput is the template for each further round of an iterated digest.
+	repeatInput string
+
+	// scheme is a label such as {SHA512-CRYPT} at the very start of the hash. It
+	// is read in any letter case. The prefix follows it, and is read exactly.
+	scheme string
+	prefix string
+	// decode and encode deal with the hash without its scheme and prefix.
+	decode func(Stored) (record, bool)
+	encode func(record) Stored
+	// readAlgorithmColumn is set where a column names the layout and its cost,
+	// so that both are known even if the row's hash is missing or damaged.
+	readAlgorithmColumn func(Stored) (cost, bool)
+
+	// defaultCost applies unless the settings or the old hash ask for another.
+	defaultCost cost
+	// fixedCost means that the cost is not stored, so no other can be used.
+	fixedCost bool
+	newSalt   func() []byte
+	keyBytes  int
+
+	// readOnly layouts are verified, but replaced with the format's default.
+	readOnly bool
+}
+
+func (l layout) withPrefix(prefix string) layout {
 	l.prefix = prefix + l.prefix
 	return l
 }
 
-func (l layout) retire() layout {
-	l.retired = true
+func (l layout) withScheme(scheme string) layout {
+	l.scheme = scheme
 	return l
 }
 
-func (l layout) read(hash string) (record, bool) {
-	text, ok := strings.CutPrefix(hash, l.prefix)
+func (l layout) asReadOnly() layout {
+	l.readOnly = true
+	return l
+}
+
+func allWithScheme(scheme string, layouts ...layout) []layout {
+	var labelled []layout
+	for _, l := range layouts {
+		labelled = append(labelled, l.withScheme(scheme))
+	}
+	return labelled
+}
+
+func allReadOnly(layouts ...layout) []layout {
+	var readOnly []layout
+	for _, l := range layouts {
+		readOnly = append(readOnly, l.asReadOnly())
+	}
+	return readOnly
+}
+
+// read parses a stored hash, and reports whether it is of this layout.
+func (l layout) read(stored Stored) (record, bool) {
+	text, ok := cutPrefixInAnyCase(stored.Hash, l.scheme)
 	if !ok {
 		return record{}, false
 	}
-	stored, ok := l.decode(text)
-	// A short key would match wrong passwords, and a long one multiplies the work.
-	return stored, ok && len(stored.key) >= minKeyBytes && len(stored.key) <= maxKeyBytes
+	stored.Hash, ok = strings.CutPrefix(text, l.prefix)
+	if !ok {
+		return record{}, false
+	}
+	r, ok := l.decode(stored)
+	if !ok {
+		return record{}, false
+	}
+	if l.algorithm == algPlain {
+		return r, len(r.key) > 0
+	}
+	return r, len(r.key) >= minKeyBytes && len(r.key) <= maxKeyBytes
 }
 
-// cuts reports whether the layout ignores all but the start of a long password.
-func (l layout) cuts() bool { return l.algorithm == algBcrypt && l.prehash == nil }
+func (l layout) write(r record) Stored {
+	stored := l.encode(r)
+	stored.Hash = l.scheme + l.prefix + stored.Hash
+	return stored
+}
 
-func (l layout) input(text string) []byte {
+// secret is what a hash is made from, apart from its salt.
+type secret struct {
+	password string
+	pepper   string
+}
+
+// inputs returns a replacer that fills in this layout's templates.
+func (l layout) inputs(s secret, salt []byte) *strings.Replacer {
+	password := s.password
 	if l.prehash != nil {
-		return l.prehash([]byte(text))
+		password = l.prehash(s.password, s.pepper)
 	}
-	return []byte(text)
+	return strings.NewReplacer(passwordMark, password, pepperMark, s.pepper, saltMark, string(salt))
 }
 
-// argon2Layout is the PHC string, with the cost that OWASP recommends.
-func argon2Layout(variant algorithm) layout {
-	prefix := "$argon2id$v=19$"
-	if variant == algArgon2i {
-		prefix = "$argon2i$v=19$"
+func (l layout) inputTemplate() string { return cmp.Or(l.input, passwordMark+pepperMark) }
+
+// bcryptRoom returns how many of bcrypt's bytes are left when the password begins.
+func (l layout) bcryptRoom(pepper string, salt []byte) int {
+	before, _, _ := strings.Cut(l.inputTemplate(), passwordMark)
+	return bcryptMaxBytes - len(l.inputs(secret{pepper: pepper}, salt).Replace(before))
+}
+
+// cutsPassword reports whether the layout ignores the end of a long password.
+func (l layout) cutsPassword() bool { return l.algorithm == algBcrypt && l.prehash == nil }
+
+// passesToCrypt reports whether the password itself goes into SHA-crypt or MD5-crypt.
+func (l layout) passesToCrypt() bool { return l.algorithm.isCrypt() && l.prehash == nil }
+
+func (l layout) derive(s secret, salt []byte, c cost, keyBytes int) ([]byte, error) {
+	inputs := l.inputs(s, salt)
+	key, err := l.algorithm.derive([]byte(inputs.Replace(l.inputTemplate())), salt, c, keyBytes)
+	if err != nil {
+		return nil, err
 	}
-	b64 := base64.RawStdEncoding
-	return layout{
-		algorithm: variant, prefix: prefix,
-		usual:   cost{memory: 19 << 10, passes: 2, lanes: 1},
-		newSalt: rawSalt, keyBytes: 32,
-		decode: func(text string) (record, bool) {
-			f := split(text, "$", 3)
-			var c cost
-			// Some libraries write p before t.
-			named := map[string]*int{"m": &c.memory, "t": &c.passes, "p": &c.lanes}
-			for _, pair := range split(f.parts[0], ",", 3).parts {
-				name, value, _ := strings.Cut(pair, "=")
-				if named[name] == nil {
-					return record{}, false
-				}
-				*named[name] = f.number(value)
-				delete(named, name)
-			}
-			stored := record{c, f.bytes(f.parts[1], b64.DecodeString), f.bytes(f.parts[2], b64.DecodeString)}
-			return stored, f.ok
-		},
-		encode: func(r record) string {
-			return fmt.Sprintf("m=%d,t=%d,p=%d$%s$%s", r.memory, r.passes, r.lanes, b64.EncodeToString(r.salt), b64.EncodeToString(r.key))
-		},
+	if l.repeatInput != "" {
+		key = l.repeatDigest(key, inputs, c.rounds-1)
 	}
+	return key, nil
 }
 
-// cryptAlphabet has the characters of bcrypt's salt and key, in phpass's order.
-const cryptAlphabet = "./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
-
-func inCryptAlphabet(text string) bool { return strings.Trim(text, cryptAlphabet) == "" }
-
-// bcryptLayout takes $2a$, $2b$ or $2y$. They name one algorithm, but some hosts
-// know only their own.
-func bcryptLayout(prefix string, doublings int) layout {
-	const libraryPrefix = "$2a$"
-	return layout{
-		algorithm: algBcrypt, prefix: prefix,
-		usual:   cost{doublings: doublings},
-		newSalt: func() []byte { return nil },
-		decode: func(text string) (record, bool) {
-			f := split(text, "$", 2)
-			stored := record{cost: cost{doublings: f.number(f.parts[0])}, key: []byte(libraryPrefix + text)}
-			return stored, f.ok && len(f.parts[0]) == 2 && len(f.parts[1]) == 53 && inCryptAlphabet(f.parts[1])
-		},
-		encode: func(r record) string { return strings.TrimPrefix(string(r.key), libraryPrefix) },
+// repeatDigest runs the further rounds of an iterated digest.
+func (l layout) repeatDigest(key []byte, inputs *strings.Replacer, rounds int) []byte {
+	before, after, asHex := strings.Cut(l.repeatInput, previousHexMark)
+	if !asHex {
+		before, after, _ = strings.Cut(l.repeatInput, previousRawMark)
 	}
-}
-
-func bcryptLayouts(doublings int) []layout {
-	return []layout{bcryptLayout("$2a$", doublings), bcryptLayout("$2b$", doublings), bcryptLayout("$2y$", doublings)}
-}
-
-func rawSalt() []byte {
-	salt := make([]byte, 16)
-	rand.Read(salt)
-	return salt
-}
-
-// textSalt is for hosts that hash the salt's own characters.
-func textSalt(length int) func() []byte {
-	return func() []byte {
-		salt := make([]byte, 0, length)
-		for len(salt) < length {
-			for _, b := range rawSalt() {
-				if c := cryptAlphabet[b%64]; c != '.' && c != '/' {
-					salt = append(salt, c)
-				}
-			}
+	before, after = inputs.Replace(before), inputs.Replace(after)
+	for range rounds {
+		previous := string(key)
+		if asHex {
+			previous = hexEncoding.encode(key)
 		}
-		return salt[:length]
+		key = sum(l.algorithm.newDigest(), []byte(before+previous+after))
 	}
+	return key
 }
 
-// fields reads the parts of a hash, and remembers whether all were well-formed.
-type fields struct {
-	parts []string
-	ok    bool
-}
-
-// split always gives count parts, so that a decoder checks only once, at its end.
-func split(text, separator string, count int) *fields {
-	if parts := strings.Split(text, separator); len(parts) == count {
-		return &fields{parts, true}
+func (l layout) matches(s secret, stored record) (bool, error) {
+	if l.algorithm == algBcrypt {
+		input := l.inputs(s, stored.salt).Replace(l.inputTemplate())
+		err := bcrypt.CompareHashAndPassword(stored.key, cutForBcrypt([]byte(input)))
+		if errors.Is(err, bcrypt.ErrMismatchedHashAndPassword) {
+			return false, nil
+		}
+		return err == nil, err
 	}
-	return &fields{make([]string, count), false}
-}
-
-func (f *fields) number(text string) int {
-	n, err := strconv.ParseUint(text, 10, 31)
-	f.ok = f.ok && err == nil
-	return int(n)
-}
-
-// exponent reads a power of two.
-func (f *fields) exponent(text string) int {
-	n := f.number(text)
-	f.ok = f.ok && bits.OnesCount(uint(n)) == 1
-	return bits.TrailingZeros(uint(n))
-}
-
-func (f *fields) bytes(text string, decode func(string) ([]byte, error)) []byte {
-	value, err := decode(text)
-	f.ok = f.ok && err == nil && len(value) > 0
-	return value
+	key, err := l.derive(s, stored.salt, stored.cost, len(stored.key))
+	if err != nil {
+		return false, err
+	}
+	return subtle.ConstantTimeCompare(key, stored.key) == 1, nil
 }

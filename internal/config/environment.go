@@ -60,7 +60,7 @@ func readEnvironment(environ []string, fromFile []entry, p *problems) (entries [
 
 // readSecret does not repeat the path: it may be the secret, put there by mistake.
 func (p *problems) readSecret(name, path string) string {
-	data, err := readText(path)
+	data, err := ReadText(path)
 	text := strings.TrimRight(string(data), "\r\n")
 	const hint = "give the path of a readable file that holds the value"
 	if err != nil {

@@ -20,8 +20,8 @@ import (
 
 const maxFileBytes = 1 << 20
 
-// readText returns a small file as UTF-8, however an editor saved it.
-func readText(path string) ([]byte, error) {
+// ReadText returns a small file as UTF-8, however an editor saved it.
+func ReadText(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, errors.Unwrap(err) // the caller names the path
@@ -46,7 +46,7 @@ func readText(path string) ([]byte, error) {
 }
 
 func readFile(path string) ([]entry, error) {
-	data, err := readText(path)
+	data, err := ReadText(path)
 	if err != nil {
 		wrong := &Error{Origin: path, Problem: "cannot be read: " + err.Error()}
 		if errors.Is(err, fs.ErrNotExist) {

@@ -22,3 +22,12 @@ type PasswordSaver interface {
 	// returned function writes them back byte for byte, and changes nothing else.
 	SavePassword(ctx context.Context, id string) (restore func(context.Context) error, err error)
 }
+
+// MalformedFinder is a source whose address fields may hold more than one bare
+// address, such as "ann@example.com " or "ann@example.com, bob@example.com".
+// A request does not find those accounts, so `sparekey trace` looks for them.
+type MalformedFinder interface {
+	// FindMalformed returns the accounts whose field holds this address among
+	// other text, with Email exactly as stored. It may read every account.
+	FindMalformed(ctx context.Context, email string) ([]account.Account, error)
+}

@@ -2,7 +2,6 @@ package sqlapp
 
 import (
 	"context"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,13 +18,20 @@ type column struct {
 func (c column) integer() bool { return strings.Contains(c.kind, "int") }
 
 func (c column) binary() bool {
-	return strings.Contains(c.kind, "binary") || c.kind == "blob" || c.kind == "bytea"
+	return strings.Contains(c.kind, "binary") || strings.HasSuffix(c.kind, "blob") || c.kind == "bytea"
+}
+
+func (c column) text() bool {
+	return strings.Contains(c.kind, "char") || strings.Contains(c.kind, "text")
 }
 
 type table struct {
 	name, sql string
 	// engine is set if it cannot roll back.
 	engine string
+	// denied is set if this database user may not read the table, and
+	// rowSecurity if PostgreSQL's row-level security may hide rows from it.
+	denied, rowSecurity bool
 	// columns are read when first needed, since a host may have thousands of tables.
 	columns func() []column
 }
@@ -48,7 +54,7 @@ func readCatalog(ctx context.Context, db *database) (*catalog, error) {
 	}
 	c := &catalog{}
 	for _, row := range rows {
-		t := &table{name: row[0], sql: row[1], engine: row[2]}
+		t := &table{name: row[0], sql: row[1], engine: row[2], denied: row[3] == "denied", rowSecurity: row[3] == "row security"}
 		if t.sql == "" {
 			t.sql = db.dialect.quote(t.name)
 		}
@@ -104,70 +110,3 @@ func (e *unreachableError) Error() string {
 }
 
 func (e *unreachableError) Unwrap() error { return e.cause }
-
-// scope gives the names in a preset their meaning on one database.
-type scope struct {
-	*catalog
-	mapping
-	dialect *dialect
-	home    *table // the user table
-	// words holds what {$table}, {$id} and {$hash} stand for.
-	words map[string]string
-}
-
-// presetTable finds a table by the preset's name for it.
-func (s scope) presetTable(name string) (*table, bool) {
-	if name == s.preset.HashTable && s.own.HashTable != "" {
-		return s.table(s.own.HashTable)
-	}
-	name = s.prefix() + name
-	if s.home != nil && !strings.Contains(name, ".") {
-		name = s.home.name[:strings.LastIndex(s.home.name, ".")+1] + name // in the same schema
-	}
-	t, ok := s.table(name)
-	if !ok && s.preset.Plurals {
-		return s.table(name + "s")
-	}
-	return t, ok
-}
-
-var references = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\{[^}]+\}`) })
-
-// expand turns a template into SQL, and lists what it names that is not there.
-//
-//	{sessions}          a table
-//	{sessions.user_id}  one of its columns
-//	{.is_active}        a column of the user table
-//	{$table} {$id}      the user table, and its id column
-//	{$hash}             the account's stored hash
-//	{.column|text}      a column as text; |until gives the seconds until its
-//	                    time, and |now the present in the column's own form
-func (s scope) expand(template string) (sql string, missing []string) {
-	sql = references().ReplaceAllStringFunc(template, func(reference string) string {
-		name, filter, _ := strings.Cut(strings.Trim(reference, "{}"), "|")
-		if word, ok := s.words[name]; ok {
-			return word
-		}
-		tableName, columnName, _ := strings.Cut(name, ".")
-		t, ok := s.home, true
-		if tableName != "" {
-			t, ok = s.presetTable(tableName)
-		}
-		if !ok {
-			missing = append(missing, "table "+s.prefix()+tableName)
-			return ""
-		}
-		if columnName == "" {
-			return t.sql
-		}
-		c, ok := t.column(columnName)
-		if !ok {
-			missing = append(missing, "column "+t.name+"."+columnName)
-		}
-		if filter != "" {
-			return s.dialect.filters[filter](c)
-		}
-		return c.sql
-	})
-	return sql, slices.Compact(missing)
-}

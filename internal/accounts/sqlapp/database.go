@@ -24,8 +24,8 @@ type dialect struct {
 	quoteMark   string
 	placeholder func(n int) string
 
-	// tables lists name, quoted name (or "" to quote the name) and, if the table
-	// cannot roll back, its engine.
+	// tables lists name, quoted name (or "" to quote the name), the engine if the
+	// table cannot roll back, and "denied" or "row security" if access is limited.
 	tables string
 	// columns lists name, type, width and collation of :table, which is also :quoted.
 	columns string
@@ -34,8 +34,8 @@ type dialect struct {
 	// begin starts each transaction. Optional.
 	begin     string
 	forUpdate string
-	// assign returns the SQL that sets a column to :hash.
-	assign func(column string) string
+	// assign returns the SQL that sets a column to a parameter.
+	assign func(column, parameter string) string
 	// unchanged returns a further condition for the write. Optional.
 	unchanged func(column string) string
 
@@ -50,6 +50,10 @@ type dialect struct {
 	beforePlan, explain string
 	usesIndex           func(plan string) bool
 
+	// asText returns SQL that reads a column of any type as text.
+	asText func(c column) string
+	// joinLines returns an aggregate that puts each value on a line of its own.
+	joinLines func(value string) string
 	// filters are for templates: see [scope.expand].
 	filters map[string]func(c column) string
 	// cannotHold reports that the query failed because a parameter is no value
@@ -63,7 +67,7 @@ func (d *dialect) quote(name string) string {
 
 func questionMark(int) string { return "?" }
 
-func assignHash(column string) string { return column + " = :hash" }
+func plainAssignment(column, parameter string) string { return column + " = " + parameter }
 
 const indexName = "sparekey_email_lookup"
 

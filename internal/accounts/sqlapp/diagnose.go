@@ -9,11 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/password"
 )
 
 // The names of the findings.
@@ -60,25 +57,31 @@ func (s *source) Diagnose(ctx context.Context) []check.Finding {
 		return d.findings
 	}
 	d.add(checkConnection, check.OK, "", "connected to %s", s.db.shown())
-	var accounts []account.Account
+	var sample []record
 	if err == nil {
-		accounts, err = s.sample(ctx, d.layout)
+		sample, err = s.sample(ctx, d.layout)
 	}
 	if err != nil {
 		d.fail(checkColumns, err, "grant this user SELECT on the table, and check the SQL in accounts.active, accounts.sso_only and the column settings")
 		return d.findings
 	}
-	d.columns(accounts)
-	d.rights(ctx)
-	d.format(ctx, accounts)
-	d.index(accounts)
+	d.columns()
+	d.hiddenRows(sample)
+	d.addresses(ctx, sample)
+	d.rights(ctx, sample)
+	d.format(ctx, sample)
+	d.indexes()
 	d.sessions()
 	d.secondFactor(ctx)
 	return d.findings
 }
 
-func (d *diagnosis) columns(accounts []account.Account) {
-	detail := fmt.Sprintf("%s (id: %s, address: %s, hash: %s.%s)", d.users.name, d.id.name, cmp.Or(d.email.name, "an expression"), d.hashes.name, d.hash.name)
+func (d *diagnosis) columns() {
+	addressColumn := cmp.Or(d.email.name, "an expression")
+	if d.email.sql == "" {
+		addressColumn = "none"
+	}
+	detail := fmt.Sprintf("%s (id: %s, address: %s, hash: %s.%s)", d.users.name, d.id.name, addressColumn, d.hashes.name, d.hash.name)
 	if d.active != nil {
 		detail += "; active goes by " + list(d.active)
 	}
@@ -87,24 +90,53 @@ func (d *diagnosis) columns(accounts []account.Account) {
 	}
 	d.add(checkColumns, check.OK, "", "%s", detail)
 
-	reachable := len(slices.DeleteFunc(slices.Clone(accounts), func(a account.Account) bool { return address.Key(a.Email) == "" }))
-	switch {
-	case reachable == len(accounts):
-	case reachable == 0:
-		d.add(checkAddresses, check.Fail, "set accounts.email_column to the column that holds the address, or to a subquery in parentheses",
-			"none of %d sampled accounts has a mail address", len(accounts))
-	default:
-		d.add(checkAddresses, check.Note, "", "%d of %d sampled accounts have no mail address, and cannot ask for a link", len(accounts)-reachable, len(accounts))
+	for _, a := range d.absent {
+		if a.isStep {
+			continue
+		}
+		fix := "set accounts.active, or let this user read the column"
+		if a.Name != "" {
+			fix = fmt.Sprintf("let this user read it, or list %q in accounts.skip", a.Name)
+		}
+		d.add(checkColumns, check.Warn, fix, "found no %s, so sparekey ignores %s", a.missing, a.About)
+	}
+	if p := d.lookalike; p != nil && !d.mapping.preset.given() {
+		d.add(checkColumns, check.Warn, usePreset(p),
+			"no preset is set, so sparekey does not know which accounts the application bars, nor where it keeps sessions")
+	}
+}
+
+// hiddenRows reports a table that looks empty, or may look emptier than it is.
+func (d *diagnosis) hiddenRows(sample []record) {
+	for _, t := range d.rowSecurity {
+		fix := fmt.Sprintf("as the table's owner, run: CREATE POLICY sparekey ON %s TO ROLE USING (true); with sparekey's role for ROLE. "+
+			"Or give that role BYPASSRLS", t.sql)
+		switch {
+		case t == d.users && sample == nil:
+			d.add(checkColumns, check.Fail, fix, "row-level security hides the rows of %s from this user, so nobody would get a link", t.name)
+		case t == d.users || t == d.hashes:
+			d.add(checkColumns, check.Warn, fix, "%s has row-level security; an account whose row is hidden from this user cannot be reset", t.name)
+		default:
+			d.add(checkColumns, check.Warn, fix, "%s has row-level security; a reset does not see or end rows that are hidden from this user", t.name)
+		}
+	}
+	if sample == nil && !d.users.rowSecurity {
+		d.add(checkColumns, check.Warn, "check that accounts.url and accounts.table name the application's live accounts",
+			"%s has no rows, so nobody would get a link", d.users.name)
 	}
 }
 
 // rights plans each statement of a reset without running it, which checks its
 // SQL and its grants.
-func (d *diagnosis) rights(ctx context.Context) {
+func (d *diagnosis) rights(ctx context.Context, sample []record) {
+	// A real account's values show whether each column can be compared with them.
+	var v values
+	if sample != nil {
+		v = d.stepValues(sample[0])
+	}
 	// Only a real write shows a replica or a read-only file. It matches no row.
 	probes := []string{fmt.Sprintf("UPDATE %s SET %s = %[2]s WHERE 1 = 0", d.hashes.sql, d.hash.sql)}
-	probes = append(probes, d.locks(d.db.dialect)...)
-	planned := []string{d.updateHash(d.db.dialect), d.insertHash}
+	planned := append(d.locks(d.db.dialect), d.updatePassword(d.db.dialect), d.insertHash)
 	for _, step := range d.steps {
 		planned = append(planned, step.SQL)
 	}
@@ -118,7 +150,7 @@ func (d *diagnosis) rights(ctx context.Context) {
 	failed := false
 	for i, probe := range probes {
 		err := d.db.transact(ctx, false, func(tx conn) error {
-			_, err := tx.query(ctx, probe, nil)
+			_, err := tx.query(ctx, probe, v)
 			return err
 		})
 		if err != nil {
@@ -138,62 +170,6 @@ func (d *diagnosis) rights(ctx context.Context) {
 	}
 }
 
-func (d *diagnosis) format(ctx context.Context, accounts []account.Account) {
-	var known, foreign []string
-	for _, a := range accounts {
-		if hash := unpadded(a.Stamp); d.hasher.Recognizes(password.Stored{Hash: hash}) {
-			known = append(known, hash)
-		} else if !a.NoPassword {
-			foreign = append(foreign, hash)
-		}
-	}
-	model := d.model(accounts)
-	hasher := d.hasherFor(model)
-	switch {
-	case known == nil && foreign == nil:
-		d.add(checkFormat, check.Note, "", "no account has a password yet, so %s could not be compared with the application's hashes", hasher.Format())
-	case known == nil && len(password.Detect(password.Stored{Hash: foreign[0]})) > 0:
-		d.fail(checkFormat, d.wrongFormat(password.Detect(password.Stored{Hash: foreign[0]})), "")
-	case known == nil:
-		d.add(checkFormat, check.Fail, "check accounts.hash_column; an application with a hash of its own can be reached over HTTP instead (docs/http-accounts.md)",
-			"none of %d sampled hashes is of a known format", len(foreign))
-	case foreign != nil:
-		d.add(checkFormat, check.Warn, "check that the application still signs in with "+hasher.Format()+" hashes",
-			"%d of %d sampled hashes are not %s; a reset replaces them with that", len(foreign), len(known)+len(foreign), hasher.Format())
-	default:
-		d.add(checkFormat, check.OK, "", "%s, like all %d sampled hashes", hasher.Format(), len(known))
-	}
-	if model != "" && hasher.Format() == "argon2id" && strings.HasPrefix(model, "$2") {
-		d.add(checkFormat, check.Warn, `set password.hash = "bcrypt", unless the application reads both`, "the application writes bcrypt, and a reset would write argon2id")
-	}
-	hash, err := hasher.Hash(ctx, "a sample password", password.Stored{Hash: model})
-	if err == nil {
-		err = d.fits(hash.Hash, model)
-	}
-	if err != nil {
-		d.fail(checkFormat, err, "check the costs under [password]")
-	}
-	if advice := d.mapping.preset.Advice; advice != "" {
-		d.add(checkFormat, check.Note, "", "%s", advice)
-	}
-}
-
-func (d *diagnosis) index(accounts []account.Account) {
-	l := d.lookup
-	if l.letterCase == "lower" && l.column == d.email && slices.ContainsFunc(accounts, func(a account.Account) bool { return a.Email != strings.ToLower(a.Email) }) {
-		d.add(checkAddresses, check.Warn, `set accounts.lookup_case = "mixed"`, "addresses are taken to be stored in lower case, but some are not, and will not be found")
-	}
-	if l.indexed {
-		d.add(checkIndex, check.OK, "", "the look-up uses an index")
-		return
-	}
-	fix := `give the address an indexed column that ignores case; if every address is stored in lower case, set accounts.lookup_case = "lower"`
-	if create := d.db.dialect.index(d.users.sql, l.column, l.mixed()); create != "" && l.column.name != "" {
-		fix = "run: " + create + ";"
-	}
-	d.add(checkIndex, check.Warn, fix, "each request reads all of %s, which is slow once it has many thousands of rows", d.users.name)
-}
-
 func (d *diagnosis) sessions() {
 	ends := slices.Clone(d.mapping.preset.Ends)
 	keeps := slices.Clone(d.mapping.preset.Keeps)
@@ -201,7 +177,7 @@ func (d *diagnosis) sessions() {
 		ends = append(ends, step.About)
 	}
 	for _, step := range d.mapping.preset.Steps {
-		if slices.Contains(d.mapping.own.Skip, step.Name) {
+		if d.mapping.skips(step.Name) {
 			keeps = append(keeps, step.About+" (accounts.skip)")
 		}
 	}
@@ -212,9 +188,7 @@ func (d *diagnosis) sessions() {
 		d.add(checkSessions, check.OK, "", "a reset ends %s", list(ends))
 	}
 	for _, a := range d.absent {
-		if a.Name == "" {
-			d.add(checkColumns, check.Warn, "set accounts.active, or let this user read the column", "found no %s, so it disables no account", a.missing)
-		} else {
+		if a.isStep {
 			d.add(checkSessions, check.Warn, fmt.Sprintf("grant this user access to it, or %s, or list %q in accounts.skip", addStatement, a.Name),
 				"found no %s, so a reset does not end %s", a.missing, a.About)
 		}

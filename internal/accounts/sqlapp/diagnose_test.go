@@ -1,8 +1,6 @@
 package sqlapp
 
 import (
-	"crypto/rand"
-	"net/url"
 	"strings"
 	"testing"
 
@@ -73,17 +71,7 @@ func TestDoctorNamesWhatDoesNotFit(t *testing.T) {
 func TestDoctorFindsEachMissingGrant(t *testing.T) {
 	onEngines(t, func(h host) {
 		hash := h.withAnn()
-		name, secret := "test_"+strings.ToLower(rand.Text()[:16]), rand.Text()
-		create, drop := "CREATE USER "+name+" IDENTIFIED BY '"+secret+"'", []string{"DROP USER " + name}
-		if h.engine == "postgres" {
-			create, drop = "CREATE USER "+name+" PASSWORD '"+secret+"'", []string{"DROP OWNED BY " + name, drop[0]}
-		}
-		h.run(create, "GRANT SELECT ON members TO "+name)
-		defer h.run(drop...)
-		address, _ := url.Parse(h.url)
-		address.User = url.UserPassword(name, secret)
-		h.url = address.String()
-
+		name := h.asNewUser("SELECT ON members")
 		s := h.open("", members(), cheap(""))
 		h.finding(s.Diagnose(h.Context()), checkRights, check.Fail, "UPDATE", "denied")
 		h.run("GRANT UPDATE (pw_hash) ON members TO " + name)

@@ -134,6 +134,11 @@ func cheap(format string) config.Password {
 
 func hashOf(t *testing.T, settings config.Password, typed string) string {
 	t.Helper()
+	return storedOf(t, settings, typed).Hash
+}
+
+func storedOf(t *testing.T, settings config.Password, typed string) password.Stored {
+	t.Helper()
 	hasher, err := password.NewHasher(settings)
 	if err != nil {
 		t.Fatal(err)
@@ -142,12 +147,18 @@ func hashOf(t *testing.T, settings config.Password, typed string) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return hash.Hash
+	return hash
 }
 
 func (h host) open(preset string, own config.SQL, passwords config.Password) *source {
 	h.Helper()
-	opened, err := Open(config.Accounts{URL: h.url, Preset: preset, SQL: own}, passwords, h.log.Logger())
+	return h.openWith(config.Accounts{Preset: preset, SQL: own}, passwords)
+}
+
+func (h host) openWith(settings config.Accounts, passwords config.Password) *source {
+	h.Helper()
+	settings.URL = h.url
+	opened, err := Open(settings, passwords, h.log.Logger())
 	if err != nil {
 		h.Fatal(err)
 	}
@@ -192,14 +203,22 @@ func (h host) find(s *source, email string) account.Account {
 // reset sets the new password, and returns the stored hash.
 func (h host) reset(s *source, email string) string {
 	h.Helper()
-	seen := h.find(s, email)
+	return h.resetAccount(s, h.find(s, email))
+}
+
+func (h host) resetAccount(s *source, seen account.Account) string {
+	h.Helper()
 	if err := s.SetPassword(h.Context(), seen, newPassword); err != nil {
-		h.Fatalf("SetPassword(%s): %v", email, err)
+		h.Fatalf("SetPassword(account %s): %v", seen.ID, err)
 	}
 	if ok, err := s.CheckPassword(h.Context(), seen.ID, newPassword); !ok {
-		h.Errorf("%s does not have the new password: %v", email, err)
+		h.Errorf("account %s does not have the new password (error: %v)", seen.ID, err)
 	}
-	return h.find(s, email).Stamp
+	now, err := s.Get(h.Context(), seen.ID)
+	if err != nil {
+		h.Fatal(err)
+	}
+	return now.Stamp
 }
 
 // finding returns the first finding with this name and status, which must

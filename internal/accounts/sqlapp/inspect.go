@@ -126,12 +126,15 @@ func (d *draft) adapt(t *table) {
 	}
 }
 
-func (d *draft) storedHashes(ctx context.Context, db *database) (hashes []string, err error) {
+func (d *draft) storedHashes(ctx context.Context, db *database) (hashes []password.Stored, err error) {
 	s := &source{db: db, mapping: d.mapping, log: slog.New(slog.DiscardHandler)}
-	accounts, err := read(ctx, s, s.sample)
-	for _, a := range accounts {
-		if !a.NoPassword {
-			hashes = append(hashes, unpadded(a.Stamp))
+	if err := s.chooseHashers(config.Password{}); err != nil {
+		return nil, err
+	}
+	records, err := read(ctx, s, s.sample)
+	for _, r := range records {
+		if !r.NoPassword {
+			hashes = append(hashes, r.stored)
 		}
 	}
 	return hashes, err
@@ -139,11 +142,11 @@ func (d *draft) storedHashes(ctx context.Context, db *database) (hashes []string
 
 // agreesWith rules out a preset that reads none of the hashes while another
 // format does, and gives a guessed schema its format.
-func (d *draft) agreesWith(hashes []string) bool {
+func (d *draft) agreesWith(hashes []password.Stored) bool {
 	var formats []string
 	readable := 0
 	for _, hash := range hashes {
-		detected := password.Detect(password.Stored{Hash: hash})
+		detected := password.Detect(hash)
 		if slices.Contains(detected, d.preset.Format) {
 			readable++
 		}

@@ -13,6 +13,9 @@ import (
 // none is the value of a column setting that turns the preset's off.
 const none = "-"
 
+// stepParameters are the values that a step may use: see [stepValues].
+var stepParameters = []string{"id", "email", "username", "random", "random_hex", "uuid"}
+
 // mapping is a preset with the operator's settings, which win over it.
 type mapping struct {
 	preset preset
@@ -20,15 +23,11 @@ type mapping struct {
 }
 
 // newMapping checks all that can be checked without the database.
-func newMapping(presetName string, own config.SQL) (mapping, error) {
-	p, err := loadPreset(presetName)
-	if err != nil {
-		return mapping{}, err
-	}
+func newMapping(p preset, own config.SQL) (mapping, error) {
 	own.EndSessions = rejoin(own.EndSessions)
 	var problems []error
 	for _, statement := range own.EndSessions {
-		problems = append(problems, checkSQL("end_sessions", statement, "id", "email", "username", "random", "uuid"))
+		problems = append(problems, checkSQL("end_sessions", statement, stepParameters...))
 		if !mentions(statement, "id", "email", "username") {
 			problems = append(problems, badSetting("end_sessions", fmt.Sprintf("has a statement that names no account: %q", statement),
 				`use :id, :email or :username, as in "DELETE FROM sessions WHERE user_id = :id"`))
@@ -44,10 +43,7 @@ func newMapping(presetName string, own config.SQL) (mapping, error) {
 	if !slices.Contains([]string{"", "lower", "upper", "mixed"}, own.LookupCase) {
 		problems = append(problems, badSetting("lookup_case", fmt.Sprintf("cannot be %q", own.LookupCase), "use lower, upper or mixed"))
 	}
-	var steps []string
-	for _, step := range p.Steps {
-		steps = append(steps, step.Name)
-	}
+	steps := p.skippable()
 	for _, name := range own.Skip {
 		if !slices.Contains(steps, name) {
 			problems = append(problems, badSetting("skip", fmt.Sprintf("names %q, which is not a step of the preset", name),
@@ -73,6 +69,17 @@ func rejoin(pieces []string) []string {
 	return statements
 }
 
+// skips reports whether the operator has left out the preset's part of this name.
+func (m mapping) skips(name string) bool { return slices.Contains(m.own.Skip, name) }
+
+// saltColumn returns the name of the column that holds the salt, or "".
+func (m mapping) saltColumn() string {
+	if m.own.SaltColumn == none {
+		return ""
+	}
+	return cmp.Or(m.own.SaltColumn, m.preset.SaltColumn)
+}
+
 // prefix follows accounts.table, so that naming blog_users finds blog_usermeta.
 func (m mapping) prefix() string {
 	if m.own.TablePrefix != "" {
@@ -91,4 +98,8 @@ func (m mapping) searched() (column, letterCase string) {
 		return m.own.LookupColumn, m.own.LookupCase
 	}
 	return m.preset.LookupColumn, cmp.Or(m.own.LookupCase, m.preset.LookupCase)
+}
+
+func badSetting(key, problem, hint string) error {
+	return &config.Error{Key: "accounts." + key, Problem: problem, Hint: hint}
 }

@@ -32,6 +32,8 @@ func openMySQL(s server) (*sql.DB, *dialect, error) {
 		// Longer than the pool keeps an idle connection. By default, a node that is
 		// cut off would hold the account's row for eight hours.
 		"wait_timeout": "180",
+		// By default MySQL cuts an account's list of addresses at 1024 bytes.
+		"group_concat_max_len": "1048576",
 	}
 	for option, given := range s.url.Query() {
 		switch option {
@@ -62,12 +64,14 @@ func mysqlDialect() *dialect {
 	return &dialect{
 		quoteMark:   "`",
 		placeholder: questionMark,
-		tables: `SELECT table_name, '', CASE WHEN engine IN ('MyISAM', 'Aria', 'MEMORY') THEN engine END
+		tables: `SELECT table_name, '', CASE WHEN engine IN ('MyISAM', 'Aria', 'MEMORY') THEN engine END, ''
 			FROM information_schema.tables WHERE table_schema = DATABASE() ORDER BY table_name`,
 		columns: `SELECT column_name, data_type, character_maximum_length, collation_name
 			FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = :table ORDER BY ordinal_position`,
 		forUpdate: " FOR UPDATE",
-		assign:    assignHash,
+		assign:    plainAssignment,
+		asText:    func(c column) string { return "CAST(" + c.sql + " AS CHAR)" },
+		joinLines: func(value string) string { return "GROUP_CONCAT(" + value + " SEPARATOR '\n')" },
 		// MyISAM takes no row lock, so the write compares once more.
 		unchanged: func(column string) string {
 			return "CAST(COALESCE(" + column + ", '') AS BINARY) = CAST(:stamp AS BINARY)"
@@ -93,9 +97,11 @@ func mysqlDialect() *dialect {
 			return strings.Contains(plan, `"possible_keys"`) || !strings.Contains(plan, `"access_type"`)
 		},
 		filters: map[string]func(column) string{
-			"text":  func(c column) string { return c.sql },
-			"now":   func(column) string { return "UTC_TIMESTAMP()" },
-			"until": func(c column) string { return "TIMESTAMPDIFF(SECOND, UTC_TIMESTAMP(), " + c.sql + ")" },
+			"text":   func(c column) string { return c.sql },
+			"unix":   func(column) string { return "UNIX_TIMESTAMP()" },
+			"digits": func(column) string { return "DATE_FORMAT(UTC_TIMESTAMP(), '%Y%m%d%H%i%s')" },
+			"now":    func(column) string { return "UTC_TIMESTAMP()" },
+			"until":  func(c column) string { return "TIMESTAMPDIFF(SECOND, UTC_TIMESTAMP(), " + c.sql + ")" },
 		},
 		cannotHold: func(err error) bool {
 			// MariaDB's and MySQL's words for text outside a column's character set.

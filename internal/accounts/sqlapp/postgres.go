@@ -51,7 +51,8 @@ func postgresDialect() *dialect {
 		placeholder: func(n int) string { return "$" + strconv.Itoa(n) },
 		// Unlike information_schema, the catalog also shows tables without a
 		// grant, so that a missing one fails the reset and does not spare sessions.
-		tables: `SELECT CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspname || '.' || c.relname END, c.oid::regclass::text, ''
+		tables: `SELECT CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspname || '.' || c.relname END, c.oid::regclass::text, '',
+				CASE WHEN NOT has_any_column_privilege(c.oid, 'SELECT') THEN 'denied' WHEN row_security_active(c.oid) THEN 'row security' END
 			FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 			WHERE c.relkind IN ('r', 'p', 'v', 'f') AND NOT c.relispartition AND n.nspname !~ '^(pg_|information_schema$)'
 			ORDER BY pg_table_is_visible(c.oid) DESC, 1`,
@@ -63,8 +64,13 @@ func postgresDialect() *dialect {
 		begin: fmt.Sprintf("SET LOCAL lock_timeout = %d; SET LOCAL idle_in_transaction_session_timeout = %d",
 			lockWait.Milliseconds(), patience.Milliseconds()),
 		forUpdate: " FOR UPDATE",
-		assign:    assignHash,
+		assign:    plainAssignment,
+		asText:    postgresText,
+		joinLines: func(value string) string { return "string_agg(" + value + ", chr(10))" },
 		caseless: func(c column) []string {
+			if c.binary() {
+				c.sql = postgresText(c)
+			}
 			forms := []string{"LOWER(" + c.sql + ") = LOWER(:email)", "UPPER(" + c.sql + ") = UPPER(:email)"}
 			if c.kind == "citext" {
 				forms = append(forms, c.sql+" = :email")
@@ -72,6 +78,9 @@ func postgresDialect() *dialect {
 			return forms
 		},
 		index: func(table string, c column, mixed bool) string {
+			if mixed && c.binary() {
+				return "" // an index cannot use convert_from
+			}
 			if mixed {
 				c.sql = "LOWER(" + c.sql + ")"
 			}
@@ -83,9 +92,11 @@ func postgresDialect() *dialect {
 			return strings.Contains(plan, "Index Cond") && !strings.Contains(plan, "Seq Scan")
 		},
 		filters: map[string]func(column) string{
-			"text":  func(c column) string { return c.sql + "::text" },
-			"now":   func(column) string { return "now()" },
-			"until": func(c column) string { return "(EXTRACT(EPOCH FROM " + c.sql + ") - EXTRACT(EPOCH FROM now()))" },
+			"text":   postgresText,
+			"unix":   func(column) string { return "floor(EXTRACT(EPOCH FROM now()))::bigint" },
+			"digits": func(column) string { return "to_char(now() AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISS')" },
+			"now":    func(column) string { return "now()" },
+			"until":  func(c column) string { return "(EXTRACT(EPOCH FROM " + c.sql + ") - EXTRACT(EPOCH FROM now()))" },
 		},
 		cannotHold: func(err error) bool {
 			// Class 22 is a data exception. One that a condition raises on some
@@ -94,4 +105,11 @@ func postgresDialect() *dialect {
 			return ok && strings.HasPrefix(failure.Code, "22") && strings.Contains(failure.Where, "$1")
 		},
 	}
+}
+
+func postgresText(c column) string {
+	if c.binary() {
+		return "convert_from(" + c.sql + ", 'UTF8')"
+	}
+	return c.sql + "::text"
 }

@@ -1,6 +1,9 @@
 package sqlapp
 
 import (
+	"regexp"
+	"slices"
+
 	"github.com/sparekey/sparekey/internal/config"
 )
 
@@ -43,6 +46,9 @@ type preset struct {
 	// NewHashRow fills the row of HashTable for an account that has none.
 	NewHashRow map[string]string `toml:"new_hash_row"`
 
+	// AddressOptional says that accounts often have no address, so that doctor
+	// does not take an empty column for a mistake.
+	AddressOptional bool `toml:"address_optional"`
 	// EmailFallback is taken for the address if the table has no EmailColumn.
 	EmailFallback string        `toml:"email_fallback"`
 	NameColumns   []string      `toml:"name_columns"`
@@ -61,6 +67,37 @@ type preset struct {
 	Keeps       []string `toml:"keeps"`
 	Unconfirmed string   `toml:"unconfirmed"`
 	Advice      string   `toml:"advice"`
+
+	// name is the value of accounts.preset, and path that of accounts.preset_path.
+	// Both are empty when there is no preset.
+	name, path string
+	// olderHashes is OlderHashes, compiled.
+	olderHashes []*regexp.Regexp
+}
+
+// given reports whether the operator has named a preset at all.
+func (p preset) given() bool { return p.name != "" || p.path != "" }
+
+// addressIsOptional reports whether it is normal for no account to have an
+// address: the application has none of its own, or only a spare one.
+func (p preset) addressIsOptional() bool {
+	return p.AddressOptional || (p.EmailColumn != "" && p.EmailColumn == p.UsernameColumn)
+}
+
+// moreAddresses is the name under which accounts.skip leaves out [addresses].
+const moreAddresses = "more-addresses"
+
+// skippable returns the names that accounts.skip may hold.
+func (p preset) skippable() (names []string) {
+	for _, part := range slices.Concat(p.Steps, p.ActiveWhen, p.SSOOnlyWhen, p.UnsupportedWhen) {
+		if part.Name != "" {
+			names = append(names, part.Name)
+		}
+	}
+	if p.Addresses != nil && p.Addresses.Main == "" {
+		names = append(names, moreAddresses)
+	}
+	return names
 }
 
 // part is a piece of SQL that is used if the database has all that it names.

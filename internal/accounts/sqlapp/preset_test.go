@@ -2,12 +2,15 @@ package sqlapp
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/password"
 )
 
 // Each preset has a schema beside it, with every optional table. Ann is reset,
@@ -16,17 +19,40 @@ func TestPresetsFitTheirSchemas(t *testing.T) {
 	t.Parallel()
 	for _, name := range presetNames() {
 		t.Run(name, func(t *testing.T) {
-			stronger := cheap(name)
+			p, err := loadPreset(name)
+			if err != nil {
+				t.Fatal(err)
+			}
+			stronger := cheap(p.Format)
 			stronger.BcryptCost = 5
-			hash := hashOf(t, stronger, oldPassword)
-			onEngines(t, func(h host) { testPreset(h, name, hash) })
+			if hasher, err := password.NewHasher(stronger); err == nil && hasher.LacksPepper() {
+				stronger.Pepper = "the application's secret"
+			}
+			stored := storedOf(t, stronger, oldPassword)
+			onEngines(t, func(h host) { testPreset(h, name, stronger.Pepper, stored) })
 		})
 	}
 }
 
-func testPreset(h host, name, hash string) {
-	wants := h.load(name, hash)
-	s := h.open(name, config.SQL{}, cheap(""))
+// role tells what a row of a preset's schema is for. It is the start of the
+// row's address, or else of its user name.
+func role(a account.Account) string {
+	for _, text := range []string{a.Email, a.Username} {
+		for _, role := range []string{"ann", "also", "bob", "disabled", "sso", "unsupported"} {
+			if strings.HasPrefix(strings.ToLower(text), role) {
+				return role
+			}
+		}
+	}
+	return ""
+}
+
+func testPreset(h host, name, pepper string, stored password.Stored) {
+	hash := stored.Hash
+	wants := h.load(name, hash, "$SALT", stored.Salt, "$ALGORITHM", stored.Algorithm)
+	settings := cheap("")
+	settings.Pepper = pepper
+	s := h.open(name, config.SQL{}, settings)
 
 	if proposal, err := Inspect(h.Context(), h.url); err != nil || proposal.Preset != name {
 		h.Errorf("Inspect = %+v, %v; want this preset", proposal, err)
@@ -38,38 +64,62 @@ func testPreset(h host, name, hash string) {
 		}
 	}
 	p := s.mapping.preset
-	if l := s.known.Load(); len(l.steps) != len(p.Steps) || len(l.active) != len(p.ActiveWhen) || len(l.secondFactors) != len(p.SecondFactors) {
-		h.Errorf("some of the preset's SQL went unused: %+v", l.layout)
+	l := s.lastLayout.Load()
+	used := []int{len(l.steps), len(l.active), len(l.ssoOnly), len(l.unsupported), len(l.secondFactors)}
+	if want := []int{len(p.Steps), len(p.ActiveWhen), len(p.SSOOnlyWhen), len(p.UnsupportedWhen), len(p.SecondFactors)}; !slices.Equal(used, want) {
+		h.Errorf("the schema fits %v steps, active, SSO and unsupported conditions and second factors; want all %v", used, want)
 	}
 	if p.SecondFactors != nil {
 		h.finding(findings, checkSecondFactor, check.Note, p.SecondFactors[0].About)
 	}
 
+	var bob account.Account
 	for a, err := range s.All(h.Context()) {
 		if err != nil {
 			h.Fatal(err)
 		}
-		mailbox, _, _ := strings.Cut(strings.ToLower(a.Email), "@")
-		if a.Disabled != (mailbox == "disabled") || a.SSOOnly != (mailbox == "sso") || a.SSOOnly && !a.NoPassword {
-			h.Errorf("wrong marks on %+v", a)
+		role := role(a)
+		barred := a.Disabled || a.SSOOnly
+		if a.Disabled != (role == "disabled") || (!a.Disabled && a.SSOOnly != (role == "sso")) || (!barred && (a.Unsupported != "") != (role == "unsupported")) {
+			h.Errorf("got the wrong marks for a row that is %q: %+v", role, a)
 		}
-		switch mailbox {
+		switch role {
 		case "ann", "also":
-			if stored := h.reset(s, mailbox+"@example.com"); stored == hash || len(stored) != len(hash) {
-				h.Errorf("stored %q; want a new hash like %q", stored, hash)
+			h.wantFoundByEachName(s, a)
+			if got := h.resetAccount(s, a); got == hash || len(got) != len(hash) {
+				h.Errorf("stored %q; want a new hash like %q", got, hash)
 			}
 		case "disabled", "sso":
 			if err := s.SetPassword(h.Context(), a, newPassword); !errors.Is(err, account.ErrChanged) {
-				h.Errorf("SetPassword(%s) = %v; want ErrChanged", mailbox, err)
+				h.Errorf("SetPassword(%s) = %v; want ErrChanged", role, err)
 			}
+		case "unsupported":
+			if err := s.SetPassword(h.Context(), a, newPassword); !errors.Is(err, account.ErrUnsupported) {
+				h.Errorf("SetPassword(%s) = %v; want ErrUnsupported", role, err)
+			}
+		case "bob":
+			bob = a
 		}
 	}
-	if h.find(s, "bob@example.com").Stamp != hash {
-		h.Error("another account's hash changed")
+	if ok, err := s.CheckPassword(h.Context(), bob.ID, oldPassword); !ok {
+		h.Errorf("Bob lost his password in another account's reset (error: %v)", err)
 	}
 	for _, line := range wants {
 		want, query, _ := strings.Cut(line, " = ")
 		h.want(want, query)
+	}
+}
+
+func (h host) wantFoundByEachName(s *source, want account.Account) {
+	h.Helper()
+	for _, name := range append([]string{want.Email, want.Username}, want.Aliases...) {
+		if name == "" {
+			continue
+		}
+		found, err := accounts.FindByName(h.Context(), s, strings.ToUpper(name))
+		if err != nil || len(found) != 1 || found[0].ID != want.ID {
+			h.Errorf("FindByName(%q) = %+v, %v; want account %s", name, found, err, want.ID)
+		}
 	}
 }
 

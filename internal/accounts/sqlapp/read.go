@@ -2,80 +2,17 @@ package sqlapp
 
 import (
 	"context"
-	"encoding/hex"
-	"errors"
 	"fmt"
 	"iter"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/address"
-	"github.com/sparekey/sparekey/internal/password"
 )
 
 // pageSize keeps each query of a listing, and any lock it takes, short.
 const pageSize = 500
-
-// record is an account with what else a write needs of its row.
-type record struct {
-	account.Account
-	// login is the user name, even where it equals the address.
-	login string
-}
-
-// account reads a row of selectAccounts.
-func (l *layout) account(row []string) (record, error) {
-	id, email, hash, active, ssoOnly, login, names := l.showID(row[0]), row[1], row[2], row[3], row[4], row[5], row[6:]
-	switch {
-	case id == "":
-		return record{}, errors.New("its id is empty")
-	case !utf8.ValidString(id) || !utf8.ValidString(email):
-		return record{}, errors.New("its id or address is not UTF-8")
-	}
-	r := record{login: login, Account: account.Account{
-		ID: id, Email: strings.TrimSpace(email), Stamp: hash,
-		Name:     strings.TrimSpace(strings.ToValidUTF8(strings.Join(names, " "), "")),
-		Disabled: active != "1", SSOOnly: ssoOnly == "1", NoPassword: password.Unusable(unpadded(hash)),
-	}}
-	if !strings.EqualFold(login, r.Email) {
-		r.Username = strings.ToValidUTF8(login, "")
-	}
-	return r, nil
-}
-
-// unpadded drops what a column of fixed width adds to a hash.
-func unpadded(hash string) string { return strings.TrimRight(hash, " \x00") }
-
-// showID writes a binary id, such as a packed UUID, in hex.
-func (l *layout) showID(stored string) string {
-	if l.id.binary() {
-		return hex.EncodeToString([]byte(stored))
-	}
-	return stored
-}
-
-// key returns the parameters that name an account.
-func (l *layout) key(id string) values {
-	if l.id.binary() {
-		packed, _ := hex.DecodeString(id) // what is not hex fails the exact comparison later
-		return values{"id": packed}
-	}
-	return values{"id": id}
-}
-
-// readable skips the rows that are no account, so that they hold up no other.
-func (s *source) readable(l *layout, rows [][]string) (accounts []account.Account) {
-	for _, row := range rows {
-		if r, err := l.account(row); err != nil {
-			s.log.Warn("skipped an account that cannot be read", "table", l.users.name, "id", fmt.Sprintf("%q", row[0]), "error", err)
-		} else {
-			accounts = append(accounts, r.Account)
-		}
-	}
-	return accounts
-}
 
 // matching is a query for which an impossible parameter just matches nothing.
 func (c conn) matching(ctx context.Context, text string, v values) ([][]string, error) {
@@ -86,15 +23,51 @@ func (c conn) matching(ctx context.Context, text string, v values) ([][]string, 
 	return rows, nil
 }
 
+// search returns the records that a look-up finds, which may be too many.
+func (s *source) search(ctx context.Context, l *layout, by *lookup, text string) ([]record, error) {
+	where, value := by.search(s.db.dialect, text)
+	rows, err := s.db.matching(ctx, l.selectAccounts+" WHERE "+where+" ORDER BY "+l.id.sql, values{"email": value})
+	return s.readRecords(l, rows), err
+}
+
 func (s *source) Find(ctx context.Context, email string) ([]account.Account, error) {
 	return read(ctx, s, func(ctx context.Context, l *layout) ([]account.Account, error) {
-		where, value := l.lookup.search(s.db.dialect, email)
-		rows, err := s.db.matching(ctx, l.selectAccounts+" WHERE "+where+" ORDER BY "+l.id.sql, values{"email": value})
-		// A collation may also take é for e.
-		return slices.DeleteFunc(s.readable(l, rows), func(a account.Account) bool {
-			key := address.Key(a.Email)
-			return !strings.EqualFold(a.Email, email) && (key == "" || key != address.Key(email))
-		}), err
+		var found []record
+		for _, by := range l.lookups {
+			records, err := s.search(ctx, l, by, email)
+			if err != nil {
+				return nil, err
+			}
+			for _, r := range records {
+				seen := slices.ContainsFunc(found, func(other record) bool { return other.ID == r.ID })
+				if !seen && r.hasAddress(email) {
+					found = append(found, r)
+				}
+			}
+		}
+		return s.accounts(ctx, l, found...)
+	})
+}
+
+// hasAddress compares again, because a collation may also take é for e.
+func (r record) hasAddress(email string) bool {
+	wanted := address.Key(email)
+	return slices.ContainsFunc(append([]string{r.Email}, r.Aliases...), func(stored string) bool {
+		return strings.EqualFold(stored, email) || (wanted != "" && address.Key(stored) == wanted)
+	})
+}
+
+func (s *source) FindByUsername(ctx context.Context, name string) ([]account.Account, error) {
+	return read(ctx, s, func(ctx context.Context, l *layout) ([]account.Account, error) {
+		if l.username.sql == "" {
+			return nil, nil
+		}
+		by := &lookup{column: l.username, where: s.db.dialect.caseless(l.username)[0]}
+		found, err := s.search(ctx, l, by, strings.ToLower(name))
+		if err != nil {
+			return nil, err
+		}
+		return s.accounts(ctx, l, slices.DeleteFunc(found, func(r record) bool { return !strings.EqualFold(r.login, name) })...)
 	})
 }
 
@@ -112,7 +85,7 @@ func (l *layout) byKey(ctx context.Context, c conn, query, id string) ([]string,
 	return rows[0], nil
 }
 
-func (l *layout) get(ctx context.Context, c conn, id string) (record, error) {
+func (s *source) get(ctx context.Context, l *layout, c conn, id string) (record, error) {
 	row, err := l.byKey(ctx, c, l.selectAccounts, id)
 	if err != nil {
 		return record{}, err
@@ -120,7 +93,7 @@ func (l *layout) get(ctx context.Context, c conn, id string) (record, error) {
 	if row == nil {
 		return record{}, account.ErrNotFound
 	}
-	r, err := l.account(row)
+	r, err := s.readRecord(l, row)
 	if err != nil {
 		return record{}, fmt.Errorf("account %q cannot be read: %w", id, err)
 	}
@@ -129,9 +102,24 @@ func (l *layout) get(ctx context.Context, c conn, id string) (record, error) {
 
 func (s *source) Get(ctx context.Context, id string) (account.Account, error) {
 	return read(ctx, s, func(ctx context.Context, l *layout) (account.Account, error) {
-		r, err := l.get(ctx, s.db.conn, id)
+		r, err := s.get(ctx, l, s.db.conn, id)
+		if err != nil {
+			return account.Account{}, err
+		}
+		r.Unsupported, err = s.whyUnsupported(ctx, l, r)
 		return r.Account, err
 	})
+}
+
+// accounts marks those of the records whose password cannot be set safely.
+func (s *source) accounts(ctx context.Context, l *layout, records ...record) (accounts []account.Account, err error) {
+	for _, r := range records {
+		if r.Unsupported, err = s.whyUnsupported(ctx, l, r); err != nil {
+			return nil, err
+		}
+		accounts = append(accounts, r.Account)
+	}
+	return accounts, nil
 }
 
 func (s *source) All(ctx context.Context) iter.Seq2[account.Account, error] {
@@ -144,10 +132,13 @@ func (s *source) All(ctx context.Context) iter.Seq2[account.Account, error] {
 					after = " > :id"
 				}
 				rows, err := s.db.query(ctx, fmt.Sprintf("%s WHERE %s%s ORDER BY %[2]s LIMIT %[4]d", l.selectAccounts, l.id.sql, after, pageSize), last)
-				if more = len(rows) == pageSize; more {
-					last = l.key(l.showID(rows[pageSize-1][0]))
+				if err != nil {
+					return nil, err
 				}
-				return s.readable(l, rows), err
+				if more = len(rows) == pageSize; more {
+					last = l.key(l.showID(rows[pageSize-1][cellID]))
+				}
+				return s.accounts(ctx, l, s.readRecords(l, rows)...)
 			})
 			if err != nil {
 				yield(account.Account{}, fmt.Errorf("list accounts: %w", err))
@@ -166,9 +157,13 @@ func (s *source) All(ctx context.Context) iter.Seq2[account.Account, error] {
 const sampleSize = 200
 
 // sample returns the accounts with the highest ids, which are often the newest.
-func (s *source) sample(ctx context.Context, l *layout) ([]account.Account, error) {
-	rows, err := s.db.query(ctx, fmt.Sprintf("%s ORDER BY %s DESC LIMIT %d", l.selectAccounts, l.id.sql, sampleSize), nil)
-	return s.readable(l, rows), err
+func (s *source) sample(ctx context.Context, l *layout) ([]record, error) {
+	return s.sampleWhere(ctx, l, "1 = 1")
+}
+
+func (s *source) sampleWhere(ctx context.Context, l *layout, condition string) ([]record, error) {
+	rows, err := s.db.query(ctx, fmt.Sprintf("%s WHERE %s ORDER BY %s DESC LIMIT %d", l.selectAccounts, condition, l.id.sql, sampleSize), nil)
+	return s.readRecords(l, rows), err
 }
 
 func (s *source) TOTPSecret(ctx context.Context, id string) (string, error) {
@@ -188,10 +183,11 @@ func (s *source) TOTPSecret(ctx context.Context, id string) (string, error) {
 }
 
 func (s *source) CheckPassword(ctx context.Context, id, candidate string) (bool, error) {
-	a, err := s.Get(ctx, id)
+	r, err := read(ctx, s, func(ctx context.Context, l *layout) (record, error) {
+		return s.get(ctx, l, s.db.conn, id)
+	})
 	if err != nil {
 		return false, err
 	}
-	hash := unpadded(a.Stamp)
-	return s.hasherFor(hash).Verify(ctx, candidate, password.Stored{Hash: hash})
+	return s.hasherFor(r.stored).Verify(ctx, candidate, r.stored)
 }

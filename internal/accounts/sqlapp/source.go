@@ -26,7 +26,11 @@ type source struct {
 	// bcrypt is set if no setting names a format. It serves the accounts that
 	// have such a hash, whose host may read no other.
 	bcrypt *password.Hasher
-	known  atomic.Pointer[datedLayout]
+	// formatOverridden is set if password.hash differs from the preset's format.
+	formatOverridden bool
+	// replaceUnknown is accounts.replace_unknown_hashes.
+	replaceUnknown bool
+	lastLayout     atomic.Pointer[datedLayout]
 }
 
 type datedLayout struct {
@@ -39,25 +43,58 @@ type datedLayout struct {
 // [account.Lister], [account.PasswordChecker] and [account.SecondFactor], and
 // has a Diagnose method for doctor.
 func Open(accounts config.Accounts, passwords config.Password, log *slog.Logger) (account.Source, error) {
-	m, err := newMapping(accounts.Preset, accounts.SQL)
+	p, err := configuredPreset(accounts)
 	if err != nil {
 		return nil, err
 	}
-	s := &source{mapping: m, log: log}
-	passwords.Hash = cmp.Or(passwords.Hash, m.preset.Format)
-	if s.hasher, err = password.NewHasher(passwords); err != nil {
+	m, err := newMapping(p, accounts.SQL)
+	if err != nil {
 		return nil, err
 	}
-	if passwords.Hash == "" {
-		passwords.Hash = "bcrypt"
-		if s.bcrypt, err = password.NewHasher(passwords); err != nil {
-			return nil, err
-		}
+	s := &source{mapping: m, log: log, replaceUnknown: accounts.ReplaceUnknownHashes}
+	if err := s.chooseHashers(passwords); err != nil {
+		return nil, err
+	}
+	if err := s.checkSaltColumn(); err != nil {
+		return nil, err
 	}
 	if s.db, err = openDatabase(accounts); err != nil {
 		return nil, err
 	}
 	return s, nil
+}
+
+// chooseHashers takes the format from password.hash, or else from the preset.
+func (s *source) chooseHashers(settings config.Password) (err error) {
+	p := s.mapping.preset
+	s.formatOverridden = settings.Hash != "" && settings.Hash != p.Format
+	settings.Hash = cmp.Or(settings.Hash, p.Format)
+	if s.hasher, err = password.NewHasher(settings); err != nil || settings.Hash != "" {
+		return err
+	}
+	settings.Hash = "bcrypt"
+	s.bcrypt, err = password.NewHasher(settings)
+	return err
+}
+
+func (s *source) checkSaltColumn() error {
+	hasColumn := s.mapping.saltColumn() != ""
+	switch needsColumn := s.hasher.UsesSaltColumn(); {
+	case needsColumn && !hasColumn:
+		return badSetting("salt_column", "is required, because "+s.hasher.Format()+" keeps the salt beside the hash", "name the column that holds it")
+	case hasColumn && !needsColumn:
+		return badSetting("salt_column", "names a column, but the format "+s.hasher.Format()+" keeps no salt beside the hash",
+			`correct password.hash or describe the format in accounts.preset_path; if the application does not use the column, write "-"`)
+	}
+	return nil
+}
+
+// hasherFor returns the hasher that reads this hash and writes its successor.
+func (s *source) hasherFor(stored password.Stored) *password.Hasher {
+	if s.bcrypt != nil && !s.hasher.Writes(stored) && s.bcrypt.Writes(stored) {
+		return s.bcrypt
+	}
+	return s.hasher
 }
 
 func (s *source) Close() error { return s.db.pool.Close() }
@@ -66,7 +103,7 @@ func (s *source) Close() error { return s.db.pool.Close() }
 func (s *source) rediscover(ctx context.Context) (*layout, error) {
 	l, err := discover(ctx, s.db, s.mapping)
 	if err == nil {
-		s.known.Store(&datedLayout{l, time.Now()})
+		s.lastLayout.Store(&datedLayout{l, time.Now()})
 	}
 	return l, err
 }
@@ -77,13 +114,13 @@ func read[T any](ctx context.Context, s *source, work func(context.Context, *lay
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	var l *layout
-	if known := s.known.Load(); known != nil && time.Since(known.at) < layoutLife {
+	if known := s.lastLayout.Load(); known != nil && time.Since(known.at) < layoutLife {
 		l = known.layout
 	} else if l, err = s.rediscover(ctx); err != nil {
 		return result, err
 	}
 	if result, err = work(ctx, l); err != nil && !errors.Is(err, account.ErrNotFound) {
-		s.known.Store(nil)
+		s.lastLayout.Store(nil)
 	}
 	return result, err
 }

@@ -39,17 +39,25 @@ func sqliteDialect() *dialect {
 		// An unknown name in double quotes would be taken for a string.
 		quoteMark:   "`",
 		placeholder: questionMark,
-		tables:      `SELECT name, '', '' FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite%' AND sql NOT LIKE 'CREATE VIRTUAL%' ORDER BY name`,
+		tables:      `SELECT name, '', '', '' FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite%' AND sql NOT LIKE 'CREATE VIRTUAL%' ORDER BY name`,
 		columns: `SELECT name, type, CASE WHEN type LIKE '%char%(%' THEN CAST(substr(type, instr(type, '(') + 1) AS INTEGER) END, ''
 			FROM pragma_table_xinfo(:table)`,
 		// Python's bcrypt stores bytes, and wants bytes back.
-		assign: func(column string) string {
-			return fmt.Sprintf("%s = CASE typeof(%[1]s) WHEN 'blob' THEN CAST(:hash AS BLOB) ELSE :hash END", column)
+		assign: func(column, parameter string) string {
+			return fmt.Sprintf("%s = CASE typeof(%[1]s) WHEN 'blob' THEN CAST(%s AS BLOB) ELSE CAST(%[2]s AS TEXT) END", column, parameter)
 		},
+		asText:    func(c column) string { return "CAST(" + c.sql + " AS TEXT)" },
+		joinLines: func(value string) string { return "group_concat(" + value + ", char(10))" },
 		caseless: func(c column) []string {
+			if c.binary() { // a blob never equals a text
+				c.sql = "CAST(" + c.sql + " AS TEXT)"
+			}
 			return []string{c.sql + " = :email COLLATE NOCASE", "LOWER(" + c.sql + ") = :email", "UPPER(" + c.sql + ") = UPPER(:email)"}
 		},
 		index: func(table string, c column, mixed bool) string {
+			if mixed && c.binary() {
+				c.sql = "CAST(" + c.sql + " AS TEXT)"
+			}
 			if mixed {
 				c.sql += " COLLATE NOCASE"
 			}
@@ -59,7 +67,9 @@ func sqliteDialect() *dialect {
 		explain:   "EXPLAIN QUERY PLAN",
 		usesIndex: func(plan string) bool { return !strings.Contains(plan, " SCAN ") },
 		filters: map[string]func(column) string{
-			"text": func(c column) string { return c.sql },
+			"text":   func(c column) string { return c.sql },
+			"unix":   func(column) string { return "unixepoch()" },
+			"digits": func(column) string { return "strftime('%Y%m%d%H%M%S', 'now')" },
 			"now": func(c column) string {
 				if c.integer() {
 					return "unixepoch() * 1000"

@@ -3,14 +3,15 @@ package sqlapp
 import (
 	"context"
 	"crypto/rand"
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/password"
 )
 
@@ -19,133 +20,150 @@ func (s *source) SetPassword(ctx context.Context, seen account.Account, typed st
 	if err != nil {
 		return err
 	}
+	if !s.mapping.preset.KeepsSpaces && password.HasSpaceAtEnds(typed) {
+		return password.ErrSpaceAtEnds
+	}
 	// Hashing is slow, so it comes before any lock.
-	stored, err := s.hasherFor(model).Hash(ctx, typed, password.Stored{Hash: model})
+	next, err := s.hasherFor(model).Hash(ctx, typed, model)
 	if err != nil {
 		return err
 	}
-	hash := stored.Hash
-	if err := l.fits(hash, model); err != nil {
+	if err := l.fits(next, model); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	return s.db.transact(ctx, true, func(tx conn) error { return l.write(ctx, tx, seen, hash) })
+	return s.db.transact(ctx, true, func(tx conn) error { return s.write(ctx, l, tx, seen, next) })
 }
 
 // prepare reads the schema afresh, so that the write ends the sessions in a
-// table that a migration has just made. It also returns the hash to imitate.
-func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, model string, err error) {
+// table that a migration has just made. It refuses an account whose hash may not
+// be overwritten, and otherwise returns the hash to imitate.
+func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, model password.Stored, err error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	if l, err = s.rediscover(ctx); err != nil {
-		return nil, "", err
+		return nil, model, err
 	}
-	if _, err := l.stillAsSeen(ctx, s.db.conn, seen); err != nil {
-		return nil, "", err
+	now, err := s.stillAsSeen(ctx, l, s.db.conn, seen)
+	if err != nil {
+		return nil, model, err
 	}
-	old := unpadded(seen.Stamp)
-	if s.hasher.Recognizes(password.Stored{Hash: old}) {
-		return l, old, nil
+	why, err := s.whyUnsupported(ctx, l, now)
+	switch {
+	case err != nil:
+		return nil, model, err
+	case why != "":
+		return nil, model, fmt.Errorf("%w: %s", account.ErrUnsupported, why)
+	case s.known(now.stored):
+		return l, now.stored, nil
 	}
 	// With no hash of its own to go by, the account gets one like its neighbours'.
-	others, err := s.sample(ctx, l)
+	others, err := s.surveyed(ctx, l)
 	if err != nil {
-		return nil, "", fmt.Errorf("read accounts: %w", err)
+		return nil, model, err
 	}
-	if model = s.model(others); model == "" {
-		if formats := password.Detect(password.Stored{Hash: old}); len(formats) > 0 {
-			return nil, "", s.wrongFormat(formats)
-		}
-	}
-	if !password.Unusable(old) {
+	if !now.NoPassword && !s.replaceable(now.stored) {
 		s.log.Warn("replacing a password hash of an unknown format; `sparekey doctor` compares the formats", "id", seen.ID, "format", s.hasher.Format())
 	}
-	return l, model, nil
+	return l, others.model(), nil
 }
 
-// model returns the first hash that the configured format reads, or "".
-func (s *source) model(accounts []account.Account) string {
-	for _, a := range accounts {
-		if hash := unpadded(a.Stamp); s.hasher.Recognizes(password.Stored{Hash: hash}) {
-			return hash
+// passwordColumn is one of the columns that a password is stored in.
+type passwordColumn struct {
+	column
+	// parameter is its name in statements, and setting the key that names it.
+	parameter, setting string
+	value              string
+}
+
+// passwordColumns pairs each part of a password with the column that takes it.
+func (l *layout) passwordColumns(p password.Stored) []passwordColumn {
+	all := []passwordColumn{
+		{l.hash, "hash", "hash_column", p.Hash},
+		{l.salt, "salt", "salt_column", p.Salt},
+		{l.algorithm, "algorithm", "preset", p.Algorithm},
+	}
+	return slices.DeleteFunc(all, func(c passwordColumn) bool { return c.sql == "" })
+}
+
+// bound returns the value as the driver must get it for this column.
+func (c passwordColumn) bound() any {
+	if c.binary() {
+		return []byte(c.value)
+	}
+	return c.value
+}
+
+// fits refuses a password that the table cannot hold whole. A column is as wide
+// as what it already holds, since SQLite enforces no width.
+func (l *layout) fits(next, model password.Stored) error {
+	if next.Algorithm != "" && l.algorithm.sql == "" {
+		return fmt.Errorf("%w: this format keeps the algorithm in a column, which only a preset can name; set accounts.preset", account.ErrUnsupported)
+	}
+	held := l.passwordColumns(model)
+	for i, c := range l.passwordColumns(next) {
+		if c.width > 0 && len(c.value) > c.width && len(held[i].value) <= c.width {
+			return badSetting(c.setting, fmt.Sprintf("holds %d characters, and the new %s has %d", c.width, c.parameter, len(c.value)),
+				fmt.Sprintf("widen %s.%s to 255 characters", l.hashes.name, c.name))
 		}
-	}
-	return ""
-}
-
-func (s *source) wrongFormat(likely []string) *config.Error {
-	return &config.Error{
-		Key:     "password.hash",
-		Problem: fmt.Sprintf("is %s, but the stored hashes are of another format, so the application would refuse a new password", s.hasher.Format()),
-		Hint:    "set it to one that reads them: " + strings.Join(likely, ", "),
-	}
-}
-
-func (s *source) hasherFor(hash string) *password.Hasher {
-	if s.bcrypt != nil && strings.HasPrefix(hash, "$2") {
-		return s.bcrypt
-	}
-	return s.hasher
-}
-
-// fits allows the length of a stored hash too, since SQLite enforces no width.
-func (l *layout) fits(hash, stored string) error {
-	if width := l.hash.width; width > 0 && len(hash) > width && len(stored) <= width {
-		return badSetting("hash_column", fmt.Sprintf("holds %d characters, and the new hash has %d", width, len(hash)),
-			fmt.Sprintf("widen %s.%s to 255 characters", l.hashes.name, l.hash.name))
 	}
 	return nil
 }
 
 // stillAsSeen compares in Go, which is exact whatever the collation.
-func (l *layout) stillAsSeen(ctx context.Context, c conn, seen account.Account) (record, error) {
-	now, err := l.get(ctx, c, seen.ID)
-	if errors.Is(err, account.ErrNotFound) ||
-		err == nil && (now.Stamp != seen.Stamp || now.Email != seen.Email || now.Disabled || now.SSOOnly) {
-		err = account.ErrChanged
+func (s *source) stillAsSeen(ctx context.Context, l *layout, c conn, seen account.Account) (record, error) {
+	now, err := s.get(ctx, l, c, seen.ID)
+	if errors.Is(err, account.ErrNotFound) {
+		return now, account.ErrChanged
 	}
-	return now, err
+	if err != nil {
+		return now, err
+	}
+	sameAddresses := now.Email == seen.Email && slices.Equal(now.Aliases, seen.Aliases)
+	if now.Stamp != seen.Stamp || !sameAddresses || now.Disabled || now.SSOOnly {
+		return now, account.ErrChanged
+	}
+	return now, nil
 }
 
-// write locks the account, compares it, stores the hash and runs the steps.
-func (l *layout) write(ctx context.Context, tx conn, seen account.Account, hash string) error {
-	v := l.key(seen.ID)
-	var hashRows [][]string // the last lock is on the hash's row
-	for _, lock := range l.locks(tx.dialect) {
-		var err error
-		if hashRows, err = tx.query(ctx, lock, v); err != nil {
-			return fmt.Errorf("lock the account: %w", err)
-		}
-	}
-	now, err := l.stillAsSeen(ctx, tx, seen)
+// write locks the account, compares it, stores the password and runs the steps.
+func (s *source) write(ctx context.Context, l *layout, tx conn, seen account.Account, next password.Stored) error {
+	hashRows, err := l.lock(ctx, tx, seen.ID)
 	if err != nil {
 		return err
 	}
-	v["hash"], v["stamp"], v["random"], v["uuid"] = hash, now.Stamp, (rand.Text() + rand.Text())[:32], uuid.NewString()
-	// Left NULL if empty, these match no other account's empty value.
-	if now.Email != "" {
-		v["email"] = now.Email
+	now, err := s.stillAsSeen(ctx, l, tx, seen)
+	if err != nil {
+		return err
 	}
-	if now.login != "" {
-		v["username"] = now.login
+	v := l.stepValues(now)
+	for _, c := range l.passwordColumns(next) {
+		v[c.parameter] = c.bound()
 	}
 
-	store := l.updateHash(tx.dialect)
-	if len(hashRows) == 0 && l.insertHash != "" {
-		store = l.insertHash
+	statement, wantRows := l.updatePassword(tx.dialect), 1
+	switch {
+	case hashRows == 0 && l.insertHash != "":
+		statement = l.insertHash
+	case hashRows > 1 && l.severalHashRows:
+		wantRows = hashRows // a row that kept its hash would keep the old password working
+	case tx.dialect.unchanged != nil:
+		statement += " AND " + tx.dialect.unchanged(l.hash.sql)
+		v["stamp"] = now.Stamp
 	}
-	touched, err := tx.exec(ctx, store, v)
+	touched, err := tx.exec(ctx, statement, v)
 	if err != nil {
 		return fmt.Errorf("store the hash in %s: %w", l.hashes.name, err)
 	}
-	if touched != 1 {
-		return fmt.Errorf("storing the hash touched %d rows of %s, not one; check the table's triggers and row policies, and that accounts.id_column is its key", touched, l.hashes.name)
+	if touched != int64(wantRows) {
+		return fmt.Errorf("storing the hash touched %d rows of %s, not %d; check the table's triggers and row policies, and that accounts.id_column is its key",
+			touched, l.hashes.name, wantRows)
 	}
-	if now, err = l.get(ctx, tx, seen.ID); err != nil {
+	if now, err = s.get(ctx, l, tx, seen.ID); err != nil {
 		return fmt.Errorf("read the hash back: %w", err)
 	}
-	if unpadded(now.Stamp) != hash {
+	if now.stored != next || unpadded(now.Stamp) != unpadded(next.Hash) {
 		return fmt.Errorf("%s did not keep the hash as written; check the column's type and the table's triggers", l.hashes.name)
 	}
 	for _, step := range l.steps {
@@ -156,18 +174,46 @@ func (l *layout) write(ctx context.Context, tx conn, seen account.Account, hash 
 	return nil
 }
 
+// stepValues returns the parameters of a reset's statements for one account.
+func (l *layout) stepValues(r record) values {
+	random := make([]byte, 16)
+	rand.Read(random)
+	v := l.key(r.ID)
+	v["random"], v["random_hex"], v["uuid"] = (rand.Text() + rand.Text())[:32], hex.EncodeToString(random), uuid.NewString()
+	// Left NULL if empty, these match no other account's empty value.
+	if r.Email != "" {
+		v["email"] = r.Email
+	}
+	if r.login != "" {
+		v["username"] = r.login
+	}
+	return v
+}
+
+// lock holds the account until the transaction ends, and counts its password rows.
+func (l *layout) lock(ctx context.Context, tx conn, id string) (hashRows int, err error) {
+	for _, statement := range l.locks(tx.dialect) {
+		rows, err := tx.query(ctx, statement, l.key(id))
+		if err != nil {
+			return 0, fmt.Errorf("lock the account: %w", err)
+		}
+		hashRows = len(rows) // the last lock is on those rows
+	}
+	return hashRows, nil
+}
+
 func (l *layout) locks(d *dialect) []string {
 	locks := []string{"SELECT 1 FROM " + l.users.sql + " WHERE " + l.byID + d.forUpdate}
-	if l.hashes != l.users {
+	if l.hashRow != l.byID {
 		locks = append(locks, "SELECT 1 FROM "+l.hashes.sql+" WHERE "+l.hashRow+d.forUpdate)
 	}
 	return locks
 }
 
-func (l *layout) updateHash(d *dialect) string {
-	update := "UPDATE " + l.hashes.sql + " SET " + d.assign(l.hash.sql) + " WHERE " + l.hashRow
-	if d.unchanged != nil {
-		update += " AND " + d.unchanged(l.hash.sql)
+func (l *layout) updatePassword(d *dialect) string {
+	var assignments []string
+	for _, c := range l.passwordColumns(password.Stored{}) {
+		assignments = append(assignments, d.assign(c.sql, ":"+c.parameter))
 	}
-	return update
+	return "UPDATE " + l.hashes.sql + " SET " + strings.Join(assignments, ", ") + " WHERE " + l.hashRow
 }

@@ -33,7 +33,7 @@ func TestFailedWritesChangeNothing(t *testing.T) {
 		h.wantFault(s, seen, "tokens")
 		h.finding(s.Diagnose(h.Context()), checkRights, check.Fail, "DELETE FROM tokens")
 
-		s = h.open("", members(), cheap("argon2id"))
+		s = h.openWith(config.Accounts{SQL: members(), ReplaceUnknownHashes: true}, cheap("argon2id"))
 		h.wantFault(s, seen, "holds 60 characters", "widen members.pw_hash")
 		h.finding(s.Diagnose(h.Context()), checkFormat, check.Fail, "widen")
 
@@ -45,9 +45,9 @@ func TestFailedWritesChangeNothing(t *testing.T) {
 		apart.HashTable, apart.HashColumn, apart.HashWhere = "secrets", "digest", "secrets.member_id = :id"
 		s = h.open("", apart, cheap("bcrypt"))
 		h.wantFault(s, h.find(s, ann), "touched 0 rows")
-		h.run("INSERT INTO secrets VALUES (1, 'one', 'old'), (1, 'two', 'old')")
+		h.run("INSERT INTO secrets VALUES (1, 'one', '!old'), (1, 'two', '!old')")
 		h.wantFault(s, h.find(s, ann), "touched 2 rows")
-		h.want("old old", "SELECT digest FROM secrets")
+		h.want("!old !old", "SELECT digest FROM secrets")
 
 		h.wantUntouched(hash)
 		h.reset(sound, ann)

@@ -86,6 +86,8 @@ func (d *diagnosis) tryHash(ctx context.Context) {
 	}
 	if err != nil {
 		d.fail(checkFormat, err, "check the costs under [password]")
+	} else if d.hasherFor(seen.model()).Weak(seen.model()) {
+		d.add(checkFormat, check.Note, "", "the application's kind of hash is quick to crack if the database leaks; sparekey keeps to it, since it may read no other")
 	}
 }
 

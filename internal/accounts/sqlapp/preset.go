@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/password"
 )
 
 // preset describes one application: its tables, its hash format and its
@@ -30,8 +31,10 @@ type preset struct {
 	LoginPath     string `toml:"login_path"`
 	UsualLoginURL string `toml:"usual_login_url"`
 
-	// Format is the default of password.hash.
+	// Format is the default of password.hash. Recipe stands in its place for a
+	// format that sparekey has no name for.
 	Format string `toml:"format"`
+	Recipe *password.Recipe `toml:"hash"`
 	// AlgorithmColumn names each row's algorithm, where the hash does not.
 	AlgorithmColumn string `toml:"algorithm_column"`
 	// OlderHashes are regular expressions for formats that the application has

@@ -14,6 +14,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/password"
 )
 
 //go:embed presets/*.toml
@@ -80,6 +81,7 @@ func parsePreset(file string, text []byte) (preset, error) {
 	}
 	c := presetChecker{file: file}
 	c.checkColumns(p)
+	c.checkFormat(p)
 	c.checkParts(p)
 	for _, pattern := range p.OlderHashes {
 		compiled, err := regexp.Compile(pattern)
@@ -154,6 +156,18 @@ func (c *presetChecker) checkColumns(p preset) {
 		if setting.set {
 			c.add("use "+setting.instead, "%s is not a key of a preset", setting.key)
 		}
+	}
+}
+
+func (c *presetChecker) checkFormat(p preset) {
+	hint := "set format to one of " + strings.Join(password.Formats(), ", ") + ", or else describe the hash under [hash]"
+	switch {
+	case p.Recipe != nil && p.Format != "":
+		c.add("remove one of the two", "there is both a format and a [hash] section")
+	case p.Recipe == nil && p.Format == "":
+		c.add(hint, "format is missing")
+	case p.Recipe == nil && !slices.Contains(password.Formats(), p.Format):
+		c.add(hint, "format is %q, which is not known", p.Format)
 	}
 }
 

@@ -68,6 +68,10 @@ func Open(accounts config.Accounts, passwords config.Password, log *slog.Logger)
 func (s *source) chooseHashers(settings config.Password) (err error) {
 	p := s.mapping.preset
 	s.formatOverridden = settings.Hash != "" && settings.Hash != p.Format
+	if p.Recipe != nil && !s.formatOverridden {
+		s.hasher, err = password.NewRecipeHasher(*p.Recipe, settings)
+		return err
+	}
 	settings.Hash = cmp.Or(settings.Hash, p.Format)
 	if s.hasher, err = password.NewHasher(settings); err != nil || settings.Hash != "" {
 		return err

@@ -141,3 +141,16 @@ func (s *installation) wantSpacesRefusedOrKept() {
 		s.wantSignIn(s.password, true)
 	}
 }
+
+// wantResetOf resets another user of the same application by mail, and checks
+// that the new password is taken and the old one refused.
+func (s *installation) wantResetOf(other application) {
+	s.t.Helper()
+	s.wantSubmit(s.mailedToken(other.user.email), plainPassword, http.StatusOK)
+	if !other.signIn(plainPassword) {
+		s.t.Errorf("%s signs in with the new password: got false, want true", other.user.login)
+	}
+	if other.signIn(other.user.password) {
+		s.t.Errorf("%s signs in with the old password: got true, want false", other.user.login)
+	}
+}

@@ -8,8 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/apptest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	_ "modernc.org/sqlite"
 )
 
 // connect returns a function that runs statements on one connection.
@@ -28,72 +27,76 @@ func connect(t *testing.T, driver, database string) func(statement string) {
 	}
 }
 
-// wantNothingLost has Ann submit and Bob ask during an outage, whose cause the
-// log must show.
-func wantNothingLost(h host, preset, cause string, begin, end func()) service {
-	t := h.t
-	ann, bob := newPerson("ann"), newPerson("bob")
-	h.signUp("email", ann)
-	h.signUp("email", bob)
-	s := startService(t, h.database, preset)
-	token := s.Ask(t, ann.Email)
+// wantNothingLost has the application's user submit a password, and another user ask
+// for a link, during an outage of the database. Sparekey's log must show its cause.
+func wantNothingLost(t *testing.T, app application, other user, cause string, begin, end func()) *installation {
+	sparekey := install(t, app)
+	sparekey.serve()
+	token := sparekey.newToken()
 
 	begin()
-	s.request(bob.Email)
-	testenv.Eventually(t, "the look-up to fail", func() bool { return strings.Contains(s.Logs.String(), cause) })
-	s.submit(token, apptest.NewPassword, http.StatusServiceUnavailable)
+	sparekey.requestLink(other.email)
+	sparekey.node.WaitLog(cause)
+	sparekey.wantSubmit(token, plainPassword, http.StatusServiceUnavailable)
 	end()
 
-	if apptest.Token(s.Mailbox.Next(t, bob.Email)) == "" {
-		t.Error("Bob's mail has no link")
-	}
-	s.submit(token, apptest.NewPassword, http.StatusOK)
-	h.wantSignIn(ann, apptest.NewPassword, true)
-	return s
+	sparekey.nextLinkMail(other.email)
+	sparekey.wantSubmit(token, plainPassword, http.StatusOK)
+	sparekey.wantSignIn(plainPassword, true)
+	return sparekey
 }
 
-func djangoFile(h host) func(statement string) {
-	return connect(h.t, "sqlite", strings.TrimPrefix(h.database, "sqlite:")+"?_pragma=busy_timeout(30000)")
+func (d djangoSite) connect() func(statement string) {
+	return connect(d.t, "sqlite", d.file+"?_pragma=busy_timeout(30000)")
 }
 
 func TestLockedHostLosesNothing(t *testing.T) {
 	t.Parallel()
-	h := startDjango(t)
-	run := djangoFile(h)
-	wantNothingLost(h, "django", "locked", func() { run("BEGIN EXCLUSIVE") }, func() { run("COMMIT") })
+	site := startDjango(t)
+	ann, bob := site.addUser(exampleUser("ann")), site.addUser(exampleUser("bob"))
+	run := site.connect()
+	wantNothingLost(t, ann, bob.user, "locked", func() { run("BEGIN EXCLUSIVE") }, func() { run("COMMIT") })
 }
 
 func TestHostThatIsDownLosesNothing(t *testing.T) {
 	t.Parallel()
-	h := startBetterAuth(t)
-	address, _ := url.Parse(h.database)
+	site := startBetterAuth(t, betterAuth17)
+	ann, bob := site.signUp(exampleUserByAddress("ann")), site.signUp(exampleUserByAddress("bob"))
+	address, err := url.Parse(site.database)
+	if err != nil {
+		t.Fatal(err)
+	}
 	name := strings.TrimPrefix(address.Path, "/")
 	run := connect(t, "pgx", os.Getenv("TEST_POSTGRES_URL"))
-	s := wantNothingLost(h, "better-auth", "not currently accepting connections", func() {
+	begin := func() {
 		run("ALTER DATABASE " + name + " ALLOW_CONNECTIONS false")
-		run("SELECT pg_terminate_backend(pid, 30000) FROM pg_stat_activity WHERE application_name = 'sparekey' AND datname = '" + name + "'")
-	}, func() { run("ALTER DATABASE " + name + " ALLOW_CONNECTIONS true") })
-	if secret, ok := address.User.Password(); ok && strings.Contains(s.Logs.String(), secret) {
+		run("SELECT pg_terminate_backend(pid, 30000) FROM pg_stat_activity " +
+			"WHERE application_name = 'sparekey' AND datname = '" + name + "'")
+	}
+	end := func() { run("ALTER DATABASE " + name + " ALLOW_CONNECTIONS true") }
+
+	sparekey := wantNothingLost(t, ann, bob.user, "not currently accepting connections", begin, end)
+	if secret, ok := address.User.Password(); ok && strings.Contains(sparekey.node.Log(), secret) {
 		t.Error("the log shows the database's password")
 	}
 }
 
 func TestWriteThatTouchesNoRowLeavesTheLinkUsable(t *testing.T) {
 	t.Parallel()
-	h := startDjango(t)
-	ann := newPerson("ann")
-	h.signUp("email", ann)
-	session := h.wantSignIn(ann, ann.Password, true)
-	s := startService(t, h.database, "django")
-	token := s.Ask(t, ann.Email)
+	site := startDjango(t)
+	ann := exampleUser("ann")
+	sparekey := install(t, site.addUser(ann))
+	sessionAlive := site.session(ann, ann.password)
+	sparekey.serve()
+	token := sparekey.newToken()
 
-	run := djangoFile(h)
+	run := site.connect()
 	run("CREATE TRIGGER keep BEFORE UPDATE ON auth_user BEGIN SELECT RAISE(IGNORE); END")
-	s.submit(token, apptest.NewPassword, http.StatusServiceUnavailable)
-	if !session() {
+	sparekey.wantSubmit(token, plainPassword, http.StatusServiceUnavailable)
+	if !sessionAlive() {
 		t.Error("a failed reset ended the session")
 	}
 	run("DROP TRIGGER keep")
-	s.submit(token, apptest.NewPassword, http.StatusOK)
-	h.wantSignIn(ann, apptest.NewPassword, true)
+	sparekey.wantSubmit(token, plainPassword, http.StatusOK)
+	sparekey.wantSignIn(plainPassword, true)
 }

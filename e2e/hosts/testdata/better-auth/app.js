@@ -1,22 +1,24 @@
-// A Better Auth application on the PostgreSQL database given as its argument.
-// It runs its own migrations, serves on a free loopback port and prints its URL.
-import { once } from "node:events";
+// A Better Auth application. It runs its own migrations, and then serves.
+//
+// Usage: node app.js POSTGRES_URL HOST:PORT. The release of Better Auth is the one
+// that is installed in the working directory, so that one file serves for several.
 import { createServer } from "node:http";
+import { createRequire } from "node:module";
 import { json } from "node:stream/consumers";
-import { betterAuth } from "better-auth";
-import { getMigrations } from "better-auth/db/migration";
-import { fromNodeHeaders, toNodeHandler } from "better-auth/node";
-import { admin, twoFactor } from "better-auth/plugins";
-import pg from "pg";
 
-const server = createServer().listen(0, "127.0.0.1");
-await once(server, "listening");
-const baseURL = `http://127.0.0.1:${server.address().port}`;
+const require = createRequire(`${process.cwd()}/`);
+const load = (name) => import(require.resolve(name));
+const { betterAuth } = await load("better-auth");
+const { getMigrations } = await load("better-auth/db/migration");
+const { fromNodeHeaders, toNodeHandler } = await load("better-auth/node");
+const { admin, twoFactor } = await load("better-auth/plugins");
+const pg = require("pg");
 
+const [database, address] = process.argv.slice(2);
 const options = {
-  baseURL,
+  baseURL: `http://${address}`,
   secret: "a secret of some length, for tests only",
-  database: new pg.Pool({ connectionString: process.argv[2] }),
+  database: new pg.Pool({ connectionString: database }),
   emailAndPassword: { enabled: true },
   plugins: [admin(), twoFactor()],
   telemetry: { enabled: false },
@@ -24,23 +26,28 @@ const options = {
 };
 await (await getMigrations(options)).runMigrations();
 const auth = betterAuth(options);
-const { internalAdapter } = await auth.$context;
+const context = await auth.$context;
+const { internalAdapter } = context;
 const handle = toNodeHandler(auth);
 
-server.on("request", async (request, response) => {
-  if (request.url === "/api/auth/me") {
+const [host, port] = address.split(":");
+createServer(async (request, response) => {
+  if (request.url === "/me") {
     const session = await auth.api.getSession({ headers: fromNodeHeaders(request.headers) });
     response.writeHead(session ? 200 : 401).end();
-  } else if (request.url === "/api/auth/sign-up/without-password") {
-    // What a magic link or a social provider leaves behind.
-    const { name, email, provider } = await json(request);
-    const user = await internalAdapter.createUser({ name, email, emailVerified: true });
-    if (provider) {
-      await internalAdapter.linkAccount({ userId: user.id, providerId: provider, accountId: name });
-    }
+  } else if (request.url === "/test/users") {
+    // A user with no password, as a magic link leaves behind.
+    const { name, email } = await json(request);
+    await internalAdapter.createUser({ name, email, emailVerified: true });
+    response.end();
+  } else if (request.url === "/test/accounts") {
+    // A further way to sign in, as a social provider or an import leaves behind.
+    const { email, providerId, accountId, password } = await json(request);
+    const { user } = await internalAdapter.findUserByEmail(email);
+    const hash = password && (await context.password.hash(password));
+    await internalAdapter.linkAccount({ userId: user.id, providerId, accountId, password: hash });
     response.end();
   } else {
     await handle(request, response);
   }
-});
-console.log(`${baseURL}/api/auth`);
+}).listen(Number(port), host);

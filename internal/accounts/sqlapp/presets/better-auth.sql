@@ -14,10 +14,11 @@ INSERT INTO "user" VALUES
   ('d', 'Sso', 'sso@example.com', TRUE, FALSE, NULL, NULL),
   ('e', 'New', 'also@example.com', TRUE, FALSE, NULL, NULL);
 INSERT INTO account VALUES
-  ('1', 'a', 'credential', 'a', '$HASH', 'local:credential', CURRENT_TIMESTAMP, CURRENT_TIMESTAMP),
+  ('1', 'imported', 'credential', 'a', '$HASH', 'local:credential', CURRENT_TIMESTAMP, CURRENT_TIMESTAMP),
   ('2', 'x', 'github', 'a', NULL, 'github', CURRENT_TIMESTAMP, CURRENT_TIMESTAMP),
   ('3', 'b', 'credential', 'b', '$HASH', 'local:credential', CURRENT_TIMESTAMP, CURRENT_TIMESTAMP),
-  ('4', 'y', 'github', 'd', NULL, 'github', CURRENT_TIMESTAMP, CURRENT_TIMESTAMP);
+  ('4', 'y', 'github', 'd', NULL, 'github', CURRENT_TIMESTAMP, CURRENT_TIMESTAMP),
+  ('5', 'imported-again', 'credential', 'a', '$HASH', 'local:credential', CURRENT_TIMESTAMP, CURRENT_TIMESTAMP);
 INSERT INTO session VALUES ('a'), ('b');
 INSERT INTO verification VALUES ('reset-password:1', 'a'), ('reset-password:2', 'b');
 INSERT INTO apikey VALUES ('a', NULL), (NULL, 'a'), ('b', 'b');
@@ -25,4 +26,5 @@ INSERT INTO apikey VALUES ('a', NULL), (NULL, 'a'), ('b', 'b');
 -- want: b = SELECT value FROM verification
 -- want: b = SELECT "referenceId" FROM apikey
 -- want: 2 4 = SELECT id FROM account WHERE password IS NULL
--- want: a b e = SELECT "accountId" FROM account WHERE issuer = 'local:credential'
+-- want: 1 = SELECT COUNT(DISTINCT password) FROM account WHERE "userId" = 'a'
+-- want: a b e imported-again = SELECT "accountId" FROM account WHERE issuer = 'local:credential'

@@ -8,11 +8,15 @@ CREATE TABLE token_blacklist_outstandingtoken (id bigint PRIMARY KEY, user_id bi
 CREATE TABLE token_blacklist_blacklistedtoken (id $SERIAL, token_id bigint NOT NULL UNIQUE, blacklisted_at $TIME NOT NULL);
 CREATE TABLE otp_totp_totpdevice (user_id bigint);
 CREATE TABLE mfa_authenticator (user_id bigint);
+CREATE TABLE account_emailaddress (user_id bigint, email varchar(254), verified boolean NOT NULL);
 INSERT INTO auth_user VALUES
   (1, '$HASH', NULL, 'ann', 'Ann', 'Lee', 'Ann@example.com', TRUE),
   (2, '$HASH', NULL, 'bob', '', '', 'bob@example.com', TRUE),
   (3, '$HASH', NULL, 'off', '', '', 'disabled@example.com', FALSE),
-  (4, '!unusable', NULL, 'sso', '', '', 'sso@example.com', TRUE);
+  (4, '!unusable', NULL, 'sso', '', '', 'sso@example.com', TRUE),
+  (5, 'sha1$salt$0123456789abcdef0123456789abcdef01234567', NULL, 'old', '', '', 'also@example.com', TRUE);
+INSERT INTO account_emailaddress VALUES
+  (1, 'Ann@example.com', TRUE), (1, 'ann@work.example', TRUE), (2, 'ann@example.com', FALSE);
 INSERT INTO authtoken_token VALUES (1), (2);
 INSERT INTO knox_authtoken VALUES (1), (2);
 INSERT INTO token_blacklist_outstandingtoken VALUES (10, 1), (11, 1), (20, 2);

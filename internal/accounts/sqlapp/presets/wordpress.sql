@@ -3,6 +3,8 @@ CREATE TABLE wp_users (
   display_name varchar(250), spam smallint, deleted smallint);
 CREATE INDEX user_email ON wp_users (user_email);
 CREATE TABLE wp_usermeta (umeta_id bigint, user_id bigint, meta_key varchar(255));
+CREATE TABLE wp_options (option_name varchar(191), option_value text);
+INSERT INTO wp_options VALUES ('blogname', 'Ann&#039;s Tea &amp; Cake'), ('siteurl', 'https://blog.example.com');
 INSERT INTO wp_users VALUES
   (1, 'ann', '$HASH', 'Ann@example.com', 'key', 'Ann', 0, 0),
   (2, 'bob', '$HASH', 'bob@example.com', 'key', 'Bob', 0, 0),

@@ -1,6 +1,7 @@
 package hosts_test
 
 import (
+	"database/sql"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -10,6 +11,10 @@ import (
 	"strings"
 	"testing"
 
+	_ "modernc.org/sqlite"
+
+	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/testenv"
 )
 
@@ -70,7 +75,7 @@ func (g gitea) describe(name string) application {
 		preset:      "gitea",
 		loginURL:    g.url + "/user/login",
 		user:        user{login: name, email: name + "@example.com", password: firstPassword},
-		signIn:      func(password string) bool { return g.isSignedIn(g.signIn(name, password)) },
+		signIn:      func(typed string) bool { return g.isSignedIn(g.signIn(name, typed)) },
 	}
 }
 
@@ -90,9 +95,9 @@ func (g gitea) setFlag(name, flag string, value bool) {
 }
 
 // signIn uses the sign-in form, and asks to be remembered.
-func (g gitea) signIn(name, password string) *browser {
+func (g gitea) signIn(name, typed string) *browser {
 	visitor := newBrowser(g.t)
-	visitor.submitForm(g.url+"/user/login", fields{"user_name": name, "password": password, "remember": "on"})
+	visitor.submitForm(g.url+"/user/login", fields{"user_name": name, "password": typed, "remember": "on"})
 	return visitor
 }
 
@@ -200,5 +205,80 @@ func TestGitea(t *testing.T) {
 
 	for _, name := range []string{"inactive", "prohibited", "harbour"} {
 		sparekey.wantNoLink(name)
+	}
+}
+
+// openDatabase lets a test look at the rows, which Gitea's API does not show.
+func (g gitea) openDatabase() *sql.DB {
+	g.t.Helper()
+	database, err := sql.Open("sqlite", g.databaseFile()+"?_pragma=busy_timeout(30000)")
+	if err != nil {
+		g.t.Fatal(err)
+	}
+	g.t.Cleanup(func() { database.Close() })
+	return database
+}
+
+// The first release knew no preset for Gitea. It wrote Argon2id where Gitea
+// expects PBKDF2, said "done", and left the owner with no password that worked.
+func TestGiteaAfterTheFirstRelease(t *testing.T) {
+	t.Parallel()
+	g := startGitea(t)
+	g.addUser("ann")
+	g.addUser("overwritten")
+	database := g.openDatabase()
+
+	hasher, err := password.NewHasher(config.Password{Hash: "argon2id"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	argon2id, err := hasher.Hash(t.Context(), plainPassword, password.Stored{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := database.Exec("UPDATE user SET passwd = ? WHERE name = 'overwritten'", argon2id.Hash); err != nil {
+		t.Fatal(err)
+	}
+	storedPasswords := func() (all string) {
+		const query = "SELECT group_concat(passwd || salt || passwd_hash_algo ORDER BY id) FROM user"
+		if err := database.QueryRow(query).Scan(&all); err != nil {
+			t.Fatal(err)
+		}
+		return all
+	}
+
+	// The one Argon2id row must not pass for a sign that Gitea uses that format.
+	withoutPreset := install(t, g.describe("ann"))
+	useFirstReleaseSettings(withoutPreset)
+	before := storedPasswords()
+	withoutPreset.wantFailure("gitea", "doctor")
+	withoutPreset.serve()
+	for _, name := range []string{"ann", "overwritten"} {
+		withoutPreset.wantMailWithoutLink(name+"@example.com", "help you get back in")
+		withoutPreset.wantNoLink(name + "@example.com")
+	}
+	if got := storedPasswords(); got != before {
+		t.Errorf("stored passwords without the preset: got %q, want them unchanged, %q", got, before)
+	}
+	withoutPreset.wantSignIn(firstPassword, true)
+
+	withPreset := install(t, g.describe("overwritten"))
+	withPreset.wantSignIn(firstPassword, false)
+	withPreset.wantSignIn(plainPassword, false)
+	withPreset.serve()
+	withPreset.reset(plainPassword)
+	withPreset.wantSignIn(plainPassword, true)
+}
+
+// useFirstReleaseSettings replaces the file that init has just written.
+func useFirstReleaseSettings(s *installation) {
+	s.t.Helper()
+	template, err := os.ReadFile("testdata/gitea/first-release.toml")
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	settings := strings.ReplaceAll(string(template), "$DATABASE", s.app.accountsURL)
+	if err := os.WriteFile(filepath.Join(s.node.Dir, config.FileName), []byte(settings), 0o600); err != nil {
+		s.t.Fatal(err)
 	}
 }

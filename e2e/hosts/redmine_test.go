@@ -75,7 +75,7 @@ func (r redmine) isSignedIn(visitor *browser) bool {
 
 func (r redmine) credentials(owner redmineUser) []credential {
 	visitor := r.signIn(owner.Login, firstPassword)
-	session := visitor.withOnlyCookie(r.url, "_redmine_session")
+	session := visitor.withOnlyCookie(r.url, "Redmine") // Debian's name for the session cookie
 	script := newBrowser(r.t).withHeader("X-Redmine-API-Key", owner.APIKey)
 	return []credential{
 		{name: "the session", endedByReset: true, alive: func() bool { return r.isSignedIn(session) }},

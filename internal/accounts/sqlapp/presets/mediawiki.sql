@@ -15,7 +15,7 @@ CREATE TABLE oathauth_devices (oad_user integer);
 INSERT INTO "user" (user_id, user_name, user_email, user_password) VALUES
   (1, 'Ann', 'Ann@example.com', '$HASH'),
   (2, 'Bob', 'bob@example.com', '$HASH'),
-  (3, 'Salted MD5', 'also@example.com', ':B:0a1b2c3d:0123456789abcdef0123456789abcdef'),
+  (3, 'Unmarked MD5', 'also@example.com', '0123456789abcdef0123456789abcdef'),
   (4, 'Maintenance script', 'disabled-system@example.com', '$HASH'),
   (5, '~2025-1', 'disabled-temporary@example.com', '$HASH'),
   (6, 'Blocked for ever', 'disabled-for-ever@example.com', '$HASH'),

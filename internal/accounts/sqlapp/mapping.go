@@ -85,7 +85,7 @@ func (m mapping) prefix() string {
 	if m.own.TablePrefix != "" {
 		return m.own.TablePrefix
 	}
-	if prefix, ok := strings.CutSuffix(m.own.Table, m.preset.Table); ok && m.preset.TablePrefix != "" {
+	if prefix, ok := strings.CutSuffix(m.own.Table, m.preset.Table); ok && (m.preset.TablePrefix != "" || m.preset.AnyPrefix) {
 		return prefix
 	}
 	return m.preset.TablePrefix

@@ -97,11 +97,12 @@ func mysqlDialect() *dialect {
 			return strings.Contains(plan, `"possible_keys"`) || !strings.Contains(plan, `"access_type"`)
 		},
 		filters: map[string]func(column) string{
-			"text":   func(c column) string { return c.sql },
-			"unix":   func(column) string { return "UNIX_TIMESTAMP()" },
-			"digits": func(column) string { return "DATE_FORMAT(UTC_TIMESTAMP(), '%Y%m%d%H%i%s')" },
-			"now":    func(column) string { return "UTC_TIMESTAMP()" },
-			"until":  func(c column) string { return "TIMESTAMPDIFF(SECOND, UTC_TIMESTAMP(), " + c.sql + ")" },
+			"text":       func(c column) string { return c.sql },
+			"days_ahead": func(c column) string { return "(UTC_TIMESTAMP() + INTERVAL " + c.sql + " DAY)" },
+			"unix":       func(column) string { return "UNIX_TIMESTAMP()" },
+			"digits":     func(column) string { return "DATE_FORMAT(UTC_TIMESTAMP(), '%Y%m%d%H%i%s')" },
+			"now":        func(column) string { return "UTC_TIMESTAMP()" },
+			"until":      func(c column) string { return "TIMESTAMPDIFF(SECOND, UTC_TIMESTAMP(), " + c.sql + ")" },
 		},
 		cannotHold: func(err error) bool {
 			// MariaDB's and MySQL's words for text outside a column's character set.

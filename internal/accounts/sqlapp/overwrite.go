@@ -2,12 +2,14 @@ package sqlapp
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 	"sync"
 
+	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/password"
 )
 
@@ -29,6 +31,23 @@ func (s *source) whyUnsupported(ctx context.Context, l *layout, r record) (strin
 		return "", err
 	}
 	return obstacle.problem + "; " + obstacle.fix, nil
+}
+
+// refuseHiddenSSO refuses an account whose password is the empty one, where that
+// marks single sign-on. It takes a whole hash to find out, so look-ups do not.
+func (s *source) refuseHiddenSSO(ctx context.Context, id string) error {
+	if !s.mapping.preset.EmptyPasswordIsSSO || s.mapping.own.SSOOnly != "" {
+		return nil
+	}
+	empty, err := s.CheckPassword(ctx, id, "")
+	if empty {
+		return fmt.Errorf("%w: its password is the empty one, which %s stores for accounts that sign in elsewhere; "+
+			"set accounts.sso_only to say which accounts do", account.ErrUnsupported, s.mapping.preset.Title)
+	}
+	if errors.Is(err, password.ErrTooCostly) {
+		return nil // a hash that cannot be checked is no sign of single sign-on
+	}
+	return err
 }
 
 // obstacle is a reason to write nothing.

@@ -145,3 +145,19 @@ func TestSpaceAtEitherEndIsRefusedWhereTheSignInMayTrim(t *testing.T) {
 		t.Errorf("with keeps_spaces, SetPassword = %v; want no error", err)
 	}
 }
+
+func TestEmptyPasswordMarksSingleSignOnWhereThePresetSaysSo(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, "sqlite")
+	h.withAnn()
+	own := members()
+	own.SSOOnly = ""
+	s := h.open("", own, cheap("bcrypt"))
+	s.mapping.preset.EmptyPasswordIsSSO = true
+	h.reset(s, ann)
+
+	h.exec("UPDATE members SET pw_hash = :hash", values{"hash": hashOf(t, cheap("bcrypt"), "")})
+	if err := s.SetPassword(t.Context(), h.find(s, ann), newPassword); !errors.Is(err, account.ErrUnsupported) {
+		t.Errorf("SetPassword = %v; want ErrUnsupported", err)
+	}
+}

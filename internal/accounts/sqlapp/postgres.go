@@ -92,11 +92,17 @@ func postgresDialect() *dialect {
 			return strings.Contains(plan, "Index Cond") && !strings.Contains(plan, "Seq Scan")
 		},
 		filters: map[string]func(column) string{
-			"text":   postgresText,
-			"unix":   func(column) string { return "floor(EXTRACT(EPOCH FROM now()))::bigint" },
-			"digits": func(column) string { return "to_char(now() AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISS')" },
-			"now":    func(column) string { return "now()" },
-			"until":  func(c column) string { return "(EXTRACT(EPOCH FROM " + c.sql + ") - EXTRACT(EPOCH FROM now()))" },
+			"text":       postgresText,
+			"days_ahead": func(c column) string { return "(now() + " + c.sql + " * interval '1 day')" },
+			"unix":       func(column) string { return "floor(EXTRACT(EPOCH FROM now()))::bigint" },
+			"digits": func(c column) string {
+				if strings.HasPrefix(c.kind, "timestamp") { // MediaWiki keeps digits on the other engines only
+					return "now()"
+				}
+				return "to_char(now() AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISS')"
+			},
+			"now":   func(column) string { return "now()" },
+			"until": func(c column) string { return "(EXTRACT(EPOCH FROM " + c.sql + ") - EXTRACT(EPOCH FROM now()))" },
 		},
 		cannotHold: func(err error) bool {
 			// Class 22 is a data exception. One that a condition raises on some

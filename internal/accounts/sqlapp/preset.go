@@ -21,6 +21,9 @@ type preset struct {
 
 	// Signs recognise the application: one must expand on its user table.
 	Signs []string `toml:"signs"`
+	// AnyPrefix says that an installation may put any text before the names of
+	// its tables, though by default there is none.
+	AnyPrefix bool `toml:"any_prefix"`
 	// Plurals says that tables may also be named with a final s.
 	Plurals bool `toml:"plurals"`
 
@@ -33,7 +36,7 @@ type preset struct {
 
 	// Format is the default of password.hash. Recipe stands in its place for a
 	// format that sparekey has no name for.
-	Format string `toml:"format"`
+	Format string           `toml:"format"`
 	Recipe *password.Recipe `toml:"hash"`
 	// AlgorithmColumn names each row's algorithm, where the hash does not.
 	AlgorithmColumn string `toml:"algorithm_column"`
@@ -46,6 +49,9 @@ type preset struct {
 	// KeepsSpaces says that the sign-in takes a password exactly as typed.
 	// Otherwise a new password with a space at either end is refused.
 	KeepsSpaces bool `toml:"keeps_spaces"`
+	// EmptyPasswordIsSSO says that the application stores a hash of the empty
+	// password for accounts that sign in elsewhere.
+	EmptyPasswordIsSSO bool `toml:"empty_password_is_sso"`
 	// NewHashRow fills the row of HashTable for an account that has none.
 	NewHashRow map[string]string `toml:"new_hash_row"`
 

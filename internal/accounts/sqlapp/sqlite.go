@@ -67,9 +67,10 @@ func sqliteDialect() *dialect {
 		explain:   "EXPLAIN QUERY PLAN",
 		usesIndex: func(plan string) bool { return !strings.Contains(plan, " SCAN ") },
 		filters: map[string]func(column) string{
-			"text":   func(c column) string { return c.sql },
-			"unix":   func(column) string { return "unixepoch()" },
-			"digits": func(column) string { return "strftime('%Y%m%d%H%M%S', 'now')" },
+			"text":       func(c column) string { return c.sql },
+			"days_ahead": func(c column) string { return "datetime('now', " + c.sql + " || ' days')" },
+			"unix":       func(column) string { return "unixepoch()" },
+			"digits":     func(column) string { return "strftime('%Y%m%d%H%M%S', 'now')" },
 			"now": func(c column) string {
 				if c.integer() {
 					return "unixepoch() * 1000"

@@ -53,6 +53,8 @@ var references = sync.OnceValue(func() *regexp.Regexp {
 //	{.column|now}       the present, in the column's own form
 //	{.column|unix}      the present, in seconds since 1970
 //	{.column|digits}    the present, as YYYYMMDDHHMMSS in UTC
+//	{.column|days_ahead} the time that lies this column's number of days ahead
+//	{.column|or_null}   the column, or NULL if the table has none of that name
 func (s scope) expand(template string) (sql string, missing []string) {
 	sql = references().ReplaceAllStringFunc(template, func(match string) string {
 		if strings.HasPrefix(match, "'") {
@@ -86,6 +88,9 @@ func (s scope) resolve(reference string, comparedWithID bool) (sql, missing stri
 		return t.sql, ""
 	}
 	c, ok := t.column(columnName)
+	if filterName == "or_null" {
+		return orNull(c.sql), ""
+	}
 	if !ok {
 		return "", "column " + t.name + "." + columnName
 	}

@@ -20,6 +20,9 @@ func (s *source) SetPassword(ctx context.Context, seen account.Account, typed st
 	if err != nil {
 		return err
 	}
+	if err := s.refuseHiddenSSO(ctx, seen.ID); err != nil {
+		return err
+	}
 	if !s.mapping.preset.KeepsSpaces && password.HasSpaceAtEnds(typed) {
 		return password.ErrSpaceAtEnds
 	}

@@ -29,6 +29,11 @@ var (
 	ErrUnavailable  = reset.ErrUnavailable                   // its text is for the log, not the visitor
 )
 
+// ErrAccountUnsupported means that the account source cannot safely set this
+// account's password. Nothing was written, and a new link would not help, so tell
+// the person whom to contact. The cause is in the log and the audit trail.
+var ErrAccountUnsupported = reset.ErrUnsupported
+
 // ValidationError says what the person has to change.
 type ValidationError struct {
 	// Fields has messages in the visitor's language, by "email", "token" or "password".

@@ -24,26 +24,30 @@ func (e *email) UnmarshalText(text []byte) (err error) {
 }
 
 // explain words the refusal of something that was asked for an address.
-func explain(err error, who email) error {
+func explain(err error, who email) error { return explainFor(err, who.Text) }
+
+// explainFor is explain for an address or a user name.
+func explainFor(err error, name string) error {
 	for _, known := range []struct {
 		err  error
 		hint string
 	}{
 		{account.ErrNotFound, "check the spelling and --realm; `sparekey user list` shows the accounts"},
 		{reset.ErrNoAccount, "check the spelling and --realm"},
-		{reset.ErrDisabled, "enable it first; for a built-in account: sparekey user enable " + who.Text},
+		{reset.ErrDisabled, "enable it first; for a built-in account: sparekey user enable " + name},
 		{reset.ErrSSOOnly, ""},
-		{reset.ErrHasPassword, "to hand over a reset link: sparekey link " + who.Text},
-		{reset.ErrNoInvite, "see what became of it: sparekey trace " + who.Text},
+		{reset.ErrUnsupported, "`sparekey doctor` may say how to remove the cause; meanwhile, set the password with the application's own tools"},
+		{reset.ErrHasPassword, "to hand over a reset link: sparekey link " + name},
+		{reset.ErrNoInvite, "see what became of it: sparekey trace " + name},
 		{builtin.ErrExists, "`sparekey user list` shows the accounts"},
-		{signin.ErrAlreadyEnrolled, "to replace it, first run: sparekey user totp " + who.Text + " --remove"},
+		{signin.ErrAlreadyEnrolled, "to replace it, first run: sparekey user totp " + name + " --remove"},
 		{signin.ErrNotEnrolled, ""},
 	} {
 		if errors.Is(err, known.err) {
 			if errors.Is(err, account.ErrNotFound) {
 				err = reset.ErrNoAccount
 			}
-			return fail(who.Text+": "+err.Error(), known.hint)
+			return fail(name+": "+err.Error(), known.hint)
 		}
 	}
 	if errors.Is(err, builtin.ErrBadName) {
@@ -78,6 +82,8 @@ func passwordFault(p reset.Problem) string {
 		return "it is not UTF-8 text"
 	case reset.FaultRequired:
 		return "it is empty"
+	case reset.FaultSpaceAtEnds:
+		return "it starts or ends with a space, which the application's sign-in may drop"
 	case reset.FaultBreached:
 		return "it is known from a data breach"
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -18,14 +19,14 @@ import (
 const maxReason = 500
 
 type forceResetCommand struct {
-	Emails  []email `arg:"" optional:"" name:"email" help:"The accounts' addresses."`
-	File    string  `xor:"scope" placeholder:"FILE" help:"A file with an address on each line, or a CSV file with an email column; - for standard input."`
-	All     bool    `xor:"scope" help:"Every account."`
-	Reason  string  `placeholder:"TEXT" help:"A sentence for the mail, on why."`
-	DryRun  bool    `help:"List the accounts, and change nothing."`
-	Yes     bool    `short:"y" help:"Do not ask first."`
-	Resume  bool    `xor:"scope" help:"Finish a run that was interrupted."`
-	Abandon bool    `xor:"scope" help:"Forget what is left of a run that was interrupted."`
+	Names   []string `arg:"" optional:"" name:"name" help:"The accounts' addresses or user names."`
+	File    string   `xor:"scope" placeholder:"FILE" help:"A file with an address on each line, or a CSV file with an email column; - for standard input."`
+	All     bool     `xor:"scope" help:"Every account."`
+	Reason  string   `placeholder:"TEXT" help:"A sentence for the mail, on why."`
+	DryRun  bool     `help:"List the accounts, and change nothing."`
+	Yes     bool     `short:"y" help:"Do not ask first."`
+	Resume  bool     `xor:"scope" help:"Finish a run that was interrupted."`
+	Abandon bool     `xor:"scope" help:"Forget what is left of a run that was interrupted."`
 }
 
 func (c *forceResetCommand) Help() string {
@@ -34,7 +35,7 @@ func (c *forceResetCommand) Help() string {
 }
 
 func (c *forceResetCommand) Validate() error {
-	switch named := len(c.Emails) > 0; {
+	switch named := len(c.Names) > 0; {
 	case named && (c.All || c.Resume || c.Abandon):
 		return errors.New("addresses cannot be given with --all, --resume or --abandon")
 	case !named && c.File == "" && !c.All && !c.Resume && !c.Abandon:
@@ -48,11 +49,11 @@ func (c *forceResetCommand) Validate() error {
 }
 
 func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
-	emails, err := c.addresses()
+	names, err := c.names()
 	if err != nil {
 		return err
 	}
-	s, err := g.open(ctx)
+	s, err := g.openForNames(ctx, "force-reset", c.Names...)
 	if err != nil {
 		return err
 	}
@@ -63,7 +64,7 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 	}
 	// The same command again must not void the passwords of those who have
 	// already chosen a new one, so a run is remembered by whom it was for.
-	slot, scope := "forced_scope "+g.Realm, fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, c.All, emails)))
+	slot, scope := "forced_scope "+g.Realm, fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, c.All, names)))
 	unfinished, err := s.Store.Meta(ctx, slot)
 	if err != nil {
 		return err
@@ -74,7 +75,7 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 		say("No forced reset is unfinished.")
 		return nil
 	case left == 0:
-		ids, err := c.plan(ctx, s, emails)
+		ids, err := c.plan(ctx, s, names)
 		if err != nil || c.DryRun {
 			return err
 		}
@@ -105,10 +106,10 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 	return runForced(ctx, s, left)
 }
 
-// addresses returns the keys of those that were named, in order.
-func (c *forceResetCommand) addresses() (keys []string, err error) {
-	for _, named := range c.Emails {
-		keys = append(keys, named.Key)
+// names returns the user names and address keys that were given, in order.
+func (c *forceResetCommand) names() (keys []string, err error) {
+	for _, name := range c.Names {
+		keys = append(keys, cmp.Or(address.Key(name), name))
 	}
 	if c.File != "" {
 		file, _, err := openInput(c.File)
@@ -132,8 +133,8 @@ func (c *forceResetCommand) addresses() (keys []string, err error) {
 	return slices.Compact(keys), nil
 }
 
-func (c *forceResetCommand) plan(ctx context.Context, s *session, emails []string) ([]string, error) {
-	ids, err := s.realm.Flow.PlanForced(ctx, emails, c.All, func(email string, skipped error) {
+func (c *forceResetCommand) plan(ctx context.Context, s *session, names []string) ([]string, error) {
+	ids, err := s.realm.Flow.PlanForced(ctx, names, c.All, func(email string, skipped error) {
 		if skipped != nil {
 			note("Leaving out %s: %v.", email, skipped)
 		} else if c.DryRun {

@@ -26,6 +26,7 @@ func (c *inviteCommand) Run(ctx context.Context, g *globals) error {
 	if err != nil {
 		return explain(err, c.Email)
 	}
+	noteUnsupported(ctx, s.realm.Flow, c.Email.Text)
 	say("Invited %s%s. The mail is queued, and goes out while `sparekey serve` runs.", c.Email.Text, pick(created, " to a new account", ""))
 	return nil
 }

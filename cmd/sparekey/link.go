@@ -3,8 +3,10 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/reset"
 )
 
@@ -12,13 +14,13 @@ import (
 var operator = reset.Client{UserAgent: "sparekey command line"}
 
 type linkCommand struct {
-	emailArg
+	nameArg
 	jsonFlag
 }
 
 func (c *linkCommand) Help() string {
 	return "Whoever holds the link can set the password, so first make sure who you are talking to. " +
-		"It is audited, the owner is told by mail, and a second factor is still needed."
+		"It is audited, the owner is told by mail if the account has an address, and a second factor is still needed."
 }
 
 type handedLink struct {
@@ -29,15 +31,16 @@ type handedLink struct {
 }
 
 func (c *linkCommand) Run(ctx context.Context, g *globals) error {
-	s, err := g.open(ctx)
+	s, err := g.openForNames(ctx, "link", c.Name)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
-	handed, err := s.realm.Flow.Handover(ctx, c.Email.Text, operator)
+	handed, err := s.realm.Flow.Handover(ctx, c.Name, operator)
 	if err != nil {
-		return explain(err, c.Email)
+		return explainFor(err, c.Name)
 	}
+	noteUnsupported(ctx, s.realm.Flow, c.Name)
 	if c.JSON {
 		var links []handedLink
 		for _, link := range handed {
@@ -48,6 +51,20 @@ func (c *linkCommand) Run(ctx context.Context, g *globals) error {
 	for _, link := range handed {
 		note("This link sets the password of %s. It works once, until %s:", cmp.Or(link.Account.Username, link.Account.Email), localTime(link.ExpiresAt))
 		say("%s", link.URL)
+		if reset.MailAddress(link.Account) == "" {
+			note("The account has no usable address, so its owner is not told by mail.")
+		}
 	}
 	return nil
+}
+
+// noteUnsupported names the unsupported accounts that were left out, where
+// others with the same address were served.
+func noteUnsupported(ctx context.Context, flow *reset.Flow, name string) {
+	standings, _ := flow.Standings(ctx, name) // the work is done, so a failure costs only this note
+	for _, standing := range standings {
+		if why := reset.CannotReset(standing.Account); errors.Is(why, reset.ErrUnsupported) {
+			note("Leaving out %s: %v.", accounts.Describe(standing.Account), why)
+		}
+	}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 type traceCommand struct {
-	emailArg
+	nameArg
 	jsonFlag
 }
 
@@ -17,12 +17,12 @@ func (c *traceCommand) Help() string {
 }
 
 func (c *traceCommand) Run(ctx context.Context, g *globals) error {
-	s, err := g.open(ctx)
+	s, err := g.openForNames(ctx, "trace", c.Name)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
-	story, err := trace.Tell(ctx, s.realm.Flow, c.Email.Text)
+	story, err := trace.Tell(ctx, s.realm.Flow, c.Name)
 	if err != nil {
 		return err
 	}

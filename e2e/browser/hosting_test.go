@@ -52,7 +52,7 @@ func TestTheFlowStaysUnderItsPathBehindAProxy(t *testing.T) {
 func TestAFinishedResetReachesASignInPageOnAnotherOrigin(t *testing.T) {
 	t.Parallel()
 	page, application := browsertest.New(t), listen(t)
-	application.servePage("<h1>Sign in to the shop</h1>")
+	application.servePage(shopSignIn)
 	login := application.origin("shop.test") + "/login?from=reset"
 	s := start(t, setup{settings: func(c *config.Settings) { c.LoginURL = login }})
 	m := s.mail()
@@ -63,6 +63,7 @@ func TestAFinishedResetReachesASignInPageOnAnotherOrigin(t *testing.T) {
 
 	page.Open(m.Link())
 	choose(page, newPassword)
+	application.awaitArrival(t)
 	page.Shows("Sign in to the shop")
 	equal(t, "address", page.URL(), login+"&reset=done")
 	checkNoReferrerHolds(t, application, m.Token())

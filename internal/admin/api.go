@@ -5,11 +5,12 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/trace"
 )
 
 type linkReply struct {
-	// Links has one for each account with the address.
+	// Links has one for each account with the address or user name.
 	Links []handedLink `json:"links"`
 }
 
@@ -18,6 +19,8 @@ type handedLink struct {
 	ExpiresAt time.Time `json:"expires_at"`
 	AccountID string    `json:"account_id"`
 	Username  string    `json:"username,omitempty"`
+	// OwnerIsTold is false for an account that has no address.
+	OwnerIsTold bool `json:"-"`
 }
 
 type inviteReply struct {
@@ -43,7 +46,10 @@ func (s *server) apiLink(w http.ResponseWriter, r *http.Request, who subject) er
 func (s *server) makeLinks(r *http.Request, who subject) (links []handedLink, _ error) {
 	handed, err := who.realm.Flow.Handover(r.Context(), who.email, s.client(r))
 	for _, link := range handed {
-		links = append(links, handedLink{link.URL, link.ExpiresAt.UTC().Truncate(time.Second), link.Account.ID, link.Account.Username})
+		links = append(links, handedLink{
+			URL: link.URL, ExpiresAt: link.ExpiresAt.UTC().Truncate(time.Second),
+			AccountID: link.Account.ID, Username: link.Account.Username, OwnerIsTold: reset.MailAddress(link.Account) != "",
+		})
 	}
 	return links, err
 }

@@ -26,8 +26,8 @@ type input struct {
 // subject is whom a request is about.
 type subject struct {
 	realm *app.Realm
-	email string
-	name  string
+	email string // or a user name, for a trace or a link
+	name  string // to greet a new account by
 }
 
 type action func(http.ResponseWriter, *http.Request, subject) error
@@ -63,13 +63,14 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request, in input, act a
 	if err != nil {
 		return err
 	}
-	parsed, err := address.Parse(in.Email)
-	if errors.Is(err, address.ErrEmpty) {
-		return invalid("email", "Give an email address.")
-	} else if err != nil {
-		return invalid("email", "That is not an email address. Write it like ann@example.com.")
+	if err := realm.Flow.CheckName(in.Email); err != nil {
+		return err
 	}
-	return act(w, r, subject{realm, parsed.Text, in.Name})
+	name := strings.TrimSpace(in.Email)
+	if parsed, err := address.Parse(name); err == nil {
+		name = parsed.Text
+	}
+	return act(w, r, subject{realm, name, in.Name})
 }
 
 func (s *server) realm(name string) (*app.Realm, error) {

@@ -57,9 +57,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	now := c.Now()
 	for name, load := range loads {
 		m.gauge("requests_waiting", "Accepted requests whose account has not been looked up.", float64(load.Requests), prometheus.Labels{"realm": name})
-		for _, task := range []jobs.Task{jobs.Mail, jobs.Bulk, jobs.Webhook} {
+		for _, task := range []jobs.Task{jobs.Mail, jobs.Bulk, jobs.Webhook, jobs.Command} {
 			queue, labels := load.Queues[task], prometheus.Labels{"realm": name, "queue": string(task)}
-			m.gauge("deliveries_waiting", "Mails and webhooks that have yet to go out, failing ones included.", float64(queue.Waiting), labels)
+			m.gauge("deliveries_waiting", "Mails, webhooks and commands that have yet to go out, failing ones included.", float64(queue.Waiting), labels)
 			m.gauge("deliveries_failing", "Deliveries that have failed and will be retried.", float64(queue.Failing), labels)
 			m.gauge("oldest_delivery_age_seconds", "How long the oldest delivery has waited; 0 when none waits.", age(queue, now).Seconds(), labels)
 		}
@@ -72,12 +72,13 @@ func (c collector) counts() map[audit.Label]int64 {
 	counts := c.Trail.Counts()
 	delivery := []string{audit.Sent, audit.Failed, audit.Rejected, audit.GaveUp}
 	for kind, outcomes := range map[string][]string{
-		audit.Request:  {audit.Queued, audit.NoAccount, audit.ClientLimit, audit.Overloaded, audit.LookUpFailed, audit.GaveUp, audit.HandedOver},
-		audit.Send:     delivery,
-		audit.Notice:   delivery,
-		audit.Webhook:  delivery,
-		audit.Refusal:  {audit.Unavailable},
-		audit.Complete: {audit.OK},
+		audit.Request:    {audit.Queued, audit.NoAccount, audit.ClientLimit, audit.Overloaded, audit.LookUpFailed, audit.GaveUp, audit.HandedOver, audit.Unsupported},
+		audit.Send:       delivery,
+		audit.Notice:     delivery,
+		audit.Webhook:    delivery,
+		audit.Refusal:    {audit.Unavailable, audit.Unsupported},
+		audit.AfterReset: {audit.OK, audit.Failed, audit.Rejected, audit.GaveUp},
+		audit.Complete:   {audit.OK},
 	} {
 		for _, realm := range c.Realms() {
 			for _, outcome := range outcomes {

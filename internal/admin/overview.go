@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
 	"time"
@@ -20,6 +21,7 @@ const (
 type overview struct {
 	Requests             int64
 	Mail, Bulk, Webhooks store.Backlog
+	Commands             store.Backlog
 	OldestMail           string
 	MailIsLate           bool
 	Chart                chart
@@ -30,6 +32,8 @@ type overview struct {
 
 type failure struct {
 	store.Delivery
+	// Who is the address, or the user name of an account that has none.
+	Who      string
 	TraceURL string
 }
 
@@ -44,6 +48,7 @@ func (s *server) showOverview(w http.ResponseWriter, r *http.Request) error {
 	}
 	v, own := s.view("Overview", realm.Name), loads[realm.Name]
 	o := &overview{Requests: own.Requests, Mail: own.Queues[jobs.Mail], Bulk: own.Queues[jobs.Bulk], Webhooks: own.Queues[jobs.Webhook]}
+	o.Commands = own.Queues[jobs.Command]
 	waited := age(o.Mail, v.Now)
 	o.OldestMail = strings.TrimSpace(humanize.RelTime(v.Now.Add(-max(waited, time.Second)), v.Now, "", ""))
 	o.MailIsLate = waited > late
@@ -60,7 +65,8 @@ func (s *server) showOverview(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	for _, d := range failing {
-		o.Failing = append(o.Failing, failure{d, s.traceURL(d.Realm, d.Address)})
+		who := cmp.Or(d.Address, d.Username)
+		o.Failing = append(o.Failing, failure{d, who, s.traceURL(d.Realm, who)})
 	}
 	for _, l := range loads {
 		for _, queue := range l.Queues {

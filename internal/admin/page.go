@@ -94,6 +94,16 @@ func (s *server) view(title, realm string) view {
 	return view{Title: title, Now: s.Now(), SignedIn: true, AppName: s.Settings.AppName, Realm: realm, Realms: s.Realms()}
 }
 
+// HasUsernames reports whether the shown realm's accounts can be traced by user name.
+func (v view) HasUsernames() bool {
+	for _, realm := range v.Realms {
+		if realm.Name == v.Realm {
+			return realm.Flow.HasUsernames()
+		}
+	}
+	return false
+}
+
 // Since words a time as seen from now, such as "3 minutes ago".
 func (v view) Since(t time.Time) string { return humanize.RelTime(t, v.Now, "ago", "from now") }
 

@@ -55,6 +55,7 @@ var accountRefusals = []struct {
 	{reset.ErrNoInvite, http.StatusNotFound, "NO-INVITE"},
 	{reset.ErrDisabled, http.StatusConflict, "ACCOUNT-DISABLED"},
 	{reset.ErrSSOOnly, http.StatusConflict, "ACCOUNT-SSO-ONLY"},
+	{reset.ErrUnsupported, http.StatusConflict, "ACCOUNT-UNSUPPORTED"},
 	{reset.ErrHasPassword, http.StatusConflict, "ACCOUNT-HAS-PASSWORD"},
 }
 
@@ -68,6 +69,12 @@ func (s *server) classify(r *http.Request, err error) *problem {
 		p := refusal(http.StatusTooManyRequests, "RATE-LIMITED", fmt.Sprintf("Too many wrong tokens came from your address. Try again in %d s.", seconds))
 		p.retryAfter = seconds
 		return p
+	}
+	if wrong, ok := errors.AsType[*reset.InvalidError](err); ok { // the address is all that the flow checks here
+		if wrong.Problems[0].Fault == reset.FaultRequired {
+			return invalid("email", "Give an email address.")
+		}
+		return invalid("email", "That is not an email address. Write it like ann@example.com.")
 	}
 	if errors.Is(err, builtin.ErrBadName) {
 		return invalid("name", sentence(err))

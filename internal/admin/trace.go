@@ -63,7 +63,7 @@ func (s *server) tell(r *http.Request, who subject) (view, error) {
 	slices.Reverse(story.Lines)
 	t := &traceView{Story: story, URL: s.traceURL(who.realm.Name, who.email)}
 	// If the source is down, the story says so, and no button would work.
-	if standings, err := who.realm.Flow.Standings(r.Context(), story.Email); err == nil {
+	if standings, err := who.realm.Flow.Standings(r.Context(), who.email); err == nil {
 		t.CanCreate = len(standings) == 0 && who.realm.Users != nil
 		for _, standing := range standings {
 			t.offer(standing)
@@ -75,9 +75,15 @@ func (s *server) tell(r *http.Request, who subject) (view, error) {
 }
 
 func (t *traceView) offer(s reset.Standing) {
-	if !s.Account.Disabled && !s.Account.SSOOnly {
+	resettable := reset.CannotReset(s.Account) == nil
+	if resettable && s.Match != reset.InUnusableAddress {
 		t.CanLink = true
-		t.CanInvite = t.CanInvite || s.Account.NoPassword
+	}
+	if s.Match != reset.ByAddress {
+		return // invitations go by address
+	}
+	if resettable && s.Account.NoPassword {
+		t.CanInvite = true
 	}
 	t.CanRevoke = t.CanRevoke || s.Account.NoPassword && slices.ContainsFunc(s.Requests, func(r reset.Fate) bool {
 		return reset.Purpose(r.Purpose) == reset.PurposeInvite && r.State == store.StateOpen

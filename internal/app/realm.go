@@ -6,6 +6,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/delivery/command"
 	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
@@ -34,7 +35,7 @@ func newRealm(name string, settings config.Realm, publicURL string, source accou
 	if name != "" {
 		r.parts.BaseURL += "/" + name
 	}
-	var policyErr, themeErr, webhookErr, hashErr error
+	var policyErr, themeErr, webhookErr, commandErr, hashErr error
 	r.parts.Policy, policyErr = password.ParsePolicy(settings.Password.Policy)
 	if r.Theme, themeErr = theme.Load(settings); themeErr == nil {
 		r.parts.Letters, themeErr = letter.New(r.Theme)
@@ -42,13 +43,17 @@ func newRealm(name string, settings config.Realm, publicURL string, source accou
 	if settings.Webhook.URL != "" {
 		r.parts.Webhook, webhookErr = webhook.New(settings.Webhook)
 	}
+	if len(settings.Accounts.AfterReset) > 0 {
+		r.parts.AfterReset, commandErr = command.New(settings.Accounts.AfterReset)
+	}
 	if source == nil {
 		r.Users = &builtin.Accounts{Realm: name}
 		r.Users.Hasher, hashErr = password.NewHasher(settings.Password)
 		r.Source = r.Users
 	}
 	r.parts.Source = r.Source
-	return r, errors.Join(config.Blame(name, policyErr), config.Blame(name, themeErr), config.Blame(name, webhookErr), config.Blame(name, hashErr))
+	return r, errors.Join(config.Blame(name, policyErr), config.Blame(name, themeErr), config.Blame(name, webhookErr),
+		config.Blame(name, commandErr), config.Blame(name, hashErr))
 }
 
 func (r *Realm) connect(shared reset.Shared) {

@@ -13,6 +13,10 @@ const (
 	Cancel   = "cancel"
 	SignIn   = "signin"
 	Account  = "account"
+
+	// AfterReset is a run of accounts.after_reset. Its outcomes are those of a
+	// Webhook, with OK in place of Sent.
+	AfterReset = "after_reset"
 )
 
 // Outcomes of a Request.
@@ -21,6 +25,7 @@ const (
 	NoAccount    = "no_account"
 	Disabled     = "disabled"
 	SSOOnly      = "sso_only"
+	Unsupported  = "unsupported" // also of a Send or Refusal; the detail has the cause
 	Cooldown     = "cooldown"
 	AccountLimit = "account_limit"
 	ClientLimit  = "client_limit" // also of a Refusal

@@ -162,7 +162,7 @@ func (t *Trail) add(ctx context.Context, tx *store.Tx, e store.Event, ring int) 
 func (t *Trail) write(ctx context.Context, e store.Event) {
 	level := slog.LevelInfo
 	switch e.Outcome {
-	case Failed, LookUpFailed, Overloaded, CodesLocked, Recovered:
+	case Failed, LookUpFailed, Overloaded, CodesLocked, Recovered, Unsupported:
 		level = slog.LevelWarn
 	case Rejected, GaveUp:
 		level = slog.LevelError

@@ -25,6 +25,7 @@ const (
 	Mail    Task = "mail"
 	Bulk    Task = "bulk" // mail that nobody is waiting for
 	Webhook Task = "webhook"
+	Command Task = "command" // accounts.after_reset
 	Settle  Task = "settle"
 	Purge   Task = "purge"
 )
@@ -33,6 +34,7 @@ var queues = map[string]river.QueueConfig{
 	string(Mail):    {MaxWorkers: 96, FetchPollInterval: 200 * time.Millisecond},
 	string(Bulk):    {MaxWorkers: 2},
 	string(Webhook): {MaxWorkers: 8},
+	string(Command): {MaxWorkers: 4},
 	string(Settle):  {MaxWorkers: 8},
 	string(Purge):   {MaxWorkers: 1, FetchPollInterval: 5 * time.Second},
 }

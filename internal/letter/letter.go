@@ -21,6 +21,7 @@ const (
 	Invite        Kind = "invite"
 	Forced        Kind = "forced"
 	SSO           Kind = "sso"            // the account has no password to reset
+	Unsupported   Kind = "unsupported"    // the password cannot be reset here; says whom to contact
 	Changed       Kind = "changed"        // the password was changed
 	Handover      Kind = "handover"       // a help desk made a link
 	CodesLocked   Kind = "codes_locked"   // too many wrong second-factor codes
@@ -28,7 +29,7 @@ const (
 	RecoveryUsed  Kind = "recovery_used"
 )
 
-var kinds = []Kind{Reset, Invite, Forced, SSO, Changed, Handover, CodesLocked, FactorChanged, RecoveryUsed}
+var kinds = []Kind{Reset, Invite, Forced, SSO, Unsupported, Changed, Handover, CodesLocked, FactorChanged, RecoveryUsed}
 
 func (k Kind) hasLink() bool { return k == Reset || k == Invite || k == Forced }
 
@@ -118,6 +119,11 @@ func (w *Writer) word(l Letter) *theme.Mail {
 		}
 	case l.Kind == SSO:
 		m.Button = theme.NewLink(button, l.LoginURL)
+	case l.Kind == Unsupported:
+		// It has no button, because asking again would only bring the same mail.
+		if v.Support != "" {
+			m.Text = v.T(section + ".text_support")
+		}
 	default:
 		m.Remedy = theme.NewLink(button, l.ForgotURL)
 	}

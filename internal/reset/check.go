@@ -77,6 +77,8 @@ func (f *Flow) open(ctx context.Context, key Key) (*opened, error) {
 		return link, cmp.Or(f.settle(ctx, link, audit.Recovered, Client{}), ErrUsed)
 	case err != nil || !f.unchanged(link.account, link.request):
 		return link, f.revoke(ctx, link)
+	case link.account.Unsupported != "":
+		return link, &unsupportedError{link.account.Unsupported}
 	}
 	link.totpSecret, err = f.totpSecret(ctx, link.account.ID)
 	return link, err

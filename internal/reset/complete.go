@@ -15,6 +15,7 @@ import (
 	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/limit"
+	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -109,7 +110,12 @@ func (f *Flow) write(ctx context.Context, seen account.Account, next string) err
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
 	err := f.realm.Source.SetPassword(ctx, seen, next)
-	if err == nil || !strings.Contains(err.Error(), next) {
+	switch {
+	case err == nil, errors.Is(err, password.ErrSpaceAtEnds):
+		return err
+	case errors.Is(err, account.ErrUnsupported):
+		return &unsupportedError{strings.ReplaceAll(unsupportedCause(err), next, "…")}
+	case !strings.Contains(err.Error(), next):
 		return err
 	}
 	// The source has quoted the password, and its words go on to the log.
@@ -125,7 +131,8 @@ func (f *Flow) write(ctx context.Context, seen account.Account, next string) err
 func (f *Flow) release(ctx context.Context, link *opened, failure error) error {
 	_, refused := errors.AsType[*account.RefusedError](failure)
 	changed := errors.Is(failure, account.ErrChanged) || errors.Is(failure, account.ErrNotFound)
-	link.request.InDoubt = link.request.InDoubt || (!refused && !changed && !errors.Is(failure, limit.ErrBusy))
+	nothingWritten := refused || changed || errors.Is(failure, ErrUnsupported) || errors.Is(failure, limit.ErrBusy)
+	link.request.InDoubt = link.request.InDoubt || !nothingWritten
 	if err := f.unclaim(ctx, link.request); err != nil {
 		return fmt.Errorf("releasing the link after %q: %w", failure.Error(), err)
 	}
@@ -148,7 +155,7 @@ func (f *Flow) unclaim(ctx context.Context, r store.Request) error {
 }
 
 // settle ends the link and its like, lifts the locks that wrong guesses caused,
-// and tells the owner.
+// tells the owner, and queues accounts.after_reset.
 func (f *Flow) settle(ctx context.Context, link *opened, outcome string, client Client) error {
 	r, acct := link.request, link.account
 	acct.Aliases = append([]string{r.Email}, acct.Aliases...) // in case the address has changed since
@@ -176,6 +183,9 @@ func (f *Flow) settle(ctx context.Context, link *opened, outcome string, client 
 			return err
 		}
 		if err := f.announce(ctx, tx, hookCompleted, r); err != nil {
+			return err
+		}
+		if err := f.QueueAfterReset(ctx, tx, link.account, r.Email); err != nil {
 			return err
 		}
 		return f.Trail.Add(ctx, tx, f.linkEvent(audit.Complete, outcome, link, client))

@@ -29,10 +29,12 @@ const (
 // attempt is one try at a delivery.
 type attempt struct {
 	store.Delivery
-	request store.Request // zero for a notice or webhook
+	request store.Request // zero for a notice, webhook or command
 	// The token and code are made for this attempt, and exist only in memory.
 	token, code string
 	paced       bool // it holds a place in mail.rate
+	// unsupported is the cause, if the mail says whom to contact in place of its link.
+	unsupported string
 }
 
 // obsolete is why a mail should no longer go out.
@@ -52,6 +54,9 @@ func (f *Flow) deliver(ctx context.Context, id int64) (again time.Duration, err 
 	if a.Task == jobs.Webhook {
 		receipt, err := f.callWebhook(ctx, a)
 		return f.conclude(ctx, a, receipt, err)
+	}
+	if a.Task == jobs.Command {
+		return f.conclude(ctx, a, "", f.runAfterReset(ctx, a))
 	}
 	if a.RequestID != 0 {
 		if a.request, err = f.DB.Request(ctx, a.RequestID); err != nil {
@@ -101,7 +106,7 @@ func (f *Flow) prepare(ctx context.Context, a *attempt) (message mail.Message, e
 		At: a.CreatedAt, Reason: a.Reason,
 		ForgotURL: f.realm.BaseURL + "/forgot-password", LoginURL: f.loginURL(),
 	}
-	if purpose := Purpose(a.request.Purpose); a.RequestID == 0 || purpose == purposeSSO {
+	if purpose := Purpose(a.request.Purpose); a.RequestID == 0 || !purpose.hasLink() {
 		err = f.DB.Write(ctx, a.begin)
 	} else if err = f.mint(ctx, a); err == nil {
 		l.Link, l.TTL = f.linkURL(a.token), f.ttl(purpose)
@@ -109,6 +114,11 @@ func (f *Flow) prepare(ctx context.Context, a *attempt) (message mail.Message, e
 		if purpose == PurposeReset {
 			l.CancelLink = f.realm.BaseURL + "/cancel-reset?token=" + a.token
 		}
+	}
+	if refusal, ok := errors.AsType[*unsupportedError](err); ok {
+		// The account became unsupported while its mail waited. Its owner is still owed an answer.
+		l.Kind, l.Reason, a.unsupported = letter.Unsupported, "", refusal.cause
+		err = f.DB.Write(ctx, a.begin)
 	}
 	if err != nil {
 		return message, err
@@ -135,6 +145,9 @@ func (f *Flow) mint(ctx context.Context, a *attempt) error {
 	purpose, stamp := Purpose(a.request.Purpose), f.stamp(acct)
 	if !hasAddress || ineligible(acct) != nil || (purpose == PurposeInvite && !acct.NoPassword) {
 		return errAccountChanged
+	}
+	if acct.Unsupported != "" {
+		return &unsupportedError{acct.Unsupported}
 	}
 	return f.WriteAccount(ctx, a.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		current, err := tx.Request(ctx, a.RequestID)

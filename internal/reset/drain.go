@@ -137,8 +137,14 @@ func (p pass) serve(ctx context.Context, o owner, language string, event store.E
 		return p.Trail.AddBounded(ctx, p.tx, event)
 	}
 	order := order{owner: o, purpose: PurposeReset, kind: letter.Reset, task: jobs.Mail, language: language}
-	if event.Outcome = audit.Queued; o.SSOOnly {
+	switch {
+	case o.SSOOnly:
 		order.purpose, order.kind, event.Outcome = purposeSSO, letter.SSO, audit.SSOOnly
+	case o.Unsupported != "":
+		order.purpose, order.kind = purposeUnsupported, letter.Unsupported
+		event.Outcome, event.Detail = audit.Unsupported, o.Unsupported
+	default:
+		event.Outcome = audit.Queued
 	}
 	_, err = p.place(ctx, p.tx, order, event)
 	return err

@@ -62,6 +62,8 @@ const (
 	FaultRule       Fault = "rule"      // Rule is broken; Count is the least length
 	FaultBreached   Fault = "breached"
 	FaultHostPolicy Fault = "host_policy" // Detail has the source's own words
+	// FaultSpaceAtEnds is for an application whose sign-in trims passwords.
+	FaultSpaceAtEnds Fault = "space_at_ends"
 )
 
 // Problem is one thing that the person has to change.
@@ -82,6 +84,8 @@ func (p Problem) String() string {
 		return p.Field + " was refused by the account source: " + p.Detail
 	case FaultTooLong:
 		return fmt.Sprintf("%s is longer than %d bytes", p.Field, p.Count)
+	case FaultSpaceAtEnds:
+		return p.Field + " starts or ends with a space, which the application's sign-in may drop"
 	case FaultMismatch:
 		return p.Field + " differs from the password"
 	}

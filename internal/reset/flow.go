@@ -20,6 +20,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/delivery/command"
 	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/limit"
@@ -56,6 +57,8 @@ type Realm struct {
 	Letters *letter.Writer
 	Policy  password.Policy
 	Webhook *webhook.Sender // nil for none
+	// AfterReset is nil unless accounts.after_reset is set.
+	AfterReset *command.Command
 }
 
 // Flow resets the passwords of one realm.
@@ -98,7 +101,7 @@ func (f *Flow) Policy() password.Policy { return f.realm.Policy }
 // Work is the [jobs.Handler] for this realm's jobs.
 func (f *Flow) Work(ctx context.Context, job jobs.Job) (again time.Duration, err error) {
 	switch job.Task {
-	case jobs.Mail, jobs.Bulk, jobs.Webhook:
+	case jobs.Mail, jobs.Bulk, jobs.Webhook, jobs.Command:
 		return f.deliver(ctx, job.ID)
 	case jobs.Settle:
 		return f.settleLate(ctx, job)

@@ -28,17 +28,17 @@ var (
 
 // Target is told of each account that a forced reset comes to, with the reason
 // if it is left out. Calls do not overlap.
-type Target func(email string, skipped error)
+type Target func(name string, skipped error)
 
 // PlanForced returns the ids of the accounts that a forced reset would reach:
-// those with these addresses, or all. It changes nothing.
-func (f *Flow) PlanForced(ctx context.Context, emails []string, all bool, tell Target) (ids []string, err error) {
+// those with these addresses or user names, or all. It changes nothing.
+func (f *Flow) PlanForced(ctx context.Context, names []string, all bool, tell Target) (ids []string, err error) {
 	seen := map[string]bool{}
 	consider := func(acct account.Account) {
 		if !seen[acct.ID] {
 			seen[acct.ID] = true
 			skipped := cannotForce(acct)
-			if tell(acct.Email, skipped); skipped == nil {
+			if tell(label(acct), skipped); skipped == nil {
 				ids = append(ids, acct.ID)
 			}
 		}
@@ -55,13 +55,13 @@ func (f *Flow) PlanForced(ctx context.Context, emails []string, all bool, tell T
 			consider(acct)
 		}
 	}
-	for _, email := range emails {
-		owners, err := f.findTyped(ctx, email)
+	for _, name := range names {
+		owners, err := f.findNamed(ctx, name)
 		if err != nil {
-			return nil, fmt.Errorf("%q: %w", email, err)
+			return nil, fmt.Errorf("%q: %w", name, passing(err))
 		}
 		if len(owners) == 0 {
-			tell(email, ErrNoAccount)
+			tell(name, f.noAccountNamed())
 		}
 		for _, o := range owners {
 			consider(o.Account)
@@ -72,8 +72,8 @@ func (f *Flow) PlanForced(ctx context.Context, emails []string, all bool, tell T
 
 func cannotForce(acct account.Account) error {
 	switch {
-	case ineligible(acct) != nil:
-		return ineligible(acct)
+	case CannotReset(acct) != nil:
+		return CannotReset(acct)
 	case acct.NoPassword:
 		return ErrNoPassword
 	case address.Key(acct.Email) == "":
@@ -140,6 +140,9 @@ func (f *Flow) force(ctx context.Context, next store.Forced, tell Target) error 
 			return err
 		}
 		email, _ := storedAddress(acct, address.Key(acct.Email))
+		if err := f.QueueAfterReset(ctx, tx, acct, email); err != nil {
+			return err
+		}
 		o := owner{acct, email}
 		event := f.operatorEvent(audit.Forced, o, Client{})
 		event.Detail = next.Reason
@@ -147,7 +150,7 @@ func (f *Flow) force(ctx context.Context, next store.Forced, tell Target) error 
 		return err
 	})
 	if err == nil {
-		tell(acct.Email, skipped)
+		tell(label(acct), skipped)
 	}
 	return err
 }
@@ -167,7 +170,8 @@ func (f *Flow) scramble(ctx context.Context, id string) (acct account.Account, s
 			break
 		}
 	}
-	if _, refused := errors.AsType[*account.RefusedError](err); refused || errors.Is(err, account.ErrChanged) {
+	_, refused := errors.AsType[*account.RefusedError](err)
+	if refused || errors.Is(err, account.ErrChanged) || errors.Is(err, ErrUnsupported) {
 		return acct, err, nil // one account's trouble must not stop the others
 	}
 	return acct, nil, err

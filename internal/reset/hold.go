@@ -14,6 +14,9 @@ import (
 // still gets a mail. Without it a stranger could lock the owner out.
 const lifeline = 15 * time.Minute
 
+// askedByVisitors are the purposes that an account's limits count.
+var askedByVisitors = []Purpose{PurposeReset, purposeSSO, purposeUnsupported}
+
 // hold applies an account's limits, and returns why it gets no mail just now, or "".
 func (f *Flow) hold(ctx context.Context, tx *store.Tx, o owner) (outcome string, err error) {
 	limits, now := f.realm.Settings.Limits, f.Now()
@@ -32,6 +35,10 @@ func (f *Flow) hold(ctx context.Context, tx *store.Tx, o owner) (outcome string,
 
 	// A link in another of the account's mailboxes may be of no use to its owner.
 	here := slices.DeleteFunc(recent, func(r store.Request) bool { return address.Key(r.Email) != address.Key(o.email) })
+	if o.Unsupported == "" {
+		// The operator has removed the cause, so the mail that said whom to contact must not delay a link.
+		here = slices.DeleteFunc(here, func(r store.Request) bool { return Purpose(r.Purpose) == purposeUnsupported })
+	}
 	stamp := f.stamp(o.Account)
 	usableUntil := func(until time.Time) func(store.Request) bool {
 		return func(r store.Request) bool {
@@ -44,7 +51,7 @@ func (f *Flow) hold(ctx context.Context, tx *store.Tx, o owner) (outcome string,
 	if askedHereWithin(limits.Cooldown) && (usableUntil(now)(here[0]) || (here[0].State == store.StateOpen && here[0].ExpiresAt.IsZero())) {
 		return audit.Cooldown, nil
 	}
-	needsLink := !o.SSOOnly && !slices.ContainsFunc(here, usableUntil(now.Add(f.realm.Settings.Link.TTL/4)))
+	needsLink := CannotReset(o.Account) == nil && !slices.ContainsFunc(here, usableUntil(now.Add(f.realm.Settings.Link.TTL/4)))
 	// Addresses take turns, so that a stranger cannot win every one for the others.
 	itsTurn := sinceLast >= lifeline && !askedHereWithin(lifeline*time.Duration(1+len(o.Aliases)))
 	if limits.MailPerAccount.Wait(asked, now) == 0 || (needsLink && itsTurn) {
@@ -62,6 +69,6 @@ func (f *Flow) recentRequests(ctx context.Context, tx *store.Tx, accountID strin
 	}
 	recent, err := tx.Requests(ctx, f.realm.Name, accountID, depth+operators)
 	return slices.DeleteFunc(recent, func(r store.Request) bool {
-		return Purpose(r.Purpose) != PurposeReset && Purpose(r.Purpose) != purposeSSO
+		return !slices.Contains(askedByVisitors, Purpose(r.Purpose))
 	}), err
 }

@@ -40,11 +40,18 @@ type Handed struct {
 	ExpiresAt time.Time
 }
 
-// Handover makes a link for each account with the address, and tells its owner
-// so. It is an ordinary link: the second factor is still needed.
-func (f *Flow) Handover(ctx context.Context, email string, client Client) ([]Handed, error) {
-	owners, err := f.eligible(ctx, email)
+// Handover makes a link for each account with the address or user name, and tells
+// its owner so, if it has an address. It is an ordinary link: the second factor
+// is still needed.
+func (f *Flow) Handover(ctx context.Context, name string, client Client) ([]Handed, error) {
+	owners, err := f.findNamed(ctx, name)
 	if err != nil {
+		return nil, passing(err)
+	}
+	if len(owners) == 0 {
+		return nil, f.noAccountNamed()
+	}
+	if owners, err = resettable(owners); err != nil {
 		return nil, err
 	}
 	var links []Handed
@@ -148,9 +155,14 @@ func (f *Flow) eligible(ctx context.Context, email string) ([]owner, error) {
 	if err != nil {
 		return nil, err
 	}
+	return resettable(owners)
+}
+
+// resettable returns the accounts that can get a link, or why none can.
+func resettable(owners []owner) ([]owner, error) {
 	why := ErrNoAccount
 	owners = slices.DeleteFunc(owners, func(o owner) bool {
-		why = ineligible(o.Account)
+		why = CannotReset(o.Account)
 		return why != nil
 	})
 	if len(owners) == 0 {

@@ -31,7 +31,7 @@ func (f *Flow) place(ctx context.Context, tx *store.Tx, o order, event store.Eve
 			return r, err
 		}
 	}
-	if o.purpose != purposeSSO {
+	if o.purpose.hasLink() {
 		if err := f.announce(ctx, tx, hookRequested, r); err != nil {
 			return r, err
 		}

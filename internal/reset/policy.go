@@ -93,6 +93,8 @@ func Refused(err error) error {
 	switch {
 	case !ok:
 		return err
+	case errors.Is(err, password.ErrSpaceAtEnds):
+		return Invalid(Problem{Field: FieldPassword, Fault: FaultSpaceAtEnds})
 	case refusal.MaxBytes > 0:
 		return Invalid(Problem{Field: FieldPassword, Fault: FaultTooLong, Count: refusal.MaxBytes})
 	}

@@ -43,6 +43,7 @@ var refusals = []struct {
 	{ErrCancelled, audit.Cancelled}, {ErrTooManyCodes, audit.Locked}, {ErrRevoked, audit.Revoked},
 	{ErrUsed, audit.Used}, {ErrExpired, audit.Expired}, {ErrReplaced, audit.Replaced},
 	{ErrFactorRequired, audit.FactorRequired}, {ErrFactorInvalid, audit.FactorInvalid},
+	{ErrUnsupported, audit.Unsupported},
 }
 
 // Outcome names an error for the audit trail.
@@ -76,6 +77,9 @@ func passing(err error) error {
 // be guessed, so it gets one answer whatever became of its link.
 func (link *opened) public(err error) error {
 	err = passing(err)
+	if errors.Is(err, ErrUnsupported) {
+		return ErrUnsupported // without the cause
+	}
 	for _, dead := range []error{ErrNotFound, ErrUsed, ErrExpired, ErrReplaced, ErrRevoked} {
 		if link.key.byCode() && errors.Is(err, dead) {
 			return ErrWrongCode
@@ -92,6 +96,9 @@ func (f *Flow) refuse(ctx context.Context, link *opened, client Client, err erro
 	}
 	if event.Outcome == audit.Unavailable || event.Outcome == audit.BadPassword {
 		event.Detail = strings.TrimPrefix(err.Error(), "sparekey: ")
+	}
+	if refusal, ok := errors.AsType[*unsupportedError](err); ok {
+		event.Detail = refusal.cause
 	}
 	f.Trail.Note(ctx, event)
 	return link.public(err)

@@ -53,6 +53,11 @@ func (f *Flow) conclude(ctx context.Context, a *attempt, receipt string, failure
 	switch {
 	case a.Task == jobs.Webhook:
 		event.Kind = audit.Webhook
+	case a.Task == jobs.Command:
+		event.Kind = audit.AfterReset
+		if failure == nil {
+			event.Outcome = audit.OK
+		}
 	case a.RequestID == 0:
 		event.Kind, event.Detail = audit.Notice, a.Kind+": "+event.Detail
 	}
@@ -61,6 +66,13 @@ func (f *Flow) conclude(ctx context.Context, a *attempt, receipt string, failure
 	return again, f.WriteAccount(context.WithoutCancel(ctx), a.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		if err := f.afterAttempt(ctx, tx, a, maybeSent, failure); err != nil {
 			return err
+		}
+		if a.unsupported != "" && again == 0 {
+			cause := event
+			cause.Outcome, cause.Detail = audit.Unsupported, a.unsupported
+			if err := f.Trail.Add(ctx, tx, cause); err != nil {
+				return err
+			}
 		}
 		if again == 0 {
 			if err := tx.DeleteDelivery(ctx, a.ID); err != nil {

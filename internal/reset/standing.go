@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -11,8 +12,20 @@ import (
 // Standing is an account with its latest requests, newest first, for an operator.
 type Standing struct {
 	Account  account.Account
+	Match    Match
 	Requests []Fate
 }
+
+// Match is how an account answers to the name that the operator typed.
+type Match int
+
+const (
+	ByAddress Match = iota
+	ByUsername
+	// InUnusableAddress means that the name is only a part of the account's stored
+	// address, which cannot be mailed.
+	InUnusableAddress
+)
 
 // Fate is a request with what its link would meet now.
 type Fate struct {
@@ -21,19 +34,17 @@ type Fate struct {
 	Outcome string
 }
 
-// Standings looks at the accounts of an address key, and changes nothing.
-func (f *Flow) Standings(ctx context.Context, key string) ([]Standing, error) {
-	owners, err := f.find(ctx, key)
+// Standings looks at the accounts that an address or user name means, and changes nothing.
+func (f *Flow) Standings(ctx context.Context, name string) ([]Standing, error) {
+	standings, err := f.matches(ctx, name)
 	if err != nil {
 		return nil, err
 	}
-	standings := make([]Standing, len(owners))
-	for i, o := range owners {
-		requests, err := f.DB.Requests(ctx, f.realm.Name, o.ID, 50)
+	for i, standing := range standings {
+		requests, err := f.DB.Requests(ctx, f.realm.Name, standing.Account.ID, 50)
 		if err != nil {
 			return nil, err
 		}
-		standings[i].Account = o.Account
 		for _, r := range requests {
 			fate := Fate{Request: r, Outcome: audit.OK}
 			switch err := f.dead(r, store.Token{ExpiresAt: r.ExpiresAt}); {
@@ -41,11 +52,38 @@ func (f *Flow) Standings(ctx context.Context, key string) ([]Standing, error) {
 				fate.Outcome = ""
 			case err != nil:
 				fate.Outcome = Outcome(err)
-			case !f.unchanged(o.Account, r):
+			case !f.unchanged(standing.Account, r):
 				fate.Outcome = audit.Revoked
+			case standing.Account.Unsupported != "":
+				fate.Outcome = audit.Unsupported
 			}
 			standings[i].Requests = append(standings[i].Requests, fate)
 		}
 	}
 	return standings, nil
+}
+
+// matches returns the standings for a name, still without their requests.
+func (f *Flow) matches(ctx context.Context, name string) ([]Standing, error) {
+	owners, err := f.findNamed(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	key := address.Key(name)
+	var standings []Standing
+	for _, o := range owners {
+		match := ByUsername
+		if _, has := storedAddress(o.Account, key); has {
+			match = ByAddress
+		}
+		standings = append(standings, Standing{Account: o.Account, Match: match})
+	}
+	if len(standings) > 0 || key == "" {
+		return standings, nil
+	}
+	unmailable, err := f.findInUnusableAddresses(ctx, key)
+	for _, acct := range unmailable {
+		standings = append(standings, Standing{Account: acct, Match: InUnusableAddress})
+	}
+	return standings, err
 }

@@ -24,7 +24,11 @@ const (
 	PurposeHandover Purpose = "handover"
 	// purposeSSO has no link. It is recorded so that account limits count it.
 	purposeSSO Purpose = "sso"
+	// purposeUnsupported has no link either. Its mail says whom to contact.
+	purposeUnsupported Purpose = "unsupported"
 )
+
+func (p Purpose) hasLink() bool { return p != purposeSSO && p != purposeUnsupported }
 
 // Key opens a link: a Token as pasted, or an Email with its short Code. An
 // Email beside a Token must be the link's own.
@@ -44,7 +48,7 @@ type Factor struct {
 // Link is a live link, as its holder may see it.
 type Link struct {
 	Account      account.Account
-	Email        string // the stored address that it was sent to
+	Email        string // the stored address that it was sent to; empty if the account has none
 	Purpose      Purpose
 	ExpiresAt    time.Time
 	TOTPRequired bool

@@ -84,6 +84,13 @@ func (q Queries) LatestEvents(ctx context.Context, filter EventFilter, limit int
 		WHERE `+filter.where()+` ORDER BY at DESC, id DESC LIMIT $4`, filter.Realm, filter.Address, filter.Since, limit)
 }
 
+// LatestAccountEvents returns up to limit events of one account, newest first.
+// No index serves it, so it is for operators' commands only.
+func (q Queries) LatestAccountEvents(ctx context.Context, realm, accountID string, limit int) ([]Event, error) {
+	return many(ctx, q, eventFields, `SELECT id, `+eventColumns+` FROM events
+		WHERE realm = $1 AND account_id = $2 ORDER BY at DESC, id DESC LIMIT $3`, realm, accountID, limit)
+}
+
 // Tally counts the events of one kind and outcome in one span of time.
 type Tally struct {
 	From    time.Time

@@ -7,7 +7,7 @@ import (
 	"github.com/sparekey/sparekey/internal/jobs"
 )
 
-// Delivery is a mail or webhook that has yet to go out.
+// Delivery is a mail, webhook or command that has yet to go out.
 type Delivery struct {
 	ID        int64
 	Realm     string
@@ -70,6 +70,12 @@ func (q Queries) Delivery(ctx context.Context, id int64) (Delivery, error) {
 // DeliveriesTo returns those for one address, oldest first.
 func (q Queries) DeliveriesTo(ctx context.Context, realm, address string) ([]Delivery, error) {
 	return many(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox WHERE realm = $1 AND address = $2 ORDER BY id LIMIT 100`, realm, address)
+}
+
+// DeliveriesFor returns those for one account, oldest first.
+func (q Queries) DeliveriesFor(ctx context.Context, realm, accountID string) ([]Delivery, error) {
+	return many(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox
+		WHERE realm = $1 AND account_id = $2 ORDER BY id LIMIT 100`, realm, accountID)
 }
 
 // FailingDeliveries returns those of every realm that have failed, oldest first.

@@ -15,14 +15,12 @@ import (
 // stalled is far longer than a running service leaves work untouched.
 const stalled = 2 * time.Minute
 
-const (
-	handOver = "`sparekey link` makes a link to hand over another way."
-	askAgain = "The person should ask for a new link, and use the newest mail."
-)
+const handOver = "`sparekey link` makes a link to hand over another way."
 
 // advice goes from what blocks everything to what happened last.
 func (f facts) advice() string {
 	usable := func(s reset.Standing) bool { return !s.Account.Disabled && !s.Account.SSOOnly }
+	resettable := func(s reset.Standing) bool { return reset.CannotReset(s.Account) == nil }
 	switch {
 	case f.sourceErr != nil:
 		return "Run `sparekey doctor`. Requests are kept for a day, and served once the account source answers."
@@ -32,11 +30,22 @@ func (f facts) advice() string {
 		return "A disabled account gets no link. Enable it first, if that is right, and have the person ask again."
 	case !slices.ContainsFunc(f.standings, usable):
 		return "The person has no password here, and should sign in through their single sign-on."
+	case !slices.ContainsFunc(f.standings, resettable):
+		return "The account gets no link until the cause above is removed; `sparekey doctor` may say how. " +
+			"Meanwhile, set its password with the application's own tools."
+	case f.matched(reset.InUnusableAddress):
+		return "Store one address for the account in the application, then have the person ask again. " +
+			"If it has a user name, `sparekey link` with that name makes a link to hand over now."
+	case f.matched(reset.ByUsername) && (len(f.events) == 0 || f.events[0].Outcome == audit.NoAccount):
+		return f.adviceForUsername()
 	case len(f.waiting) > 0:
 		return "The request has not been looked up yet. If that lasts more than a few seconds, check that `sparekey serve` is running, and run `sparekey doctor`."
 	}
 	for _, d := range f.deliveries {
 		switch {
+		case d.Task == jobs.Command && d.Attempts > 0:
+			return "The password was changed, but accounts.after_reset is failing, so old sessions may still be open. " +
+				"Mend the cause above; the command is retried by itself for three days."
 		case d.RequestID == 0:
 		case d.Attempts > 0 && f.now.Sub(d.NextAt) > stalled:
 			return "The retry is overdue. Check that `sparekey serve` is running."
@@ -53,7 +62,26 @@ func (f facts) advice() string {
 			return advice
 		}
 	}
+	if f.matched(reset.ByUsername) {
+		return f.adviceForUsername()
+	}
 	return "No request for this address is on record. Ask which address the person typed, and check that their form reaches sparekey."
+}
+
+// adviceForUsername is for an account that was found by user name, and has no link to use.
+func (f facts) adviceForUsername() string {
+	if email := f.mailAddress(); email != "" {
+		return "The form takes an address, not a user name, so the person should ask with " + email + ". Or " + handOver
+	}
+	return "The person cannot get a link by mail. " + handOver
+}
+
+// askAgain says how the person gets a new link.
+func (f facts) askAgain() string {
+	if f.mailAddress() == "" {
+		return "`sparekey link` makes a new one."
+	}
+	return "The person should ask for a new link, and use the newest mail."
 }
 
 // after returns what follows from an event, or "" if an earlier one decides.
@@ -64,13 +92,20 @@ func (f facts) after(e store.Event) string {
 	case happening{audit.Complete, audit.OK}, happening{audit.Complete, audit.Recovered}:
 		return "Nothing: the password was set. If the application refuses it, run `sparekey doctor`, which compares the hash format with the application's; " +
 			"then check that accounts.url names the database that it uses, and that password.pepper is its pepper."
+	case happening{audit.AfterReset, audit.Rejected}, happening{audit.AfterReset, audit.GaveUp}:
+		return "The password was changed, but accounts.after_reset did not succeed and will not be retried. End the account's old sessions by hand."
+	case happening{audit.Refusal, audit.Unsupported}:
+		if fate == audit.OK {
+			return "The link is alive, but was refused for the cause above. Run `sparekey doctor`. Once the cause is removed, have the person use it again."
+		}
 	case happening{audit.Request, audit.ClientLimit}:
 		return "The person should wait and ask again. If many people come from this client address, set trusted_proxies."
 	case happening{audit.Request, audit.AccountLimit}:
 		return "The account has had as many mails as limits.mail_per_account allows. The newest link may still work; once it does not, one more mail goes out every 15 minutes. Or " + handOver
 	case happening{audit.Request, audit.NoAccount}, happening{audit.Request, audit.Disabled}, happening{audit.Request, audit.Overloaded},
-		happening{audit.Request, audit.GaveUp}, happening{audit.Send, audit.GaveUp}:
-		return "No link came of the last request, but the account can get one now. " + askAgain
+		happening{audit.Request, audit.GaveUp}, happening{audit.Send, audit.GaveUp},
+		happening{audit.Request, audit.Unsupported}, happening{audit.Send, audit.Unsupported}:
+		return "No link came of the last request, but the account can get one now. " + f.askAgain()
 	case happening{audit.Send, audit.Rejected}:
 		return "The mail server refused this address or mail, for the reason above. Correct the address in the account, or " + handOver
 	case happening{audit.Account, audit.CodesLocked}, happening{audit.Refusal, audit.Throttled}:
@@ -85,11 +120,11 @@ func (f facts) after(e store.Event) string {
 	}
 	switch {
 	case fate == audit.Expired:
-		return "The link outlived its lifetime of " + f.lifetime(link) + ". " + askAgain + " If mail often arrives that late, raise link.ttl."
+		return "The link outlived its lifetime of " + f.lifetime(link) + ". " + f.askAgain() + " If mail often arrives that late, raise link.ttl."
 	case fate == audit.Revoked:
-		return "The link died when the account's password, address or standing changed. Some applications also rewrite the password hash at a sign-in. " + askAgain
+		return "The link died when the account's password, address or standing changed. Some applications also rewrite the password hash at a sign-in. " + f.askAgain()
 	case fate == audit.Cancelled:
-		return "The link was cancelled, by its \"This wasn't me\" button or by an operator. " + askAgain
+		return "The link was cancelled, by its \"This wasn't me\" button or by an operator. " + f.askAgain()
 	case fate == audit.Locked:
 		return "Five wrong second-factor codes ended the link. The person should check their phone's clock and ask again; a recovery code stands in for a lost phone."
 	case fate != audit.OK:

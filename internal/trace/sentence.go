@@ -17,6 +17,7 @@ var sentences = map[happening]string{
 	{audit.Request, audit.NoAccount}:    "Asked for a link{who}. No account has this address, so nothing was sent.",
 	{audit.Request, audit.Disabled}:     "Asked for a link{who}. The account is disabled, so nothing was sent.",
 	{audit.Request, audit.SSOOnly}:      "Asked for a link{who}. The account signs in through single sign-on, so a mail that says so was queued.",
+	{audit.Request, audit.Unsupported}:  "Asked for a link{who}. A mail that says whom to contact was queued, because the password cannot be set safely:",
 	{audit.Request, audit.Cooldown}:     "Asked for a link{who}. Held by limits.cooldown: nothing was sent, and the last link still stands.",
 	{audit.Request, audit.AccountLimit}: "Asked for a link{who}. Held by limits.mail_per_account: nothing was sent.",
 	{audit.Request, audit.ClientLimit}:  "Asked for a link{who}. Refused by limits.request_per_ip.",
@@ -32,6 +33,14 @@ var sentences = map[happening]string{
 	{audit.Send, audit.Rejected}: "{what} was refused for good:",
 	{audit.Send, audit.GaveUp}:   "{what} was given up after all retries:",
 	{audit.Send, audit.Dropped}:  "{what} was not sent:",
+
+	{audit.Send, audit.Unsupported}: "The mail says whom to contact and has no link, because by then the password could not be set safely:",
+
+	{audit.AfterReset, audit.OK}:       "The after_reset command ran.",
+	{audit.AfterReset, audit.Failed}:   "The after_reset command failed, and will be retried:",
+	{audit.AfterReset, audit.Rejected}: "The after_reset command will not be retried:",
+	{audit.AfterReset, audit.GaveUp}:   "The after_reset command was given up after all retries:",
+	{audit.AfterReset, audit.Dropped}:  "The after_reset command was not run:",
 
 	{audit.Open, audit.OK}:            "{link} was opened{who}.",
 	{audit.Complete, audit.OK}:        "{link} was used{who}. The password is set.",
@@ -52,6 +61,7 @@ var sentences = map[happening]string{
 	{audit.Refusal, audit.Throttled}:      "{link} was submitted{who} while authenticator codes were stopped for the account.",
 	{audit.Refusal, audit.BadPassword}:    "{link} was submitted{who} with a password that was refused. The link stays usable. The reason:",
 	{audit.Refusal, audit.Unavailable}:    "{link} could not be served{who}, and stays usable:",
+	{audit.Refusal, audit.Unsupported}:    "{link} was refused{who}, because the password cannot be set safely:",
 	{audit.Refusal, audit.ClientLimit}:    "An attempt{who} was refused by limits.attempt_per_ip.",
 
 	{audit.SignIn, audit.OK}:            "Signed in{who}.",
@@ -84,14 +94,7 @@ func Sentence(e store.Event) string {
 	if !known {
 		text = e.Kind + ", " + e.Outcome + "{who}:"
 	}
-	var who string
-	if e.IP != "" {
-		who = " from " + e.IP
-	}
-	if e.UserAgent != "" {
-		who += " (" + e.UserAgent + ")"
-	}
-	text = strings.NewReplacer("{who}", who, "{what}", what, "{link}", fmt.Sprintf("link %d", e.RequestID)).Replace(text)
+	text = strings.NewReplacer("{who}", client(e), "{what}", what, "{link}", fmt.Sprintf("link %d", e.RequestID)).Replace(text)
 	text, detailed := strings.CutSuffix(strings.ToUpper(text[:1])+text[1:], ":")
 	switch {
 	case !detailed:
@@ -100,4 +103,16 @@ func Sentence(e store.Event) string {
 		return text + "."
 	}
 	return text + ": " + e.Detail
+}
+
+// client words who caused an event, with a leading space, or returns "".
+func client(e store.Event) string {
+	var who string
+	if e.IP != "" {
+		who = " from " + e.IP
+	}
+	if e.UserAgent != "" {
+		who += " (" + e.UserAgent + ")"
+	}
+	return who
 }

@@ -1,13 +1,15 @@
-// Package trace tells an operator the story of an address, in plain sentences.
+// Package trace tells an operator the story of an address or user name, in plain sentences.
 package trace
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/reset"
@@ -19,6 +21,7 @@ const maxEvents = 100
 // Story is all that is known of an address. Its texts quote servers and
 // visitors, so they must be shown as text.
 type Story struct {
+	// Email is the address or user name that was asked about.
 	Email string `json:"email"`
 	// Accounts says what the source holds for the address now.
 	Accounts []string `json:"accounts"`
@@ -38,6 +41,8 @@ type Line struct {
 type facts struct {
 	now        time.Time
 	flow       *reset.Flow
+	name       string // the address or user name
+	key        string // the name's address key, or "" if it is no address
 	standings  []reset.Standing
 	sourceErr  error
 	events     []store.Event // newest first
@@ -45,60 +50,28 @@ type facts struct {
 	deliveries []store.Delivery
 }
 
-// Tell returns the story of an address. It changes nothing, and works while the
-// account source is down.
-func Tell(ctx context.Context, flow *reset.Flow, email string) (Story, error) {
-	parsed, err := reset.ParseEmail(email)
-	if err != nil {
+// Tell returns the story of an address or user name. It changes nothing. For an
+// address it works while the account source is down.
+func Tell(ctx context.Context, flow *reset.Flow, name string) (Story, error) {
+	if err := flow.CheckName(name); err != nil {
 		return Story{}, err
 	}
-	realm := flow.Realm().Name
-	f := facts{now: flow.Now(), flow: flow}
-	f.standings, f.sourceErr = flow.Standings(ctx, parsed.Key)
-	// In the order that work moves, so that none is missed in between.
-	if f.waiting, err = flow.DB.Inbox(realm).Waiting(ctx, parsed.Key); err != nil {
+	f := facts{now: flow.Now(), flow: flow, key: address.Key(name)}
+	f.name = cmp.Or(f.key, strings.TrimSpace(name))
+	f.standings, f.sourceErr = flow.Standings(ctx, name)
+	if err := f.readRecords(ctx); err != nil {
 		return Story{}, err
 	}
-	if f.deliveries, err = flow.DB.DeliveriesTo(ctx, realm, parsed.Key); err != nil {
-		return Story{}, err
-	}
-	if f.events, err = flow.DB.LatestEvents(ctx, store.EventFilter{Realm: realm, Address: parsed.Key}, maxEvents); err != nil {
-		return Story{}, err
-	}
-	return Story{Email: parsed.Key, Accounts: f.accounts(), Lines: f.lines(), Next: f.advice()}, nil
-}
-
-func (f facts) accounts() []string {
-	if f.sourceErr != nil {
-		return []string{"The account source cannot be read: " + f.sourceErr.Error()}
-	}
-	if len(f.standings) == 0 {
-		return []string{"No account has this address."}
-	}
-	var sentences []string
-	for _, s := range f.standings {
-		state := "is active"
-		switch {
-		case s.Account.Disabled:
-			state = "is disabled"
-		case s.Account.SSOOnly:
-			state = "signs in only through single sign-on"
-		case s.Account.NoPassword:
-			state = "is active, and has no password yet"
-		}
-		name := s.Account.ID
-		if known := strings.TrimSpace(s.Account.Name + " " + s.Account.Username); known != "" {
-			name += " (" + known + ")"
-		}
-		sentences = append(sentences, fmt.Sprintf("Account %s %s.", name, state))
-	}
-	return sentences
+	return Story{Email: f.name, Accounts: f.accounts(), Lines: f.lines(), Next: f.advice()}, nil
 }
 
 func (f facts) lines() []Line {
 	lines := []Line{}
 	for _, e := range slices.Backward(f.events) {
 		text := Sentence(e)
+		if e.Outcome == audit.NoAccount && f.matched(reset.InUnusableAddress) {
+			text = "Asked for a link" + client(e) + ". The stored address cannot be mailed, so nothing was sent."
+		}
 		if len(f.standings) > 1 && e.AccountID != "" {
 			text = "Account " + e.AccountID + ": " + text
 		}
@@ -116,8 +89,11 @@ func (f facts) lines() []Line {
 	}
 	for _, d := range f.deliveries {
 		what := "mail"
-		if d.Task == jobs.Webhook {
+		switch d.Task {
+		case jobs.Webhook:
 			what = "webhook"
+		case jobs.Command:
+			what = "command (accounts.after_reset)"
 		}
 		if d.Attempts == 0 {
 			lines = append(lines, Line{f.now.UTC(), "A " + what + " is waiting for its turn."})
@@ -136,6 +112,8 @@ func (f facts) fate(r reset.Fate) (Line, bool) {
 	case r.ExpiresAt.IsZero():
 	case r.Outcome == audit.OK:
 		return Line{r.ExpiresAt, link + "works until this time."}, true
+	case r.Outcome == audit.Unsupported:
+		return Line{r.ExpiresAt, link + "works until this time, once the password can be set safely."}, true
 	case r.Outcome == audit.Expired:
 		return Line{r.ExpiresAt, link + "expired unused."}, true
 	case r.Outcome == audit.Replaced && !at.IsZero():

@@ -66,6 +66,7 @@ func (o *origins) preflight(w http.ResponseWriter, r *http.Request) bool {
 
 // pagePolicy is the pages' Content-Security-Policy. Browsers also hold the
 // redirect after a form to form-action, so that names each place one can lead.
+// It cannot name where those places redirect to; see leaveAfterForm.
 func (o *origins) pagePolicy(login *url.URL) string {
 	targets := append([]string{"'self'"}, o.listed...)
 	if login != nil && login.Scheme != "" {

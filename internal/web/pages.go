@@ -37,6 +37,15 @@ func (v *visit) loginLink(label string) theme.Link {
 	return theme.Link{Label: v.voice().T(label), URL: v.urls().Login}
 }
 
+// supportLink has no URL unless theme.support is set.
+func (v *visit) supportLink() theme.Link {
+	voice := v.voice()
+	if voice.Support == "" {
+		return theme.Link{}
+	}
+	return theme.NewLink(voice.T("action.contact"), "mailto:"+voice.Support)
+}
+
 func ways(links ...theme.Link) []theme.Link {
 	return slices.DeleteFunc(links, func(l theme.Link) bool { return l.URL == "" })
 }
@@ -81,6 +90,9 @@ func (v *visit) linkPage(link reset.Link, key reset.Key, proof string) *theme.Pa
 	p := v.form("password", pathReset, hidden)
 	p.Name, p.Email, p.Username = link.Account.Name, link.Email, link.Account.Username
 	p.SignInName = cmp.Or(p.Username, link.Account.Email)
+	if link.Email == "" { // the account has no usable address to be named by
+		p.Username = p.SignInName
+	}
 	if key.Code == "" { // a short code runs out sooner than its link
 		p.Duration = p.Texts.Left(link.ExpiresAt.Sub(v.server.Now()))
 	}
@@ -115,6 +127,13 @@ func (v *visit) successPage(title, text string) *theme.Page {
 }
 
 func (v *visit) donePage() *theme.Page { return v.successPage("done.title", "done.text") }
+
+// signedInPage leads on to where the person was going when they had to sign in.
+func (v *visit) signedInPage(next string) *theme.Page {
+	p := v.page("message", "login.done_title")
+	p.Icon, p.Ways = "done", ways(theme.NewLink(p.T("action.continue"), next))
+	return p
+}
 
 func (v *visit) cancelledPage() *theme.Page {
 	return v.successPage("cancel.done_title", "cancel.done_text")

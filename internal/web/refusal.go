@@ -59,6 +59,7 @@ var refusals = []struct {
 	{reset.ErrCancelled, wholePage(http.StatusGone, "TOKEN-REVOKED", "link.cancelled")},
 	{reset.ErrTooManyCodes, wholePage(http.StatusGone, "TOKEN-REVOKED", "link.guessed")},
 	{reset.ErrRevoked, wholePage(http.StatusGone, "TOKEN-REVOKED", "link.revoked")},
+	{reset.ErrUnsupported, wholePage(http.StatusConflict, "ACCOUNT-UNSUPPORTED", "link.unsupported")},
 	{reset.ErrFactorRequired, onForm(http.StatusForbidden, "TOTP-REQUIRED", "factor.required", "totp_code")},
 	{errStaleProof, onForm(http.StatusForbidden, "TOTP-REQUIRED", "factor.again", "")},
 	{reset.ErrFactorInvalid, onForm(http.StatusForbidden, "TOTP-INVALID", "factor.wrong", "totp_code")},
@@ -136,6 +137,9 @@ func (v *visit) refuse(err error, form func() *theme.Page) {
 	if v.json && errors.Is(err, errUnreadable) {
 		r.text = "api.unreadable"
 	}
+	if errors.Is(err, reset.ErrUnsupported) && voice.Support != "" {
+		r.text = "link.unsupported_text_support"
+	}
 	text := voice.T(r.text)
 	if v.json {
 		problem := NewProblem(r.status, r.code, text)
@@ -165,6 +169,8 @@ func (v *visit) refusalPage(r refusal, text string) *theme.Page {
 	switch {
 	case r.code == "TOKEN-ALREADY-USED":
 		p.Ways = ways(v.loginLink("action.login"), newLink)
+	case r.code == "ACCOUNT-UNSUPPORTED": // a new link would not help
+		p.Ways = ways(v.supportLink(), login)
 	case r.retryAfter > 0 && v.r.Method == http.MethodGet:
 		p.Ways = ways(theme.NewLink(p.T("action.retry"), "?"+v.r.URL.RawQuery), login)
 	case strings.HasPrefix(r.title, "link."):

@@ -73,13 +73,21 @@ func (v *visit) open(form func() *theme.Page) {
 		v.refuse(err, form)
 	case v.json:
 		v.sendJSON(http.StatusOK, encode(linkReply{
-			Valid: true, Email: address.Mask(link.Email), ExpiresAt: link.ExpiresAt.UTC().Truncate(time.Second),
+			Valid: true, Email: maskedEmail(link), ExpiresAt: link.ExpiresAt.UTC().Truncate(time.Second),
 			Purpose: link.Purpose, TOTPRequired: link.TOTPRequired,
 			Policy: v.policy, MinLength: v.policy.MinLength(), Rules: v.policy.Rules(),
 		}))
 	default:
 		v.show(http.StatusOK, v.linkPage(link, key, ""))
 	}
+}
+
+// maskedEmail is empty for an account that has no address.
+func maskedEmail(link reset.Link) string {
+	if link.Email == "" {
+		return ""
+	}
+	return address.Mask(link.Email)
 }
 
 func leadToResetPage(v *visit) {
@@ -123,6 +131,8 @@ func complete(v *visit) {
 		v.sendJSON(http.StatusOK, encode(messageReply{v.voice().T("api.completed"), session}))
 	case session != "" && v.Settings.LoginURL == "":
 		v.redirect(http.StatusSeeOther, v.base+pathAccount+"?reset=done")
+	case v.Settings.LoginURL != "":
+		v.leaveAfterForm(v.afterReset(), v.donePage())
 	case v.login != nil:
 		v.redirect(http.StatusSeeOther, v.afterReset())
 	default:

@@ -106,6 +106,10 @@ func login(v *visit) {
 		v.sendJSON(http.StatusOK, encode(loginReply{session.Token, session.ExpiresAt.UTC().Truncate(time.Second)}))
 		return
 	}
+	if next := v.next(); next != "" {
+		v.leaveAfterForm(next, v.signedInPage(next))
+		return
+	}
 	v.goOn()
 }
 

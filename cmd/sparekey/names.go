@@ -1,0 +1,53 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/config"
+)
+
+// nameArg is embedded by the commands that look up an existing account.
+type nameArg struct {
+	Name string `arg:"" help:"The account's address or, if no account has that address, its user name."`
+}
+
+// openForNames is open for a command that takes addresses or user names. It
+// refuses a name that no account of the realm could have.
+func (g *globals) openForNames(ctx context.Context, command string, names ...string) (*session, error) {
+	example := "for example: sparekey " + command + " ann@example.com"
+	if slices.ContainsFunc(names, func(name string) bool { return strings.TrimSpace(name) == "" }) {
+		return nil, misuse("the name is empty", example)
+	}
+	settings, err := g.load()
+	if err != nil {
+		return nil, err
+	}
+	notAddresses := requireAddresses(names, example)
+	// Built-in accounts have no user names. Refuse now, so that a typing mistake creates no database.
+	if realm, _ := settings.RealmNamed(g.Realm); realm.Accounts.Kind() == config.BuiltIn && notAddresses != nil {
+		return nil, notAddresses
+	}
+	s, err := g.start(ctx, settings)
+	if err != nil {
+		return nil, err
+	}
+	if !s.realm.Flow.HasUsernames() && notAddresses != nil {
+		s.Close()
+		return nil, notAddresses
+	}
+	return s, nil
+}
+
+// requireAddresses returns a usage error for the first name that is no address.
+func requireAddresses(names []string, example string) error {
+	for _, name := range names {
+		if _, err := address.Parse(name); err != nil {
+			return misuse(fmt.Sprintf("%q: %v", name, err), example+" (these accounts cannot be found by user name)")
+		}
+	}
+	return nil
+}

@@ -1,0 +1,66 @@
+package browser
+
+import (
+	"net/http"
+	"net/url"
+	"testing"
+
+	"github.com/sparekey/sparekey/internal/browsertest"
+	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/testenv"
+)
+
+// shopSignIn asks for a picture, which tells its server that the browser now shows it.
+const shopSignIn = `<h1>Sign in to the shop</h1><img src="/arrived" alt="">`
+
+func (s *server) awaitArrival(t *testing.T) {
+	t.Helper()
+	testenv.Eventually(t, "the browser's arrival", func() bool { return len(s.seen("GET /arrived")) > 0 })
+}
+
+// redirectingShop returns a server that sends every visitor to a sign-in page on another origin.
+func redirectingShop(t *testing.T) (shop, signInHost *server) {
+	shop, signInHost = listen(t), listen(t)
+	signInHost.servePage(shopSignIn)
+	shop.serve(http.RedirectHandler(signInHost.origin("sso.test")+"/start", http.StatusFound))
+	return shop, signInHost
+}
+
+func TestResetReachesASignInPageThatRedirects(t *testing.T) {
+	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
+		for _, host := range []string{"localhost", "nas.test"} { // with and without Sec-Fetch-Mode
+			shop, signInHost := redirectingShop(t)
+			s := start(t, setup{host: host, settings: func(c *config.Settings) { c.LoginURL = shop.origin("shop.test") + "/login" }})
+			m := s.mail()
+			page.Open(m.Link())
+			choose(page, newPassword)
+			signInHost.awaitArrival(t)
+			page.Shows("Sign in to the shop")
+			equal(t, "query", shop.seen("GET /login")[0].URL.RawQuery, "reset=done")
+			checkNoReferrerHolds(t, shop, m.Token())
+			checkNoReferrerHolds(t, signInHost, m.Token())
+		}
+	})
+}
+
+func TestSignInReachesANextPageThatRedirects(t *testing.T) {
+	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
+		shop, destination := redirectingShop(t)
+		s := start(t, setup{settings: func(c *config.Settings) { c.CORSOrigins = []string{shop.origin("shop.test")} }})
+		page.Open(s.base + "/login?next=" + url.QueryEscape(shop.origin("shop.test")+"/café;1?q=é"))
+		signIn(page, oldPassword)
+		destination.awaitArrival(t)
+		equal(t, "address", page.URL(), destination.origin("sso.test")+"/start")
+		equal(t, "next", shop.seen("GET /caf")[0].RequestURI, "/caf%C3%A9;1?q=%C3%A9")
+	})
+}
+
+func TestResetSaysDoneWhenSignInShowsNoPage(t *testing.T) {
+	t.Parallel()
+	page, shop := browsertest.New(t), listen(t)
+	shop.serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) }))
+	s := start(t, setup{settings: func(c *config.Settings) { c.LoginURL = shop.origin("shop.test") + "/login" }})
+	page.Open(s.mail().Link())
+	choose(page, newPassword)
+	page.Shows("Your password is set", "Sign in")
+}

@@ -1,0 +1,78 @@
+package trace
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/reset"
+)
+
+// accounts says what the source holds for the name now.
+func (f facts) accounts() []string {
+	switch {
+	case f.sourceErr != nil:
+		return []string{"The account source cannot be read: " + f.sourceErr.Error()}
+	case len(f.standings) == 0 && f.flow.HasUsernames():
+		return []string{"No account has this address or user name."}
+	case len(f.standings) == 0:
+		return []string{"No account has this address."}
+	}
+	var sentences []string
+	for _, s := range f.standings {
+		name := s.Account.ID
+		if known := strings.TrimSpace(s.Account.Name + " " + s.Account.Username); known != "" && known != name {
+			name += " (" + known + ")"
+		}
+		sentence := fmt.Sprintf("Account %s %s.", name, state(s.Account))
+		if s.Match == reset.ByUsername && f.key != "" {
+			sentence += " It has " + f.name + " only as its user name, not as an address."
+		}
+		if s.Match != reset.ByAddress {
+			sentence += " " + aboutAddress(s.Account)
+		}
+		sentences = append(sentences, sentence)
+	}
+	return sentences
+}
+
+func state(acct account.Account) string {
+	switch {
+	case acct.Disabled:
+		return "is disabled"
+	case acct.SSOOnly:
+		return "signs in only through single sign-on"
+	case acct.Unsupported != "":
+		return "gets no link, because its password cannot be set safely: " + strings.TrimSuffix(acct.Unsupported, ".")
+	case acct.NoPassword:
+		return "is active, and has no password yet"
+	}
+	return "is active"
+}
+
+func aboutAddress(acct account.Account) string {
+	if strings.Contains(acct.Email, "@") && address.Key(acct.Email) == "" {
+		return fmt.Sprintf("Its address is stored as %q, which is not one usable address, so no mail goes there.", acct.Email)
+	}
+	if email := reset.MailAddress(acct); email != "" {
+		return "Its address is " + email + "."
+	}
+	return "It has no address, so it gets no mail."
+}
+
+// matched reports whether any account was found in this way.
+func (f facts) matched(match reset.Match) bool {
+	return slices.ContainsFunc(f.standings, func(s reset.Standing) bool { return s.Match == match })
+}
+
+// mailAddress returns an address at which one of the accounts gets mail, or "".
+func (f facts) mailAddress() string {
+	for _, s := range f.standings {
+		if email := reset.MailAddress(s.Account); email != "" {
+			return email
+		}
+	}
+	return ""
+}

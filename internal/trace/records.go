@@ -1,0 +1,71 @@
+package trace
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/store"
+)
+
+// readRecords reads what is stored under the address, and under each account
+// that was found in another way than by that address.
+func (f *facts) readRecords(ctx context.Context) error {
+	if f.key != "" {
+		if err := f.readAddress(ctx, f.key); err != nil {
+			return err
+		}
+	}
+	for _, s := range f.standings {
+		if s.Match == reset.ByAddress {
+			continue
+		}
+		if err := f.readAccount(ctx, s); err != nil {
+			return err
+		}
+	}
+
+	// A record can be found both ways, so put them in order and drop the repeats.
+	slices.SortFunc(f.events, func(a, b store.Event) int { return cmp.Or(b.At.Compare(a.At), cmp.Compare(b.ID, a.ID)) })
+	f.events = slices.CompactFunc(f.events, func(a, b store.Event) bool { return a.ID == b.ID })
+	f.events = f.events[:min(len(f.events), maxEvents)]
+	slices.SortFunc(f.deliveries, func(a, b store.Delivery) int { return cmp.Compare(a.ID, b.ID) })
+	f.deliveries = slices.CompactFunc(f.deliveries, func(a, b store.Delivery) bool { return a.ID == b.ID })
+	return nil
+}
+
+// readAddress reads in the order that work moves, so that none is missed in between.
+func (f *facts) readAddress(ctx context.Context, key string) (err error) {
+	db, realm := f.flow.DB, f.flow.Realm().Name
+	if f.waiting, err = db.Inbox(realm).Waiting(ctx, key); err != nil {
+		return err
+	}
+	if f.deliveries, err = db.DeliveriesTo(ctx, realm, key); err != nil {
+		return err
+	}
+	f.events, err = db.LatestEvents(ctx, store.EventFilter{Realm: realm, Address: key}, maxEvents)
+	return err
+}
+
+// readAccount adds an account's records, in the same order as readAddress.
+func (f *facts) readAccount(ctx context.Context, s reset.Standing) error {
+	db, realm := f.flow.DB, f.flow.Realm().Name
+	// Until its look-up, a request is known only by its address.
+	if key := address.Key(reset.MailAddress(s.Account)); key != "" {
+		waiting, err := db.Inbox(realm).Waiting(ctx, key)
+		if err != nil {
+			return err
+		}
+		f.waiting = append(f.waiting, waiting...)
+	}
+	deliveries, err := db.DeliveriesFor(ctx, realm, s.Account.ID)
+	if err != nil {
+		return err
+	}
+	f.deliveries = append(f.deliveries, deliveries...)
+	events, err := db.LatestAccountEvents(ctx, realm, s.Account.ID, maxEvents)
+	f.events = append(f.events, events...)
+	return err
+}

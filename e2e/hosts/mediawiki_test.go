@@ -83,7 +83,8 @@ func mediaWikiDatabase(t *testing.T, databaseType, dir string) (accountsURL stri
 	if databaseType == "postgres" {
 		return accountsURL, append(args, "--dbserver", server.Hostname(), "--dbport", server.Port())
 	}
-	return accountsURL, append(args, "--dbserver", server.Host)
+	// Many wikis on MariaDB have a prefix before the name of every table.
+	return accountsURL, append(args, "--dbserver", server.Host, "--dbprefix", "mw_")
 }
 
 func (w mediaWiki) loginURL() string {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/url"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -60,6 +61,18 @@ func (r redmine) addUser(wanted redmineUser) redmineUser {
 	return created.User
 }
 
+// addAddress adds a further address as its owner does. The API has no call for that.
+func (r redmine) addAddress(owner redmineUser, address string) {
+	r.t.Helper()
+	visitor := r.signIn(owner.Login, firstPassword)
+	addressesURL := fmt.Sprintf("%s/users/%d/email_addresses", r.url, owner.ID)
+	// A script sends this form, with a CSRF token that it takes from the page's head.
+	_, rest, _ := strings.Cut(visitor.get(addressesURL).body, `name="csrf-token" content="`)
+	token, _, _ := strings.Cut(rest, `"`)
+	answer := visitor.postForm(addressesURL, url.Values{"authenticity_token": {token}, "email_address[address]": {address}})
+	wantStatus(r.t, answer, http.StatusOK)
+}
+
 // signIn uses the sign-in form, and asks to be remembered.
 func (r redmine) signIn(login, password string) *browser {
 	visitor := newBrowser(r.t)
@@ -98,8 +111,7 @@ func TestRedmine(t *testing.T) {
 	r.addUser(redmineUser{Login: "locked", Password: firstPassword, Status: locked})
 	r.addUser(redmineUser{Login: "ldap", AuthSourceID: 1})
 	r.addUser(redmineUser{Login: "forced", Password: firstPassword, MustChangePassword: true})
-	addresses := fmt.Sprintf("%s/users/%d/email_addresses", r.url, ann.ID)
-	r.signIn("ann", firstPassword).submitForm(addresses, fields{"email_address[address]": "ann@work.example"})
+	r.addAddress(ann, "ann@work.example")
 
 	// With no loginURL given, init must find it in Redmine's settings.
 	sparekey := proveReset(t, application{

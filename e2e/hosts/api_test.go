@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-// These helpers are for applications whose users and tokens are made through an API.
+// These helpers are for applications whose users and tokens are managed through an API.
 
 // withBasicAuth returns a browser that sends a name and password with every request.
 func withBasicAuth(t *testing.T, name, password string) *browser {
@@ -43,4 +43,10 @@ func (b *browser) sendJSON(method, address, body string) page {
 func (b *browser) postForm(address string, values url.Values) page {
 	b.t.Helper()
 	return b.send(http.MethodPost, address, "application/x-www-form-urlencoded", []byte(values.Encode()))
+}
+
+// wantDisabled checks that an account is found, and gets no link because it is disabled.
+func (s *installation) wantDisabled(name string) {
+	s.t.Helper()
+	s.wantFailure("the account is disabled", "link", name)
 }

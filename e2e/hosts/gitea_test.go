@@ -204,7 +204,7 @@ func TestGitea(t *testing.T) {
 	g.wantReset(sparekey, "forced", "forced@example.com")
 
 	for _, name := range []string{"inactive", "prohibited", "harbour"} {
-		sparekey.wantNoLink(name)
+		sparekey.wantDisabled(name)
 	}
 }
 

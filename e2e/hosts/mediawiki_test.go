@@ -180,8 +180,8 @@ func testMediaWiki(t *testing.T, w mediaWiki) {
 		t.Error("the password that replaced an expired one signs in: got false, want true")
 	}
 
-	sparekey.wantNoLink("Blocked")
-	sparekey.wantNoLink("Housekeeper")
+	sparekey.wantDisabled("Blocked")
+	sparekey.wantDisabled("Housekeeper")
 	sparekey.wantMailWithoutLink("elsewhere@example.com", "another provider")
 
 	// The preset offers this setting to wikis that want no links for unconfirmed addresses.

@@ -141,7 +141,7 @@ func TestRedmine(t *testing.T) {
 		}
 	}
 
-	sparekey.wantNoLink("registered")
-	sparekey.wantNoLink("locked")
+	sparekey.wantDisabled("registered")
+	sparekey.wantDisabled("locked")
 	sparekey.wantMailWithoutLink("ldap@example.com", "another provider")
 }

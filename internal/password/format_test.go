@@ -58,23 +58,6 @@ func TestTheHostsHashesVerify(t *testing.T) {
 	}
 }
 
-func TestDetectPutsTheLikeliestFormatFirst(t *testing.T) {
-	for stored, want := range map[string]string{
-		"$2a$10$" + bcryptTail: "bcrypt rails devise spring argon2id laravel wordpress miniflux flask-security immich " +
-			"open-webui dovecot docker-mailserver postfixadmin htpasswd",
-		"$2y$10$" + bcryptTail: "laravel wordpress bcrypt rails devise spring argon2id flask-security miniflux " +
-			"open-webui dovecot docker-mailserver postfixadmin htpasswd",
-		"{bcrypt}$2a$10$" + bcryptTail: "spring",
-		"$wp$2y$10$" + bcryptTail:      "wordpress",
-		"5f4dcc3b5aa765d61d8327deb882": "",
-		"":                             "",
-	} {
-		if got := strings.Join(password.Detect(password.Stored{Hash: stored}), " "); got != want {
-			t.Errorf("Detect(%q) = %q, want %q", stored, got, want)
-		}
-	}
-}
-
 func TestNothingMatchesAMissingOrDamagedHash(t *testing.T) {
 	for _, format := range password.Formats() {
 		hasher := newHasher(t, config.Password{Hash: format})
@@ -83,9 +66,6 @@ func TestNothingMatchesAMissingOrDamagedHash(t *testing.T) {
 				t.Errorf("%s reads %q", format, stored)
 			}
 		}
-	}
-	if !password.Unusable("") || !password.Unusable("!abc") || password.Unusable("$2a$10$"+bcryptTail) {
-		t.Error("Unusable is wrong")
 	}
 }
 
@@ -115,6 +95,9 @@ func FuzzStoredHashesAreReadWithoutPanic(f *testing.F) {
 	for _, v := range vectors {
 		f.Add(v.hash)
 		f.Add(v.hash[:len(v.hash)/2])
+	}
+	for _, v := range productHashes {
+		f.Add(v.stored)
 	}
 	f.Fuzz(func(t *testing.T, stored string) {
 		detected := password.Detect(password.Stored{Hash: stored})

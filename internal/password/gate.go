@@ -38,6 +38,8 @@ func ManageMemory(ctx context.Context) {
 	})
 }
 
+// aroundBursts calls begin at the first activity of a burst, and the function that
+// begin returned once there has been none for three seconds.
 func aroundBursts(ctx context.Context, activity <-chan struct{}, begin func() (after func())) {
 	var after func()
 	var quiet <-chan time.Time

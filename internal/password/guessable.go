@@ -9,8 +9,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// runs are the orders in which people press keys without thinking.
-var runs = []string{
+// keyboardRuns are the orders in which people press keys without thinking.
+var keyboardRuns = []string{
 	"0123456789",
 	"abcdefghijklmnopqrstuvwxyz",
 	"qwertyuiopasdfghjklzxcvbnm",
@@ -24,32 +24,45 @@ var runs = []string{
 	"!@#$%^&*()",
 }
 
-// common judges the password as a whole: a passphrase may hold common words.
-func common(password string) bool {
-	text := strings.TrimSpace(fold(password))
+// isCommon reports whether the password is a well-known one, a keyboard run, or a
+// repetition of something short or well-known. It looks only at the whole password,
+// because a good passphrase may hold common words.
+func isCommon(password string) bool {
+	text := strings.TrimSpace(foldCase(password))
 	if text == "" {
-		return password != ""
+		return password != "" // nothing but spaces
 	}
-	if listed(text) || isRun(text) {
+	if isInWordLists(text) || isKeyboardRun(text) {
 		return true
 	}
 	unit := repeatedUnit([]rune(text))
-	return unit != nil && (len(unit) <= 4 || listed(string(unit)) || isRun(string(unit)))
+	if unit == nil {
+		return false
+	}
+	const longestTrivialUnit = 4
+	return len(unit) <= longestTrivialUnit || isInWordLists(string(unit)) || isKeyboardRun(string(unit))
 }
 
-// listed searches the names and dictionary words too, because zxcvbn files each
+// isInWordLists searches the names and dictionary words too, because zxcvbn files each
 // common password only under the list where it ranks highest. A scan takes far
 // less time than a hash, and unlike a set it needs no heap.
-func listed(text string) bool {
+func isInWordLists(text string) bool {
 	lists := []string{"passwords", "female_names", "male_names", "surnames", "us_tv_and_film", "english_wikipedia"}
-	return slices.ContainsFunc(lists, func(name string) bool { return slices.Contains(frequency.FrequencyLists[name], text) })
+	for _, name := range lists {
+		if slices.Contains(frequency.FrequencyLists[name], text) {
+			return true
+		}
+	}
+	return false
 }
 
-func isRun(text string) bool {
+// isKeyboardRun reports whether the text follows a run, forwards or backwards. A
+// run may wrap round to its start.
+func isKeyboardRun(text string) bool {
 	letters := []rune(text)
 	slices.Reverse(letters)
 	backwards := string(letters)
-	return slices.ContainsFunc(runs, func(run string) bool {
+	return slices.ContainsFunc(keyboardRuns, func(run string) bool {
 		endless := strings.Repeat(run, len(text)/len(run)+2)
 		return strings.Contains(endless, text) || strings.Contains(endless, backwards)
 	})
@@ -66,9 +79,9 @@ func repeatedUnit(text []rune) []rune {
 	return nil
 }
 
-// namesOwner reports whether the password is just one of the personal words, a
+// isPersonalWord reports whether the password is just one of the personal words, a
 // mailbox name or one part of a name, whatever its case and punctuation.
-func namesOwner(password string, personal []string) bool {
+func isPersonalWord(password string, personal []string) bool {
 	bare := lettersAndDigits(password)
 	if bare == "" {
 		return false
@@ -84,7 +97,8 @@ func namesOwner(password string, personal []string) bool {
 	return false
 }
 
-func fold(text string) string { return strings.ToLower(norm.NFKC.String(text)) }
+// foldCase makes text comparable, whatever its letter case and Unicode form.
+func foldCase(text string) string { return strings.ToLower(norm.NFKC.String(text)) }
 
 func lettersAndDigits(text string) string {
 	return strings.Map(func(r rune) rune {
@@ -92,5 +106,5 @@ func lettersAndDigits(text string) string {
 			return r
 		}
 		return -1
-	}, fold(text))
+	}, foldCase(text))
 }

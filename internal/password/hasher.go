@@ -34,6 +34,26 @@ func NewHasher(settings config.Password) (*Hasher, error) {
 	return nil, fmt.Errorf("password.hash: %q is not a format; use one of %s", name, strings.Join(Formats(), ", "))
 }
 
+// NewSingleColumnHasher is [NewHasher] for accounts that have room for nothing but
+// the hash, such as the built-in ones. It refuses settings that cannot work there.
+func NewSingleColumnHasher(settings config.Password) (*Hasher, error) {
+	h, err := NewHasher(settings)
+	if err != nil {
+		return nil, err
+	}
+	if h.UsesSaltColumn() {
+		return nil, &config.Error{
+			Key:     "password.hash",
+			Problem: fmt.Sprintf("is %q, which keeps its salt in a column that these accounts do not have", h.Format()),
+			Hint:    "remove the setting, or set accounts.url to the application's database",
+		}
+	}
+	if h.LacksPepper() {
+		return nil, missingPepper(h.format)
+	}
+	return h, nil
+}
+
 func newHasher(f format, settings config.Password) (*Hasher, error) {
 	if err := checkPepper(f, settings.Pepper); err != nil {
 		return nil, err

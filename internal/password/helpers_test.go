@@ -1,6 +1,8 @@
 package password_test
 
 import (
+	"errors"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -49,5 +51,47 @@ func wantOnly(t *testing.T, hasher *password.Hasher, typed, stored string) {
 	}
 	if verify(t, hasher, "x"+typed, stored) {
 		t.Errorf("a wrong password matches %s", stored)
+	}
+}
+
+// samplePassword is the password of the vectors for products and recipes.
+const samplePassword = "old-Pass-1234"
+
+// wantOnlyRow is wantOnly for a hash with its salt and algorithm.
+func wantOnlyRow(t *testing.T, hasher *password.Hasher, typed string, row password.Stored) {
+	t.Helper()
+	for candidate, want := range map[string]bool{typed: true, "x" + typed: false} {
+		if got, err := hasher.Verify(t.Context(), candidate, row); got != want || err != nil {
+			t.Errorf("Verify(%q, %+v): got %v, %v; want %v", candidate, row, got, err, want)
+		}
+	}
+}
+
+// replace returns the row that replaces old, having checked that it takes its password.
+func replace(t *testing.T, hasher *password.Hasher, old password.Stored) password.Stored {
+	t.Helper()
+	const typed = "new {salt} pässword"
+	row, err := hasher.Hash(t.Context(), typed, old)
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantOnlyRow(t, hasher, typed, row)
+	return row
+}
+
+// wantShape checks the whole of a text against a regular expression.
+func wantShape(t *testing.T, what, got, pattern string) {
+	t.Helper()
+	if !regexp.MustCompile("^(" + pattern + ")$").MatchString(got) {
+		t.Errorf("got the %s %q, want %s", what, got, pattern)
+	}
+}
+
+// wantSettingError checks that the error blames this setting, says this and gives a fix.
+func wantSettingError(t *testing.T, err error, key, text string) {
+	t.Helper()
+	got, ok := errors.AsType[*config.Error](err)
+	if !ok || got.Key != key || got.Hint == "" || !strings.Contains(got.Error(), text) {
+		t.Errorf("got the error %v, want one for %s with a hint and %q", err, key, text)
 	}
 }

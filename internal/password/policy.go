@@ -1,5 +1,12 @@
 // Package password decides which passwords may be chosen, and hashes them as
 // each host application's own sign-in expects.
+//
+// Hashing has three levels. An algorithm turns a password and a salt into a key. A
+// layout is one kind of stored hash: an algorithm, what is fed to it, and how the
+// result is written down. A format is the list of layouts that one application
+// reads, and is what the setting password.hash names. A [Hasher] applies a format
+// under one rule: the old hash proves what the application reads, so the new hash
+// is of the same layout and costs no less.
 package password
 
 import (
@@ -111,9 +118,9 @@ func (p Policy) breaks(rule Rule, password string, personal []string) bool {
 	case RuleLength:
 		return utf8.RuneCountInString(password) < p.MinLength()
 	case RuleCommon:
-		return common(password)
+		return isCommon(password)
 	case RulePersonal:
-		return namesOwner(password, personal)
+		return isPersonalWord(password, personal)
 	case RuleReused:
 		return false
 	}

@@ -35,17 +35,25 @@ func newHashPrefix(text string, f format) (hashPrefix, error) {
 			Hint:    "remove the first character",
 		}
 	}
-	prefix := hashPrefix{text: text}
-	for _, l := range dovecotLayouts() {
-		if l.scheme != "" && strings.EqualFold(l.scheme, text) {
-			prefix.isScheme = true
-			prefix.algorithms = append(prefix.algorithms, l.algorithm)
+	// A home-made application may give a well-known label a meaning of its own.
+	if text != "" && f.name != recipeFormatName {
+		if algorithms := algorithmsOfScheme(text); len(algorithms) > 0 {
+			return hashPrefix{text: text, algorithms: algorithms, isScheme: true}, nil
 		}
 	}
-	if !prefix.isScheme {
-		prefix.algorithms = []algorithm{f.layouts[0].algorithm}
+	return hashPrefix{text: text, algorithms: []algorithm{f.layouts[0].algorithm}}, nil
+}
+
+// algorithmsOfScheme returns what Dovecot reads behind a scheme. OpenLDAP and
+// Courier use the same names.
+func algorithmsOfScheme(scheme string) []algorithm {
+	var algorithms []algorithm
+	for _, l := range dovecotLayouts() {
+		if strings.EqualFold(l.scheme, scheme) {
+			algorithms = append(algorithms, l.algorithm)
+		}
 	}
-	return prefix, nil
+	return algorithms
 }
 
 // defaultLayout returns the format's first layout that agrees with the prefix.
@@ -64,7 +72,7 @@ func (p hashPrefix) defaultLayout(f format) (layout, error) {
 		Key:     "password.hash_prefix",
 		Problem: fmt.Sprintf("is %s, a kind of hash that the format %s does not write", p.text, f.name),
 		Hint: "pair {BLF-CRYPT} with password.hash = \"bcrypt\", {SHA512-CRYPT} with \"sha512-crypt\" or " +
-			"{ARGON2ID} with \"argon2id\". Or remove the prefix and use \"dovecot\", which writes its own",
+			"{ARGON2ID} with \"argon2id\", or remove the prefix and use \"dovecot\", which writes its own",
 	}
 }
 

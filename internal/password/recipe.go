@@ -1,8 +1,9 @@
 package password
 
-import (
-	"github.com/sparekey/sparekey/internal/config"
-)
+import "github.com/sparekey/sparekey/internal/config"
+
+// recipeFormatName is what [Hasher.Format] returns for a recipe.
+const recipeFormatName = "custom"
 
 // Recipe describes the hash of a home-made application. It is the [hash] table of
 // a preset file. For PHP's hash('sha256', $salt . $password), with a salt of 16
@@ -87,9 +88,10 @@ type Recipe struct {
 
 	// Stored is the text of the password column. In it, {key} stands for the key,
 	// {salt} for the salt and {iterations} for the count; anything else is taken as
-	// it is. The default is "{key}". A salt that is not in Stored is kept in the
-	// preset's salt_column. With {iterations}, each row is read with its own count,
-	// and a new hash gets no fewer than the old one.
+	// it is, including a label such as {bcrypt} at the start. The default is "{key}".
+	// A salt that is not in Stored is kept in the preset's salt_column. With
+	// {iterations}, each row is read with its own count, and a new hash gets no fewer
+	// than the old one. Without it, the setting password.pbkdf2_iterations is ignored.
 	Stored string `toml:"stored"`
 }
 
@@ -100,7 +102,7 @@ func NewRecipeHasher(recipe Recipe, settings config.Password) (*Hasher, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := format{name: "custom", layouts: checked.layouts(), usesSaltColumn: checked.usesSaltColumn()}
+	f := format{name: recipeFormatName, layouts: checked.layouts(), usesSaltColumn: checked.usesSaltColumn()}
 	if checked.usesPepper() {
 		f.pepper = requiredPepper
 	}

@@ -270,8 +270,13 @@ func (r *checkedRecipe) checkScryptCost() error {
 	return nil
 }
 
-// checkStored allows unknown words in braces, because labels such as {bcrypt} are common.
 func (r *checkedRecipe) checkStored() error {
+	// At the very start, a word in braces may be a label such as {bcrypt}. Anywhere
+	// else it is more likely a misspelt placeholder.
+	afterLabel := strings.TrimPrefix(r.Stored, "{")
+	if err := checkMarks("stored", afterLabel, keyMark, saltMark, iterationsMark); err != nil {
+		return err
+	}
 	if strings.Count(r.Stored, keyMark) != 1 {
 		return recipeError("stored", "must hold {key} once", `show where the key stands, as in "{salt}${key}"`)
 	}
@@ -353,5 +358,5 @@ func checkBcryptRoom(l layout, pepper string) error {
 	}
 	return recipeError("input",
 		fmt.Sprintf("leaves the password fewer than %d of the %d bytes that bcrypt reads", minBcryptRoom, bcryptMaxBytes),
-		"check the order. If the application really does this, it takes wrong passwords too, and needs repair first")
+		"check the order: an application that really does this takes wrong passwords too")
 }

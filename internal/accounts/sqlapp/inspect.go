@@ -1,17 +1,17 @@
 package sqlapp
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/password"
 )
+
+// inspectTimeout bounds a whole inspection, which may read many tables.
+const inspectTimeout = time.Minute
 
 // Proposal is a configuration that fits a database.
 type Proposal struct {
@@ -22,163 +22,191 @@ type Proposal struct {
 	// TOML is a commented [accounts] section and, if needed, [password]. It has
 	// the URL without its password.
 	TOML string
+	// AppName and LoginURL are set if the database stores usable ones.
+	AppName, LoginURL string
+	// UsualLoginURL is where the preset's application most often has its sign-in
+	// page. It may be empty.
+	UsualLoginURL string
 }
 
-// draft is a proposal in the making.
-type draft struct {
-	presetName string
+// candidate is a table that may hold the accounts, with the settings that would
+// serve it and what its rows showed.
+type candidate struct {
+	table *table
+	// mapping has no preset for an unknown schema.
 	mapping
-	// format is password.hash, where the preset does not give it.
-	format  string
-	guesses []string
+	// passwords holds the format and prefix, where the preset does not give them.
+	passwords config.Password
+
+	// rows is the number of rows that were sampled. Of these, hashes have
+	// something that looks like a hash, and readable have one of a known format.
+	rows, hashes, readable int
+	// hasAddress says that a column or table with mail addresses was found.
+	hasAddress bool
+	// readErr is why the rows could not be read.
+	readErr error
+
+	// remarks are told to the operator if this candidate is chosen.
+	remarks []string
 }
 
-func (d *draft) say(format string, args ...any) {
-	d.guesses = append(d.guesses, fmt.Sprintf(format, args...))
+func (c *candidate) say(format string, args ...any) {
+	c.remarks = append(c.remarks, fmt.Sprintf(format, args...))
+}
+
+// mayHaveAccounts is also true for a table that could not be read, so that a
+// missing right is reported, and does not make another table win.
+func (c *candidate) mayHaveAccounts() bool { return c.rows > 0 || c.readErr != nil }
+
+// inspector holds what one inspection works with.
+type inspector struct {
+	db      *database
+	catalog *catalog
+}
+
+// source reads the accounts as `serve` would with the candidate's settings.
+func (in *inspector) source(c *candidate) (*source, error) {
+	s := &source{db: in.db, mapping: c.mapping, log: slog.New(slog.DiscardHandler)}
+	return s, s.chooseHashers(c.passwords)
 }
 
 // Inspect recognises the application behind a database from its tables and
-// stored hashes, or proposes columns for an unknown one. It only reads.
+// rows, or proposes columns for an unknown one. It only reads. Its errors read
+// "problem; advice".
 func Inspect(ctx context.Context, databaseURL string) (Proposal, error) {
 	db, err := openDatabase(config.Accounts{URL: databaseURL})
 	if err != nil {
 		return Proposal{}, err
 	}
 	defer db.pool.Close()
-	ctx, cancel := context.WithTimeout(ctx, 10*patience)
+	ctx, cancel := context.WithTimeout(ctx, inspectTimeout)
 	defer cancel()
-	c, err := readCatalog(ctx, db)
-	if err != nil {
+
+	in := &inspector{db: db}
+	if in.catalog, err = readCatalog(ctx, db); err != nil {
 		return Proposal{}, fmt.Errorf("%w; %s", err, db.hint)
 	}
-	drafts, err := recognise(db, c)
-	if err != nil {
-		return Proposal{}, err
-	}
-	drafts = append(drafts, guess(c)...)
-
-	var fitting []*draft
-	var failure error
-	for _, d := range drafts {
-		hashes, err := d.storedHashes(ctx, db)
-		if err != nil {
-			failure = cmp.Or(failure, err)
-		} else if d.agreesWith(hashes) {
-			fitting = append(fitting, d)
-		}
-	}
-	if fitting == nil {
-		return Proposal{}, cmp.Or(failure, c.err, errors.New("found no table with a mail address and a password hash in "+db.shown()+
-			"; run the application's migrations first, or name the table and its columns under [accounts] yourself"))
-	}
-	best := fitting[0]
-	for _, other := range fitting {
-		if other.presetName == best.presetName && other.own.Table != best.own.Table {
-			best.say("The table %s looks like accounts too; to serve both, give it a realm of its own.", other.own.Table)
-		}
-	}
-	if advice := best.preset.Advice; advice != "" {
-		best.say("%s", advice)
-	}
-	return Proposal{Preset: best.presetName, Guesses: best.guesses, TOML: best.toml(db)}, nil
+	return in.propose(ctx)
 }
 
-// recognise returns a draft for each table that bears a preset's signs, those
-// with the preset's own name first.
-func recognise(db *database, c *catalog) ([]*draft, error) {
-	var usual, renamed []*draft
-	for _, name := range presetNames() {
-		p, err := loadPreset(name)
-		if err != nil {
-			return nil, err
+func (in *inspector) propose(ctx context.Context) (Proposal, error) {
+	recognised, rejected := in.recognise(ctx)
+	guessed := in.guess(ctx)
+	if err := ctx.Err(); err != nil {
+		return Proposal{}, fmt.Errorf("reading %s: %w", in.db.shown(), err)
+	}
+
+	best := choose(recognised, guessed)
+	if best == nil {
+		return Proposal{}, in.explainNoAccounts()
+	}
+	if best.readErr != nil {
+		return Proposal{}, in.explainUnreadable(best.table, best.readErr)
+	}
+	if !best.preset.given() {
+		if err := in.completeGuess(ctx, best); err != nil {
+			return Proposal{}, in.explainUnreadable(best.table, err)
 		}
-		for _, t := range c.tables {
-			d := &draft{presetName: name, mapping: mapping{p, config.SQL{Table: t.name}}}
-			s := scope{catalog: c, mapping: d.mapping, dialect: db.dialect, home: t}
-			if !slices.ContainsFunc(p.Signs, func(sign string) bool { _, missing := s.expand(sign); return missing == nil }) {
+	}
+	for _, r := range rejected {
+		if r.table == best.table && !best.preset.given() {
+			best.say("Unsure: %s has the columns of %s, but %s. If that is your application, set accounts.preset to %q.",
+				r.table.name, r.preset.Title, r.reason, r.preset.name)
+		}
+	}
+	best.mentionRivals(recognised, guessed)
+	best.giveAdvice()
+
+	appName, loginURL := in.readSite(ctx, best)
+	return Proposal{
+		Preset:        best.preset.name,
+		Guesses:       best.remarks,
+		TOML:          best.toml(in.db),
+		AppName:       appName,
+		LoginURL:      loginURL,
+		UsualLoginURL: best.preset.UsualLoginURL,
+	}, nil
+}
+
+// choose takes two lists that each have their best candidate first, and returns
+// nil if both are empty.
+func choose(recognised, guessed []*candidate) *candidate {
+	switch {
+	case len(recognised) == 0 && len(guessed) == 0:
+		return nil
+	case len(recognised) == 0:
+		return guessed[0]
+	case len(guessed) == 0:
+		return recognised[0]
+	}
+	// An application may leave its framework's table empty and keep its people in
+	// another. But a product that was just installed has an empty table too, next
+	// to a filled one for its administrators. The other table's name decides.
+	stock, other := recognised[0], guessed[0]
+	if !stock.mayHaveAccounts() && other.hashes > 0 && nameRank(other.table) == namedForUsers {
+		other.say("Unsure: %s has the columns of %s, but is empty.", stock.table.name, stock.preset.Title)
+		return other
+	}
+	return stock
+}
+
+// mentionRivals names the other tables that hold passwords.
+func (c *candidate) mentionRivals(lists ...[]*candidate) {
+	mentioned := map[*table]bool{c.table: true}
+	for _, list := range lists {
+		for _, other := range list {
+			if mentioned[other.table] {
 				continue
 			}
-			d.say("Recognised %s from the columns of %s.", p.Title, t.name)
-			d.adapt(t)
-			if plain(t.name) == plain(p.TablePrefix+p.Table) {
-				usual = append(usual, d)
-			} else {
-				renamed = append(renamed, d)
+			switch {
+			case other.readErr != nil:
+				c.say("Unsure: the table %s may hold accounts too, but this user cannot read it.", other.table.name)
+			case other.hashes > 0:
+				c.say("The table %s holds password hashes too. If people sign in with those, "+
+					"serve it in a realm of its own, or correct accounts.table.", other.table.name)
+			default:
+				continue
 			}
+			mentioned[other.table] = true
 		}
-	}
-	return append(usual, renamed...), nil
-}
-
-// adapt guesses the columns that an application has renamed.
-func (d *draft) adapt(t *table) {
-	if _, ok := t.column(d.preset.IDColumn); !ok {
-		d.own.IDColumn = firstColumn(t, idNames(t)...)
-		d.say("Guessed that %s is the id.", d.own.IDColumn)
-	}
-	if _, ok := t.column(d.preset.EmailColumn); ok {
-		return
-	}
-	if d.own.EmailColumn = firstColumn(t, emailNames()...); d.own.EmailColumn != "" {
-		d.say("Guessed that %s holds the mail address.", d.own.EmailColumn)
-	} else if d.preset.EmailFallback != "" {
-		d.say("The table has no address, so %s is taken for one. If it is kept elsewhere, set email_column to a subquery.", d.preset.EmailFallback)
 	}
 }
 
-func (d *draft) storedHashes(ctx context.Context, db *database) (hashes []password.Stored, err error) {
-	s := &source{db: db, mapping: d.mapping, log: slog.New(slog.DiscardHandler)}
-	if err := s.chooseHashers(config.Password{}); err != nil {
-		return nil, err
+// giveAdvice adds what the operator must still do or know.
+func (c *candidate) giveAdvice() {
+	if c.rows == 0 {
+		c.say("Unsure: %s has no rows that this user can see, so only its columns were judged.", c.table.name)
 	}
-	records, err := read(ctx, s, s.sample)
-	for _, r := range records {
-		if !r.NoPassword {
-			hashes = append(hashes, r.stored)
-		}
+	if c.needsPepper() {
+		c.say("%s hashes with a secret that is not in the database, and no reset works without it. "+
+			"Copy it to password.pepper in the file, or to SPAREKEY_PASSWORD_PEPPER.", c.preset.Title)
 	}
-	return hashes, err
+	if c.preset.Advice != "" {
+		c.say("%s", c.preset.Advice)
+	}
 }
 
-// agreesWith rules out a preset that reads none of the hashes while another
-// format does, and gives a guessed schema its format.
-func (d *draft) agreesWith(hashes []password.Stored) bool {
-	var formats []string
-	readable := 0
-	for _, hash := range hashes {
-		detected := password.Detect(hash)
-		if slices.Contains(detected, d.preset.Format) {
-			readable++
-		}
-		if formats == nil {
-			formats = detected
-		}
-	}
-	switch {
-	case readable > 0:
-		d.say("%d of %d sampled hashes have its format.", readable, len(hashes))
-	case formats != nil && d.presetName != "":
-		return false
-	case formats != nil:
-		d.adopt(formats)
-	case hashes != nil:
-		d.say("The stored hashes are of no format that sparekey knows, so the application may refuse the ones it writes. Reach such an application over HTTP instead.")
-	case d.presetName == "":
-		d.say("No account has a password yet, so the hash format is unknown. Set password.hash to what the application's sign-in reads.")
-	}
-	return true
+func (in *inspector) explainUnreadable(t *table, err error) error {
+	cause := strings.Join(strings.Fields(err.Error()), " ")
+	return fmt.Errorf("the table %s seems to hold the accounts, but cannot be read: %s; "+
+		"give this user the right to read it (docs/hosts.md lists the rights), and run init again",
+		t.name, strings.ReplaceAll(cause, "; ", ", "))
 }
 
-// adopt prefers a plain format, which puts no host's rules on the password.
-func (d *draft) adopt(formats []string) {
-	d.format = formats[0]
-	if d.format != "argon2id" && slices.Contains(formats, "bcrypt") {
-		d.format = "bcrypt"
+// explainNoAccounts says why no table was a candidate.
+func (in *inspector) explainNoAccounts() error {
+	if in.catalog.err != nil {
+		return fmt.Errorf("%w; %s", in.catalog.err, in.db.hint)
 	}
-	d.say("The stored hashes have the format %s.", d.format)
-	// A host without a stock schema is known by its hashes alone.
-	if p, err := loadPreset(d.format); err == nil && p.Signs == nil {
-		d.presetName, d.preset, d.format = d.format, p, ""
-		d.guesses[0] = "Recognised " + p.Title + " from its hashes. " + strings.TrimPrefix(d.guesses[0], unknownSchema)
+	if len(in.catalog.tables) == 0 {
+		return fmt.Errorf("%s has no tables that this user can see; "+
+			"check that it is the application's database, that its migrations have run, and that this user has rights on its tables",
+			in.db.shown())
 	}
+	problem := "no table in " + in.db.shown() + " looks like one of accounts"
+	if nearest, lacks := in.nearestTable(); nearest != nil {
+		problem += ": the nearest is " + nearest.name + ", which lacks " + lacks
+	}
+	return fmt.Errorf("%s; check that it is the application's database and that this user has rights on its tables, "+
+		"or run init with no argument and name the table and its columns under [accounts] (docs/hosts.md)", problem)
 }

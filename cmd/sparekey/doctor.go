@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/mailer"
+	"github.com/sparekey/sparekey/internal/operator/doctor"
 )
 
 // checkTime bounds each group of checks, so that one silent server does not
@@ -19,8 +21,12 @@ import (
 const checkTime = 45 * time.Second
 
 type doctorCommand struct {
-	SendTo email `placeholder:"EMAIL" help:"Also send a test mail to this address."`
+	SendTo  email  `placeholder:"EMAIL" help:"Also send a test mail to this address."`
+	Account string `placeholder:"NAME" help:"Also check a password that you know against this account's stored hash."`
+	passwordFlag
 	jsonFlag
+
+	password string // of Account
 }
 
 // checkup prints findings as they come.
@@ -64,6 +70,9 @@ func settingFindings(status check.Status, wrong []*config.Error) (findings []che
 }
 
 func (c *doctorCommand) Run(ctx context.Context, g *globals) error {
+	if err := c.readPassword(ctx); err != nil {
+		return err
+	}
 	result := checkup{quiet: c.JSON}
 	settings, wrong := g.load()
 	var sources hostSources
@@ -98,8 +107,27 @@ func (c *doctorCommand) Run(ctx context.Context, g *globals) error {
 	case !c.JSON:
 		fmt.Println()
 		say("No check failed%s.", pick(warnings == 0, "", "; see the "+counted(warnings, "warning")+" above"))
+		if settingsOrigin(g).Status == check.Warn {
+			say("No settings were found, so this checked built-in accounts, not an application's. " +
+				"If `sparekey init` failed, it wrote no file.")
+		}
 	}
 	return nil
+}
+
+func (c *doctorCommand) readPassword(ctx context.Context) (err error) {
+	if c.Account != "" {
+		c.password, err = c.readKnown(ctx, c.Account)
+		return err
+	}
+	if c.PasswordStdin {
+		return misuse("--password-stdin needs --account", "name the account whose password it is: --account NAME")
+	}
+	return nil
+}
+
+func settingsOrigin(g *globals) check.Finding {
+	return doctor.SettingsOrigin(config.Locate(g.Config, os.Environ()), os.Environ())
 }
 
 func (c *doctorCommand) examine(ctx context.Context, g *globals, settings config.Settings, sources hostSources, result *checkup) {
@@ -110,16 +138,13 @@ func (c *doctorCommand) examine(ctx context.Context, g *globals, settings config
 			result.add(findings...)
 		}
 	}
-	read := "read from the environment, as there is no " + config.FileName + " here"
-	if path := config.Locate(g.Config, os.Environ()); path != "" {
-		read = "read from " + path
-	}
-	result.add(finding("settings", check.OK, read, "")...)
+	result.add(settingsOrigin(g))
 	result.add(settingFindings(check.Warn, settings.Doubts())...)
 	run(func(ctx context.Context) []check.Finding { return checkDatabase(ctx, settings) })
 	for _, name := range settings.RealmNames() {
 		if g.Realm == "" || g.Realm == name {
 			run(func(ctx context.Context) []check.Finding { return checkRealm(ctx, settings, name, sources[name]) })
+			run(func(ctx context.Context) []check.Finding { return c.proveFormat(ctx, g, settings, sources, name) })
 		}
 	}
 	run(func(ctx context.Context) []check.Finding { return mailer.Diagnose(ctx, settings.Mail) })
@@ -135,6 +160,7 @@ func checkRealm(ctx context.Context, settings config.Settings, name string, sour
 		findings = source.Diagnose(ctx)
 	}
 	realm, _ := settings.RealmNamed(name)
+	findings = append(findings, doctor.AfterReset(realm.Accounts.AfterReset)...)
 	findings = append(findings, checkLinks(realm)...)
 	if api := realm.Password.BreachAPI; api != "" {
 		findings = append(findings, checkBreachAPI(ctx, api)...)
@@ -142,6 +168,32 @@ func checkRealm(ctx context.Context, settings config.Settings, name string, sour
 	if realm.Webhook.URL != "" {
 		findings = append(findings, checkWebhook(ctx, realm.Webhook.URL)...)
 	}
+	return inRealm(name, findings)
+}
+
+// proveFormat checks the password of --account in the realm that it belongs to.
+// For any other realm, it warns that nothing has proven the hash format.
+func (c *doctorCommand) proveFormat(
+	ctx context.Context, g *globals, settings config.Settings, sources hostSources, realmName string,
+) []check.Finding {
+	realm, _ := settings.RealmNamed(realmName)
+	if c.Account == "" || realmName != g.Realm {
+		return inRealm(realmName, doctor.UnprovenFormat(realm.Accounts.Kind()))
+	}
+	source, closeSource, err := g.accountSource(ctx, settings, sources)
+	if err != nil {
+		fix := "correct the failures above, and try again"
+		if known, ok := errors.AsType[*failure](err); ok {
+			fix = known.hint
+		}
+		return inRealm(realmName, finding("account", check.Fail, err.Error(), fix))
+	}
+	defer closeSource()
+	return inRealm(realmName, []check.Finding{doctor.CheckAccount(ctx, source, realm, c.Account, c.password)})
+}
+
+// inRealm puts the realm's name before that of each finding. The main realm has none.
+func inRealm(name string, findings []check.Finding) []check.Finding {
 	for i := range findings {
 		findings[i].Name = pick(name == "", "", "realm "+name+", ") + findings[i].Name
 	}

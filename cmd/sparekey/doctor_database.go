@@ -39,6 +39,12 @@ func checkDatabase(ctx context.Context, settings config.Settings) []check.Findin
 	return append(finding(name, check.OK, place+" is up to date", ""), checkSecret(settings.Secret, info)...)
 }
 
+// isNotSetUp reports whether opening sparekey's database would create it.
+func isNotSetUp(ctx context.Context, settings config.Settings) bool {
+	info, err := store.Inspect(ctx, settings.Database)
+	return errors.Is(err, fs.ErrNotExist) || (err == nil && info.Version == 0)
+}
+
 // checkWritable tries the folder too, where SQLite keeps its log.
 func checkWritable(path string) error {
 	probe, err := os.CreateTemp(filepath.Dir(path), ".doctor-*")

@@ -19,10 +19,11 @@ import (
 type commandLine struct {
 	globals
 
-	Demo   demoCommand   `cmd:"" group:"Run" help:"Try sparekey, with sample accounts and an inbox page." example:"demo|demo --policy classic"`
-	Init   initCommand   `cmd:"" group:"Run" help:"Write a commented settings file." example:"init|init sqlite:db.sqlite3 --login-url http://localhost:8000/accounts/login/|init postgres://shop@localhost/shop"`
-	Doctor doctorCommand `cmd:"" group:"Run" help:"Check the set-up, changing nothing." example:"doctor|doctor --send-to ann@example.com"`
-	Serve  serveCommand  `cmd:"" group:"Run" help:"Run the service." example:"serve|serve --config /etc/sparekey/sparekey.toml"`
+	Demo     demoCommand     `cmd:"" group:"Run" help:"Try sparekey, with sample accounts and an inbox page." example:"demo|demo --policy classic"`
+	Init     initCommand     `cmd:"" group:"Run" help:"Write a commented settings file." example:"init|init sqlite:db.sqlite3 --login-url http://localhost:8000/accounts/login/|init postgres://shop@localhost/shop"`
+	Doctor   doctorCommand   `cmd:"" group:"Run" help:"Check the set-up, changing nothing." example:"doctor|doctor --account ann@example.com|doctor --send-to ann@example.com"`
+	Rehearse rehearseCommand `cmd:"" group:"Run" help:"Prove a reset against the running application, with a test account." example:"rehearse test@example.com|rehearse test --password-stdin --yes --json < password.txt"`
+	Serve    serveCommand    `cmd:"" group:"Run" help:"Run the service." example:"serve|serve --config /etc/sparekey/sparekey.toml"`
 
 	Trace      traceCommand      `cmd:"" group:"Help someone" help:"Tell what happened to an address's requests." example:"trace ann@example.com"`
 	Link       linkCommand       `cmd:"" group:"Help someone" help:"Print a reset link to hand over another way." example:"link ann@example.com"`

@@ -89,3 +89,37 @@ func confirm(ctx context.Context, question string) error {
 	}
 	return fail("not confirmed, so nothing was changed", "answer y, or add --yes in a script")
 }
+
+// readKnown reads a password that an account already has. Unlike a new one, it is asked for once.
+func (f passwordFlag) readKnown(ctx context.Context, name string) (string, error) {
+	if !isTerminal(os.Stdin) {
+		if !f.PasswordStdin {
+			return "", misuse("there is no terminal on which to ask for the password", "pipe it in, and add --password-stdin")
+		}
+		return passwordFromStdin(ctx)
+	}
+	typed, err := askHidden(ctx, "The present password of "+printable(name)+": ")
+	if err == nil && typed == "" {
+		return "", misuse("no password was typed", "run the command again")
+	}
+	return typed, err
+}
+
+// askYesOrNo asks until it gets one of the two, since neither is a safe default.
+func askYesOrNo(ctx context.Context, question string) (bool, error) {
+	for ctx.Err() == nil {
+		fmt.Fprintf(os.Stderr, "%s [y/n] ", printable(question))
+		answer, err := await(ctx, func() (string, error) { return bufio.NewReader(os.Stdin).ReadString('\n') })
+		if err != nil {
+			fmt.Fprintln(os.Stderr)
+			return false, context.Canceled // Ctrl-D means the same as Ctrl-C
+		}
+		switch strings.ToLower(strings.TrimSpace(answer)) {
+		case "y", "yes":
+			return true, nil
+		case "n", "no":
+			return false, nil
+		}
+	}
+	return false, ctx.Err()
+}

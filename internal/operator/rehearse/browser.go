@@ -1,0 +1,111 @@
+package rehearse
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/cookiejar"
+	"net/url"
+	"strings"
+	"time"
+)
+
+const (
+	requestTimeout = 30 * time.Second
+	maxRedirects   = 10
+	maxPageBytes   = 4 << 20
+)
+
+// browser is one visitor of the application, with cookies of its own. It sends
+// nothing to any origin but that of home.
+type browser struct {
+	home *url.URL
+	jar  http.CookieJar
+}
+
+func newBrowser(home *url.URL) *browser {
+	jar, _ := cookiejar.New(nil) // it never fails
+	return &browser{home: home, jar: jar}
+}
+
+// directTransport uses no proxy, since a proxy would see the passwords.
+var directTransport = &http.Transport{DisableKeepAlives: true}
+
+// origin is the scheme, host and port, written as a browser writes them.
+func origin(address *url.URL) string {
+	defaultPort := map[string]string{"http": ":80", "https": ":443"}[address.Scheme]
+	return address.Scheme + "://" + strings.TrimSuffix(strings.ToLower(address.Host), defaultPort)
+}
+
+func (b *browser) mayVisit(address *url.URL) bool { return origin(address) == origin(b.home) }
+
+func (b *browser) get(ctx context.Context, address *url.URL) (*page, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+	return b.send(request)
+}
+
+// send makes a request and follows its redirects. It stops at a redirect to
+// another origin, and returns that as the page.
+func (b *browser) send(request *http.Request) (*page, error) {
+	if !b.mayVisit(request.URL) {
+		return nil, fmt.Errorf("%s is not the origin of login_url, so nothing was sent there", origin(request.URL))
+	}
+	request.Header.Set("User-Agent", "Mozilla/5.0 (compatible; sparekey rehearse)")
+	request.Header.Set("Accept", "text/html,application/xhtml+xml,*/*;q=0.8")
+	request.Header.Set("Accept-Language", "en") // notices of a lock-out are recognised in English only
+
+	var redirects []*http.Response
+	var elsewhere *url.URL
+	client := http.Client{Transport: directTransport, Jar: b.jar, Timeout: requestTimeout}
+	client.CheckRedirect = func(next *http.Request, earlier []*http.Request) error {
+		redirects = append(redirects, next.Response)
+		if !b.mayVisit(next.URL) {
+			elsewhere = next.URL
+			return http.ErrUseLastResponse
+		}
+		if len(earlier) > maxRedirects {
+			return errors.New("it redirects without end")
+		}
+		return nil
+	}
+	response, err := client.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		err = failure.Err // the whole error quotes the URL, which holds the password if the form uses GET
+	}
+	if err != nil {
+		return nil, fmt.Errorf("no answer from %s: %w", origin(b.home), err)
+	}
+	defer response.Body.Close()
+
+	result, err := readPage(response.Request.URL, io.LimitReader(response.Body, maxPageBytes))
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the answer from %s: %w", origin(b.home), err)
+	}
+	result.status, result.header = response.StatusCode, response.Header
+	result.redirected, result.elsewhere = len(redirects) > 0, elsewhere
+	result.cookiesSet = cookieNames(append(redirects, response))
+	return result, nil
+}
+
+// cookieNames lists the cookies that the responses set, and not those that they delete.
+func cookieNames(responses []*http.Response) []string {
+	var names []string
+	for _, response := range responses {
+		for _, cookie := range response.Cookies() {
+			expired := cookie.MaxAge < 0 || (!cookie.Expires.IsZero() && cookie.Expires.Before(time.Now()))
+			if cookie.Value != "" && !expired {
+				names = append(names, cookie.Name)
+			}
+		}
+	}
+	return names
+}
+
+// pathOf leaves out the query, which may hold a token or a password.
+func pathOf(address *url.URL) string { return cmp.Or(address.Path, "/") }

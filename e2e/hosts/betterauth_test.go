@@ -47,10 +47,10 @@ func (s betterAuthSite) addWithoutPassword(who user) application {
 	return s.seenBy(who)
 }
 
-// importPassword adds a credential row whose accountId is not the user's id.
-func (s betterAuthSite) importPassword(who user, accountID, password string) {
+// importPassword stores the user's password in a credential row whose accountId is not the user's id.
+func (s betterAuthSite) importPassword(who user, accountID string) {
 	mustPost(s.t, s.url+"/test/accounts",
-		fields{"email": who.email, "providerId": "credential", "accountId": accountID, "password": password})
+		fields{"email": who.email, "providerId": "credential", "accountId": accountID, "password": who.password})
 }
 
 func (s betterAuthSite) seenBy(who user) application {
@@ -105,14 +105,14 @@ func wantUnusualCredentialRowsReset(site betterAuthSite, sparekey *installation)
 	noRow := site.addWithoutPassword(exampleUserByAddress("no-row"))
 
 	imported := site.addWithoutPassword(exampleUserByAddress("imported"))
-	site.importPassword(imported.user, "old-id-1", firstPassword)
+	site.importPassword(imported.user, "old-id-1")
 
 	importedTwice := site.addWithoutPassword(exampleUserByAddress("imported-twice"))
-	site.importPassword(importedTwice.user, "old-id-2", firstPassword)
-	site.importPassword(importedTwice.user, "old-id-3", firstPassword)
+	site.importPassword(importedTwice.user, "old-id-2")
+	site.importPassword(importedTwice.user, "old-id-3")
 
 	signedUpAndImported := site.signUp(exampleUserByAddress("signed-up-and-imported"))
-	site.importPassword(signedUpAndImported.user, "old-id-4", firstPassword)
+	site.importPassword(signedUpAndImported.user, "old-id-4")
 
 	for _, app := range []application{noRow, imported, importedTwice, signedUpAndImported} {
 		sparekey.wantResetOf(app)

@@ -66,7 +66,9 @@ func TestDevise(t *testing.T) {
 	app := site.addUser("ann", "confirmed")
 	signedIn := site.signIn(app.user, app.user.password)
 	session := signedIn.withOnlyCookie(site.url, "session")
-	remembered := func() bool { return showsSignedIn(signedIn.withOnlyCookie(site.url, "remember_user_token"), site.url)() }
+	remembered := func() bool {
+		return showsSignedIn(signedIn.withOnlyCookie(site.url, "remember_user_token"), site.url)()
+	}
 	app.credentials = []credential{
 		{name: "session", alive: showsSignedIn(session, site.url), endedByReset: true},
 		{name: "remember-me cookie", alive: remembered, endedByReset: true},

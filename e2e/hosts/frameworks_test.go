@@ -1,5 +1,7 @@
 package hosts_test
 
+// This file holds what the tests of the small applications in testdata share.
+
 import (
 	"net/http"
 	"testing"

@@ -121,9 +121,9 @@ func (s *installation) doctorAccountArgs() []string {
 }
 
 // doctorAccount has doctor check the user's present password against the stored hash.
-func (s *installation) doctorAccount() string {
+func (s *installation) doctorAccount() {
 	s.t.Helper()
-	return s.succeed(s.password+"\n", s.doctorAccountArgs()...)
+	s.succeed(s.password+"\n", s.doctorAccountArgs()...)
 }
 
 func (s *installation) rehearseArgs() []string {

@@ -59,7 +59,7 @@ func runProgram(t *testing.T, command *exec.Cmd) string {
 // startServer starts a command that was told to listen on address, which comes
 // from testenv.FreeAddr, and waits until it does. When the test ends, the server
 // and its children are killed, and after a failure the end of its log is shown.
-func startServer(t *testing.T, address string, command *exec.Cmd) *testenv.Log {
+func startServer(t *testing.T, address string, command *exec.Cmd) {
 	t.Helper()
 	log := &testenv.Log{}
 	command.Stdout, command.Stderr = log, log
@@ -99,7 +99,6 @@ func startServer(t *testing.T, address string, command *exec.Cmd) *testenv.Log {
 		connection.Close()
 		return true
 	})
-	return log
 }
 
 // asNobody makes a command run as the user nobody if the test runs as root, for

@@ -52,7 +52,7 @@ func TestTheFlowStaysUnderItsPathBehindAProxy(t *testing.T) {
 func TestAFinishedResetReachesASignInPageOnAnotherOrigin(t *testing.T) {
 	t.Parallel()
 	page, application := browsertest.New(t), listen(t)
-	application.servePage(shopSignIn)
+	application.servePage("<h1>An earlier visit</h1>")
 	login := application.origin("shop.test") + "/login?from=reset"
 	s := start(t, setup{settings: func(c *config.Settings) { c.LoginURL = login }})
 	m := s.mail()
@@ -62,6 +62,7 @@ func TestAFinishedResetReachesASignInPageOnAnotherOrigin(t *testing.T) {
 	equal(t, "address", page.URL(), login)
 
 	page.Open(m.Link())
+	application.servePage(shopSignIn)
 	choose(page, newPassword)
 	application.awaitArrival(t)
 	page.Shows("Sign in to the shop")

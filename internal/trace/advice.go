@@ -91,7 +91,8 @@ func (f facts) after(e store.Event) string {
 	switch (happening{kind, outcome}) {
 	case happening{audit.Complete, audit.OK}, happening{audit.Complete, audit.Recovered}:
 		return "Nothing: the password was set. If the application refuses it, run `sparekey doctor`, which compares the hash format with the application's; " +
-			"then check that accounts.url names the database that it uses, and that password.pepper is its pepper."
+			"then check that accounts.url names the database that it uses, and that password.pepper is its pepper. " +
+			"`sparekey rehearse` tests both with a real sign-in."
 	case happening{audit.AfterReset, audit.Rejected}, happening{audit.AfterReset, audit.GaveUp}:
 		return "The password was changed, but accounts.after_reset did not succeed and will not be retried. End the account's old sessions by hand."
 	case happening{audit.Refusal, audit.Unsupported}:

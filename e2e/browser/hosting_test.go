@@ -64,7 +64,7 @@ func TestAFinishedResetReachesASignInPageOnAnotherOrigin(t *testing.T) {
 	page.Open(m.Link())
 	application.servePage(shopSignIn)
 	choose(page, newPassword)
-	application.awaitArrival(t)
+	application.awaitArrival(t, page)
 	page.Shows("Sign in to the shop")
 	equal(t, "address", page.URL(), login+"&reset=done")
 	checkNoReferrerHolds(t, application, m.Token())

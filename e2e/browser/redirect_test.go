@@ -10,12 +10,15 @@ import (
 	"github.com/sparekey/sparekey/internal/testenv"
 )
 
-// shopSignIn asks for a picture, which tells its server that the browser now shows it.
+// shopSignIn asks for a picture, which tells its server that the browser has got there.
 const shopSignIn = `<h1>Sign in to the shop</h1><img src="/arrived" alt="">`
 
-func (s *server) awaitArrival(t *testing.T) {
+func (s *server) awaitArrival(t *testing.T, page *browsertest.Page) {
 	t.Helper()
 	testenv.Eventually(t, "the browser's arrival", func() bool { return len(s.seen("GET /arrived")) > 0 })
+	testenv.Eventually(t, "the end of loading", func() bool {
+		return browsertest.Eval[bool](page, `() => document.readyState === "complete"`)
+	})
 }
 
 // redirectingShop returns a server that sends every visitor to a sign-in page on another origin.
@@ -34,7 +37,7 @@ func TestResetReachesASignInPageThatRedirects(t *testing.T) {
 			m := s.mail()
 			page.Open(m.Link())
 			choose(page, newPassword)
-			signInHost.awaitArrival(t)
+			signInHost.awaitArrival(t, page)
 			page.Shows("Sign in to the shop")
 			equal(t, "query", shop.seen("GET /login")[0].URL.RawQuery, "reset=done")
 			checkNoReferrerHolds(t, shop, m.Token())
@@ -49,7 +52,7 @@ func TestSignInReachesANextPageThatRedirects(t *testing.T) {
 		s := start(t, setup{settings: func(c *config.Settings) { c.CORSOrigins = []string{shop.origin("shop.test")} }})
 		page.Open(s.base + "/login?next=" + url.QueryEscape(shop.origin("shop.test")+"/café;1?q=é"))
 		signIn(page, oldPassword)
-		destination.awaitArrival(t)
+		destination.awaitArrival(t, page)
 		equal(t, "address", page.URL(), destination.origin("sso.test")+"/start")
 		equal(t, "next", shop.seen("GET /caf")[0].RequestURI, "/caf%C3%A9;1?q=%C3%A9")
 	})

@@ -9,9 +9,9 @@ import (
 
 // These helpers are for applications whose users and tokens are managed through an API.
 
-// withBasicAuth returns a browser that sends a name and password with every request.
-func withBasicAuth(t *testing.T, name, password string) *browser {
-	encoded := base64.StdEncoding.EncodeToString([]byte(name + ":" + password))
+// withBasicAuth returns a browser that sends a name and the first password with every request.
+func withBasicAuth(t *testing.T, name string) *browser {
+	encoded := base64.StdEncoding.EncodeToString([]byte(name + ":" + firstPassword))
 	return newBrowser(t).withHeader("Authorization", "Basic "+encoded)
 }
 

@@ -33,7 +33,7 @@ func startGitea(t *testing.T) gitea {
 		program: installedApp(t, "gitea", "bin/gitea"),
 		dir:     nobodysDir(t),
 		url:     "http://" + address,
-		admin:   withBasicAuth(t, "operator", firstPassword),
+		admin:   withBasicAuth(t, "operator"),
 	}
 	runProgram(t, g.command("pbkdf2", "migrate"))
 	runProgram(t, g.command("pbkdf2", "admin", "user", "create", "--admin",
@@ -114,7 +114,7 @@ func (g gitea) credentials(name string) []credential {
 	remembered := g.signIn(name, firstPassword)
 	session := remembered.withOnlyCookie(g.url, sessionCookie)
 
-	created := withBasicAuth(g.t, name, firstPassword).
+	created := withBasicAuth(g.t, name).
 		sendJSON(http.MethodPost, g.url+"/api/v1/users/"+name+"/tokens", `{"name": "script", "scopes": ["read:user"]}`)
 	accessToken := wantStatus(g.t, created, http.StatusCreated).jsonText("sha1")
 	oauthToken := g.grantOAuth(session)
@@ -176,7 +176,7 @@ func TestGitea(t *testing.T) {
 	g.setFlag("prohibited", "prohibit_login", true)
 	organisation := g.admin.postJSON(g.url+"/api/v1/orgs", fields{"username": "harbour", "email": "harbour@example.com"})
 	wantStatus(t, organisation, http.StatusCreated)
-	secondAddress := withBasicAuth(t, "ann", firstPassword).
+	secondAddress := withBasicAuth(t, "ann").
 		sendJSON(http.MethodPost, g.url+"/api/v1/user/emails", `{"emails": ["ann@work.example"]}`)
 	wantStatus(t, secondAddress, http.StatusCreated)
 

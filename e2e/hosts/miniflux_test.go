@@ -36,7 +36,7 @@ func startMiniflux(t *testing.T) miniflux {
 // addUser makes a user as an administrator does, and describes it for the harness.
 func (m miniflux) addUser(name string) application {
 	m.t.Helper()
-	admin := withBasicAuth(m.t, "admin", firstPassword)
+	admin := withBasicAuth(m.t, "admin")
 	created := admin.postJSON(m.url+"/v1/users", fields{"username": name, "password": firstPassword})
 	wantStatus(m.t, created, http.StatusCreated)
 	return application{
@@ -63,7 +63,7 @@ func (m miniflux) credentials(name string) []credential {
 	m.t.Helper()
 	session := m.signIn(name, firstPassword)
 
-	created := withBasicAuth(m.t, name, firstPassword).postJSON(m.url+"/v1/api-keys", fields{"description": "script"})
+	created := withBasicAuth(m.t, name).postJSON(m.url+"/v1/api-keys", fields{"description": "script"})
 	script := newBrowser(m.t).withHeader("X-Auth-Token", wantStatus(m.t, created, http.StatusCreated).jsonText("token"))
 
 	const appPassword = "reader-App-4321"

@@ -30,7 +30,7 @@ func startRedmine(t *testing.T) redmine {
 		t:        t,
 		url:      "http://" + address,
 		database: "sqlite:" + filepath.Join(dir, "redmine.db"),
-		admin:    withBasicAuth(t, "admin", firstPassword),
+		admin:    withBasicAuth(t, "admin"),
 	}
 }
 

@@ -144,7 +144,8 @@ func (d *dovecotServer) connect(name, password string) (connection *textproto.Co
 	// A literal, which is a length and then the bytes, can carry any password.
 	answer, err := imapCommand(connection, fmt.Sprintf("LOGIN %q {%d+}\r\n%s", name, len(password), password))
 	signedIn = strings.HasPrefix(answer, "OK")
-	if !signedIn && !strings.HasPrefix(answer, "NO [AUTHENTICATIONFAILED]") {
+	refused := strings.HasPrefix(answer, "NO [AUTHENTICATIONFAILED]") || strings.HasPrefix(answer, "NO [CONTACTADMIN]")
+	if !signedIn && !refused {
 		d.t.Fatalf("IMAP LOGIN: got %q, %v; want a verdict on the password", answer, err)
 	}
 	return connection, signedIn

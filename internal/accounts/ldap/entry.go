@@ -44,9 +44,13 @@ func (s *source) query(term string) *goldap.SearchRequest {
 	return &goldap.SearchRequest{
 		BaseDN:     set.BaseDN,
 		Scope:      goldap.ScopeWholeSubtree,
-		Filter:     "(&" + term + set.Filter + "(" + set.EmailAttribute + "=*))",
+		Filter:     accountFilter(set, term),
 		Attributes: append(s.preset.attributes(), set.IDAttribute, set.EmailAttribute, set.NameAttribute, set.UsernameAttribute),
 	}
+}
+
+func accountFilter(set config.Remote, term string) string {
+	return "(&" + term + set.Filter + "(" + set.EmailAttribute + "=*))"
 }
 
 func (s *source) get(c *conn, id string) (user, error) {

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,7 +28,7 @@ const (
 	fixSafeModify = "set pwdSafeModify to FALSE in the password policy, or give accounts.bind_dn manage access to userPassword"
 )
 
-type openLDAP struct{}
+type openLDAP struct{ log *slog.Logger }
 
 func (openLDAP) defaults() config.Remote {
 	return config.Remote{
@@ -40,6 +41,7 @@ func (openLDAP) attributes() []string {
 	return []string{
 		"userPassword", "pwdChangedTime", "entryCSN",
 		"pwdAccountLockedTime", "pwdFailureTime", "pwdStartTime", "pwdEndTime", "shadowExpire",
+		"objectClass", shadowLastChange, shadowMax,
 	}
 }
 
@@ -109,7 +111,7 @@ func outOfDate(entry *goldap.Entry, now time.Time) bool {
 		}
 	}
 	day, _ := strconv.ParseInt(value(entry, "shadowExpire"), 10, 64)
-	return day > 0 && day <= now.Unix()/(24*60*60)
+	return day > 0 && day <= dayNumber(now)
 }
 
 // noHiddenLock makes sure that a lock which was not read is not there. A search
@@ -128,11 +130,15 @@ func noHiddenLock(c *conn, entry *goldap.Entry, attribute string) error {
 	return &fault{"locks", fmt.Errorf("%w %s of %s", errUnreadable, attribute, entry.DN), grantLocks}
 }
 
-func (openLDAP) write(c *conn, entry *goldap.Entry, password string) error {
+func (o openLDAP) write(c *conn, entry *goldap.Entry, password string) error {
 	// ppolicy deletes any lock along with the old password.
 	if err := noHiddenLock(c, entry, "pwdAccountLockedTime"); err != nil {
 		return err
 	}
+	return withShadowDate(c, entry, o.log, func() error { return modifyPassword(c, entry, password) })
+}
+
+func modifyPassword(c *conn, entry *goldap.Entry, password string) error {
 	// The library's own Password Modify cannot carry the policy control.
 	request := ber.NewSequence("")
 	request.AppendChild(ber.NewString(ber.ClassContext, ber.TypePrimitive, 0, entry.DN, ""))

@@ -16,7 +16,7 @@ func (o openLDAP) diagnose(c *conn, settings config.Remote, sample user) []check
 	dn := sample.entry.DN
 	locks := cmp.Or(noHiddenLock(c, sample.entry, "pwdAccountLockedTime"), noHiddenLock(c, sample.entry, "pwdFailureTime"))
 	policy := o.diagnosePolicy(c, dn)
-	return []check.Finding{
+	findings := []check.Finding{
 		outcome(locks, "locks", "an administrator's lock is seen and kept; a lock from wrong guesses is cleared"),
 		o.diagnoseStamp(sample, policy.Status == check.OK),
 		outcome(o.mayWrite(c, dn), "write rights", "may write userPassword, tried on "+dn+" with no change"),
@@ -24,6 +24,7 @@ func (o openLDAP) diagnose(c *conn, settings config.Remote, sample user) []check
 		o.diagnoseIndex(c, settings),
 		found(check.Note, "sessions", "a reset stops new binds with the old password; it cannot end applications' sessions, or connections that are already bound", ""),
 	}
+	return slices.Concat(findings, o.diagnoseShadow(c, settings, sample), diagnoseOtherHashes(c, settings))
 }
 
 // mayWrite deletes a value that is not there. Rights are checked first.
@@ -70,26 +71,35 @@ func (openLDAP) diagnoseStamp(sample user, underPolicy bool) check.Finding {
 	return found(check.Warn, "stamp", hidden+"changes are told by pwdChangedTime, to the second", fix)
 }
 
-// diagnoseIndex seldom gets an answer: few service accounts may read cn=config.
 func (openLDAP) diagnoseIndex(c *conn, settings config.Remote) check.Finding {
 	line := "olcDbIndex: " + settings.EmailAttribute + "," + settings.IDAttribute + " eq"
+	database := configOfDatabase(c, settings.BaseDN)
+	if database == nil {
+		return found(check.Note, "index", "indexes cannot be seen from here; a large directory needs "+line, "")
+	}
+	if indexed(database, settings.EmailAttribute) && indexed(database, settings.IDAttribute) {
+		return found(check.OK, "index", "addresses and ids are indexed", "")
+	}
+	return found(check.Warn, "index", "a look-up by address or id reads every entry", "add to "+database.DN+": "+line)
+}
+
+// configOfDatabase returns the entry in cn=config of the database that holds
+// baseDN. It is often nil, since few service accounts may read cn=config.
+func configOfDatabase(c *conn, baseDN string) *goldap.Entry {
 	result, err := c.Search(&goldap.SearchRequest{
 		BaseDN: "cn=config", Scope: goldap.ScopeSingleLevel, Filter: "(olcSuffix=*)", Attributes: []string{"olcSuffix", "olcDbIndex"},
 	})
-	if err == nil {
-		base, _ := goldap.ParseDN(settings.BaseDN)
-		for _, database := range result.Entries {
-			suffix, err := goldap.ParseDN(value(database, "olcSuffix"))
-			if err != nil || !suffix.EqualFold(base) && !suffix.AncestorOfFold(base) {
-				continue
-			}
-			if indexed(database, settings.EmailAttribute) && indexed(database, settings.IDAttribute) {
-				return found(check.OK, "index", "addresses and ids are indexed", "")
-			}
-			return found(check.Warn, "index", "a look-up by address or id reads every entry", "add to "+database.DN+": "+line)
+	if err != nil {
+		return nil
+	}
+	base, _ := goldap.ParseDN(baseDN)
+	for _, database := range result.Entries {
+		suffix, err := goldap.ParseDN(value(database, "olcSuffix"))
+		if err == nil && (suffix.EqualFold(base) || suffix.AncestorOfFold(base)) {
+			return database
 		}
 	}
-	return found(check.Note, "index", "indexes cannot be seen from here; a large directory needs "+line, "")
+	return nil
 }
 
 func indexed(database *goldap.Entry, attribute string) bool {

@@ -68,7 +68,7 @@ func (p *pool) run(ctx context.Context, c *conn, work func(*conn) error) (again 
 func settled(err error) bool {
 	_, refused := errors.AsType[*account.RefusedError](err)
 	return err == nil || refused || answered(err) || errors.Is(err, errUnreadable) ||
-		errors.Is(err, account.ErrNotFound) || errors.Is(err, account.ErrChanged)
+		errors.Is(err, account.ErrNotFound) || errors.Is(err, account.ErrChanged) || errors.Is(err, account.ErrUnsupported)
 }
 
 func (p *pool) take() *conn {

@@ -25,6 +25,7 @@ include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
 include /etc/ldap/schema/nis.schema
 include /etc/ldap/schema/inetorgperson.schema
+SCHEMA
 modulepath /usr/lib/ldap
 moduleload back_mdb
 PPOLICY moduleload ppolicy
@@ -46,6 +47,7 @@ index objectClass,INDEX eq
 ACCESS
 access to attrs=userPassword by SERVICE write by anonymous auth
 access to * by SERVICE read
+OVERLAY
 PPOLICY overlay ppolicy
 PPOLICY ppolicy_default ` + slapdPolicy + "\n"
 
@@ -53,6 +55,8 @@ PPOLICY ppolicy_default ` + slapdPolicy + "\n"
 type slapdOptions struct {
 	access, index, pagedLimit string
 	noPolicy                  bool
+	// schema and overlay are further lines of slapd.conf.
+	schema, overlay string
 }
 
 type slapd struct {
@@ -75,6 +79,7 @@ func startSlapd(t *testing.T, options slapdOptions) *slapd {
 	}
 	conf := strings.NewReplacer(
 		"FOLDER", folder, "SERVICE", "dn.exact="+service, "PPOLICY ", policy,
+		"SCHEMA", options.schema, "OVERLAY", options.overlay,
 		"INDEX", cmp.Or(options.index, "mail,entryUUID"), "TOTAL", cmp.Or(options.pagedLimit, "unlimited"),
 	).Replace(strings.Replace(slapdConf, "ACCESS", options.access, 1))
 	s.check(writeCertificate(folder, "127.0.0.1"))

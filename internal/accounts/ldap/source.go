@@ -38,7 +38,7 @@ func Open(settings config.Accounts, log *slog.Logger) (account.Source, error) {
 	s := &source{log: log}
 	switch settings.Preset {
 	case "openldap":
-		s.preset = openLDAP{}
+		s.preset = openLDAP{log}
 	case "active-directory":
 		s.preset = activeDirectory{log}
 	default:
@@ -66,11 +66,23 @@ func (s *source) Close() error {
 	return nil
 }
 
-func (s *source) Find(ctx context.Context, email string) (found []account.Account, err error) {
+func (s *source) Find(ctx context.Context, email string) ([]account.Account, error) {
+	return s.findBy(ctx, s.settings.EmailAttribute, email)
+}
+
+// FindByUsername ignores letter case because uid and sAMAccountName do.
+func (s *source) FindByUsername(ctx context.Context, name string) ([]account.Account, error) {
+	if name == "" {
+		return nil, nil
+	}
+	return s.findBy(ctx, s.settings.UsernameAttribute, name)
+}
+
+func (s *source) findBy(ctx context.Context, attribute, text string) (found []account.Account, err error) {
 	err = s.pool.use(ctx, func(c *conn) error {
-		result, err := c.Search(s.query(equals(s.settings.EmailAttribute, email)))
+		result, err := c.Search(s.query(equals(attribute, text)))
 		if goldap.IsErrorWithCode(err, goldap.LDAPResultSizeLimitExceeded) {
-			s.log.Warn("more entries share an address than the directory will return", "returned", len(result.Entries))
+			s.log.Warn("more entries share an address or name than the directory will return", "returned", len(result.Entries))
 		} else if err != nil {
 			return searchFault(err)
 		}

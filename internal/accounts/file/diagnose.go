@@ -180,7 +180,8 @@ func (s *source) diagnoseSessions() check.Finding {
 			"a server that reads the file only when it starts needs a reload in accounts.after_reset"
 	case s.hasAfterReset:
 		finding.Status = check.Note
-		finding.Detail = "only accounts.after_reset can end " + s.preset.Sessions
+		finding.Detail = "only accounts.after_reset can end " + s.preset.Sessions +
+			"; try it once, since `doveadm kick` fails silently unless it runs as root or with CAP_KILL"
 	default:
 		finding.Status, finding.Fix = check.Warn, s.preset.EndSessions
 		finding.Detail = "a reset does not end " + s.preset.Sessions

@@ -81,10 +81,10 @@ func TestDeviseWrongSetUpsAreCaught(t *testing.T) {
 	site := startDevise(t)
 	app := site.addUser("ann", "confirmed")
 
-	for _, pepper := range []string{"", "another-pepper"} {
+	for cause, pepper := range map[string]string{"missing pepper": "", "wrong pepper": "another-pepper"} {
 		app.settings["password.pepper"] = pepper
 		sparekey := install(t, app)
-		sparekey.wantFailure("pepper", sparekey.doctorAccountArgs()...)
+		sparekey.wantFailure(cause, sparekey.doctorAccountArgs()...)
 		sparekey.wantFailure("pepper", sparekey.rehearseArgs()...)
 		sparekey.wantSignIn(app.user.password, true)
 	}

@@ -78,6 +78,9 @@ func (b *browser) send(request *http.Request) (*page, error) {
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		err = failure.Err // the whole error quotes the URL, which holds the password if the form uses GET
 	}
+	if err != nil && request.Context().Err() != nil {
+		return nil, request.Context().Err()
+	}
 	if err != nil {
 		return nil, fmt.Errorf("no answer from %s: %w", origin(b.home), err)
 	}

@@ -29,6 +29,11 @@ func (r *Rehearsal) changeAndRestore(ctx context.Context, first attempt) {
 		return
 	}
 	saved, err := r.save(ctx)
+	if ctx.Err() != nil {
+		r.failStep("change", ctx.Err())
+		r.report.Verdict += " Nothing was written."
+		return
+	}
 	if err != nil {
 		r.step("change", check.Fail, "cannot read the account: "+err.Error(), "")
 		r.fail("The rehearsal stopped before the change. Nothing was written.", "")
@@ -66,7 +71,7 @@ func (r *Rehearsal) save(ctx context.Context) (savedAccount, error) {
 			return savedAccount{}, err
 		}
 	}
-	return saved, ctx.Err()
+	return saved, nil
 }
 
 // write cannot be interrupted: a write that was given up on might land after the restore.

@@ -21,6 +21,9 @@ type probe struct {
 	sign      sign
 	signedIn  string // how the sign reads for each of the two browsers
 	signedOut string
+	// signedInPlace is where the visit ends for a signed-in browser. A page that
+	// blocks a visitor has no sign-in form either, so the sign alone is not enough.
+	signedInPlace string
 }
 
 // A sign is one feature of a page that may depend on being signed in.
@@ -67,7 +70,10 @@ func findProbe(ctx context.Context, addresses []*url.URL, signs []sign, member, 
 			continue
 		}
 		for _, s := range signs {
-			found := &probe{address: address, sign: s, signedIn: s.read(views[0]), signedOut: s.read(views[1])}
+			found := &probe{
+				address: address, sign: s,
+				signedIn: s.read(views[0]), signedOut: s.read(views[1]), signedInPlace: views[2].place(),
+			}
 			isSteady := s.read(views[2]) == found.signedIn && s.read(views[3]) == found.signedOut
 			pointsTheRightWay := s.whenSignedIn == "" || s.whenSignedIn == found.signedIn
 			if found.signedIn == found.signedOut || !isSteady || !pointsTheRightWay {
@@ -96,10 +102,11 @@ func (p *probe) check(ctx context.Context, visitor *browser) (sessionState, erro
 	if isUnusable(view) {
 		return sessionUnknown, nil
 	}
-	switch p.sign.read(view) {
-	case p.signedIn:
+	reading := p.sign.read(view)
+	switch {
+	case reading == p.signedIn && view.place() == p.signedInPlace:
 		return sessionAlive, nil
-	case p.signedOut:
+	case reading == p.signedOut:
 		return sessionEnded, nil
 	}
 	return sessionUnknown, nil

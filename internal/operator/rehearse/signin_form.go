@@ -71,7 +71,7 @@ func (s *formSignIn) signIn(ctx context.Context, name, password string) (attempt
 	if err != nil {
 		return attempt{}, err
 	}
-	if answer.status == http.StatusTooManyRequests {
+	if answer.reportsLockOut() && !answer.offersSignOut() {
 		return attempt{}, lockOutError(answer)
 	}
 	if answer.place() != s.failure.place() && answer.asksForSecondFactor() && !answer.offersSignOut() {
@@ -88,8 +88,6 @@ func (s *formSignIn) signIn(ctx context.Context, name, password string) (attempt
 	switch {
 	case state == sessionAlive && !s.probe.sign.weak:
 		return s.accepted(visitor, answer), nil
-	case answer.reportsLockOut():
-		return attempt{}, lockOutError(answer)
 	case s.resemblesFailure(answer, state):
 		return attempt{detail: answer.describe()}, nil
 	case s.resemblesSuccess(answer, state):

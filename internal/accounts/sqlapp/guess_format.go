@@ -50,9 +50,10 @@ func classifyHash(hash string) hashKind {
 // to the password. It never picks one that needs a salt column or a pepper,
 // because the hash alone does not show how those are used.
 func simplestFormat(hash string) string {
-	formats := password.Detect(password.Stored{Hash: hash})
+	stored := password.Stored{Hash: hash}
+	formats := password.Detect(stored)
 	for _, plainFormat := range []string{"argon2id", "bcrypt", "sha512-crypt", "sha256-crypt"} {
-		if slices.Contains(formats, plainFormat) && newHasher(plainFormat).Writes(password.Stored{Hash: hash}) {
+		if slices.Contains(formats, plainFormat) && newHasher(plainFormat).Writes(stored) {
 			return plainFormat
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"time"
 
@@ -98,7 +99,7 @@ func (in *inspector) propose(ctx context.Context) (Proposal, error) {
 
 	best := choose(recognised, guessed)
 	if best == nil {
-		return Proposal{}, in.explainNoAccounts()
+		return Proposal{}, in.explainNoAccounts(rejected)
 	}
 	if best.readErr != nil {
 		return Proposal{}, in.explainUnreadable(best.table, best.readErr)
@@ -114,7 +115,7 @@ func (in *inspector) propose(ctx context.Context) (Proposal, error) {
 				r.table.name, r.preset.Title, r.reason, r.preset.name)
 		}
 	}
-	best.mentionRivals(recognised, guessed)
+	in.mentionRivals(best, slices.Concat(recognised, guessed))
 	best.giveAdvice()
 
 	appName, loginURL := in.readSite(ctx, best)
@@ -150,25 +151,29 @@ func choose(recognised, guessed []*candidate) *candidate {
 	return stock
 }
 
-// mentionRivals names the other tables that hold passwords.
-func (c *candidate) mentionRivals(lists ...[]*candidate) {
-	mentioned := map[*table]bool{c.table: true}
-	for _, list := range lists {
-		for _, other := range list {
-			if mentioned[other.table] {
-				continue
-			}
-			switch {
-			case other.readErr != nil:
-				c.say("Unsure: the table %s may hold accounts too, but this user cannot read it.", other.table.name)
-			case other.hashes > 0:
-				c.say("The table %s holds password hashes too. If people sign in with those, "+
-					"serve it in a realm of its own, or correct accounts.table.", other.table.name)
-			default:
-				continue
-			}
-			mentioned[other.table] = true
+// mentionRivals names the other tables that may hold accounts.
+func (in *inspector) mentionRivals(best *candidate, all []*candidate) {
+	mentioned := map[*table]bool{best.table: true}
+	if best.preset.HashTable != "" {
+		hashTable, _ := in.scope(best).presetTable(best.preset.HashTable)
+		mentioned[hashTable] = true
+	}
+	for _, other := range all {
+		if mentioned[other.table] {
+			continue
 		}
+		// An encrypted password for some other service looks like an unknown hash.
+		holdsHashes := other.readable > 0 || (other.hashes > 0 && nameRank(other.table) != namedOtherwise)
+		switch {
+		case other.readErr != nil:
+			best.say("Unsure: the table %s may hold accounts too, but this user cannot read it.", other.table.name)
+		case holdsHashes:
+			best.say("The table %s holds password hashes too. If people sign in with those, "+
+				"serve it in a realm of its own, or correct accounts.table.", other.table.name)
+		default:
+			continue
+		}
+		mentioned[other.table] = true
 	}
 }
 
@@ -194,7 +199,7 @@ func (in *inspector) explainUnreadable(t *table, err error) error {
 }
 
 // explainNoAccounts says why no table was a candidate.
-func (in *inspector) explainNoAccounts() error {
+func (in *inspector) explainNoAccounts(rejected []rejection) error {
 	if in.catalog.err != nil {
 		return fmt.Errorf("%w; %s", in.catalog.err, in.db.hint)
 	}
@@ -204,7 +209,10 @@ func (in *inspector) explainNoAccounts() error {
 			in.db.shown())
 	}
 	problem := "no table in " + in.db.shown() + " looks like one of accounts"
-	if nearest, lacks := in.nearestTable(); nearest != nil {
+	if len(rejected) > 0 {
+		r := rejected[0]
+		problem += fmt.Sprintf(": the nearest is %s, which has the columns of %s, but %s", r.table.name, r.preset.Title, r.reason)
+	} else if nearest, lacks := in.nearestTable(); nearest != nil {
 		problem += ": the nearest is " + nearest.name + ", which lacks " + lacks
 	}
 	return fmt.Errorf("%s; check that it is the application's database and that this user has rights on its tables, "+

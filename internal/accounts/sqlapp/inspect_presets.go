@@ -25,6 +25,7 @@ type match struct {
 // rejection is a match that its rows or columns spoke against.
 type rejection struct {
 	*candidate
+	// reason completes the sentence "The table has the preset's columns, but …".
 	reason string
 }
 
@@ -129,7 +130,7 @@ func (in *inspector) checkMatch(ctx context.Context, m match) (reason string) {
 		return ""
 	}
 	if !m.usualName && !m.hasAddress && firstColumn(m.table, m.preset.UsernameColumn, m.own.UsernameColumn) == "" {
-		return "no address or user name"
+		return "it has no address or user name"
 	}
 	s, err := in.source(m.candidate)
 	if err != nil {

@@ -72,7 +72,11 @@ func (c *candidate) writeColumns(w *tomltext.Writer) {
 }
 
 func (c *candidate) writeConditions(w *tomltext.Writer) {
-	w.Comment("Only accounts that meet this condition get a link.")
+	aboutActive := "Only accounts that meet this condition get a link."
+	if len(c.preset.ActiveWhen) > 0 {
+		aboutActive += " It replaces the preset's own, which leave out disabled accounts."
+	}
+	w.Comment(aboutActive)
 	setOrShow(w, "active", c.own.Active, "deleted_at IS NULL")
 	w.Comment("Accounts that meet this one are told to use single sign-on, and get no password.")
 	w.Example("sso_only", "provider IS NOT NULL")

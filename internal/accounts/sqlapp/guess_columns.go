@@ -108,7 +108,8 @@ func (in *inspector) sampleTable(ctx context.Context, t *table) (tableSample, er
 	for i, name := range names {
 		quoted[i] = in.db.dialect.quote(name)
 	}
-	query := fmt.Sprintf("SELECT %s FROM %s ORDER BY %s DESC LIMIT %d", strings.Join(quoted, ", "), t.sql, quoted[0], sampleSize)
+	query := fmt.Sprintf("SELECT %s FROM %s ORDER BY %s DESC LIMIT %d",
+		strings.Join(quoted, ", "), t.sql, quoted[0], sampleSize)
 	rows, err := in.db.query(ctx, query, nil)
 	if err != nil {
 		return tableSample{table: t}, err

@@ -116,7 +116,8 @@ func (c *candidate) guessFormat(values []string) {
 // over ones that it did not know, unless they are at least half of all. They
 // say nothing about what the application reads.
 func withoutOurMistakes(hashes []string) []string {
-	others := slices.DeleteFunc(slices.Clone(hashes), func(hash string) bool { return strings.HasPrefix(hash, firstReleaseHash) })
+	mayBeOurs := func(hash string) bool { return strings.HasPrefix(hash, firstReleaseHash) }
+	others := slices.DeleteFunc(slices.Clone(hashes), mayBeOurs)
 	if 2*len(others) > len(hashes) {
 		return others
 	}
@@ -164,8 +165,8 @@ func (in *inspector) checkGuess(ctx context.Context, c *candidate) error {
 		c.say("Sparekey will write nothing there, because the application might refuse any hash that it can make. " +
 			"To reset these accounts, " + describeFormatAdvice)
 	case refused > 0:
-		c.say("Sparekey will write nothing to the accounts with another format (%d of %d). To reset those, "+describeFormatAdvice,
-			refused, passwords)
+		c.say("Sparekey will write nothing to the accounts with another format (%d of %d). "+
+			"To reset those, "+describeFormatAdvice, refused, passwords)
 	case converted > 0:
 		c.say("A reset replaces a hash of any other format with %s. If the application cannot read that for every account, "+
 			describeFormatAdvice, s.hasher.Format())

@@ -205,13 +205,14 @@ func (in *inspector) explainNoAccounts(rejected []rejection) error {
 	}
 	if len(in.catalog.tables) == 0 {
 		return fmt.Errorf("%s has no tables that this user can see; "+
-			"check that it is the application's database, that its migrations have run, and that this user has rights on its tables",
-			in.db.shown())
+			"check that it is the application's database, that its migrations have run, "+
+			"and that this user has rights on its tables", in.db.shown())
 	}
 	problem := "no table in " + in.db.shown() + " looks like one of accounts"
 	if len(rejected) > 0 {
 		r := rejected[0]
-		problem += fmt.Sprintf(": the nearest is %s, which has the columns of %s, but %s", r.table.name, r.preset.Title, r.reason)
+		problem += fmt.Sprintf(": the nearest is %s, which has the columns of %s, but %s",
+			r.table.name, r.preset.Title, r.reason)
 	} else if nearest, lacks := in.nearestTable(); nearest != nil {
 		problem += ": the nearest is " + nearest.name + ", which lacks " + lacks
 	}

@@ -37,9 +37,10 @@ func (h host) propose() (Proposal, *source) {
 func TestProposalForAnUnknownSchemaWorks(t *testing.T) {
 	onEngines(t, func(h host) {
 		h.withAnn()
-		h.run("INSERT INTO training_sessions VALUES (1)", "INSERT INTO members (member_id, mail, is_active) VALUES (2, 'bob@example.com', FALSE)")
+		h.run("INSERT INTO training_sessions VALUES (1)",
+			"INSERT INTO members (member_id, mail, is_active) VALUES (2, 'bob@example.com', FALSE)")
 		proposal, s := h.propose()
-		wantMention(h.T, strings.Join(proposal.Guesses, "\n"), "Guessed that members", "member_sessions", "totp_secret", "bcrypt")
+		h.wantRemarks(proposal, "Guessed that members", "member_sessions", "totp_secret", "bcrypt")
 		if proposal.Preset != "" || s.hasher.Format() != "bcrypt" || !h.find(s, "bob@example.com").Disabled {
 			h.Errorf("proposed:\n%s", proposal.TOML)
 		}
@@ -187,18 +188,37 @@ func TestInspectSaysWhatAResetWouldDo(t *testing.T) {
 		wantRemarks   []string
 		wantWrite     bool
 	}{
-		"a salt":            {"salt", "pinch", []string{"$HASH"}, []string{nothing, "the column salt", "accounts.preset_path"}, false},
-		"an algorithm":      {"hash_algo", "v2-x", []string{"$HASH"}, []string{nothing, "the column hash_algo"}, false},
-		"an unused salt":    {"salt", "", []string{"$HASH"}, []string{"have the format bcrypt"}, true},
-		"an unknown format": {"note", "", []string{md5}, []string{"no format that sparekey knows", nothing, "docs/presets.md"}, false},
-		"our own old write": {"note", "", []string{md5, md5, mistaken}, []string{"no format that sparekey knows", "will write nothing"}, false},
-		"mixed formats":     {"note", "", []string{md5, "$HASH"}, []string{"mixed formats", "bcrypt (1 of 2)", "A reset replaces"}, true},
+		"a salt": {
+			column: "salt", value: "pinch", hashes: []string{"$HASH"},
+			wantRemarks: []string{nothing, "the column salt", "accounts.preset_path"},
+		},
+		"an algorithm": {
+			column: "hash_algo", value: "v2-x", hashes: []string{"$HASH"},
+			wantRemarks: []string{nothing, "the column hash_algo"},
+		},
+		"an unused salt": {
+			column: "salt", hashes: []string{"$HASH"},
+			wantRemarks: []string{"have the format bcrypt"}, wantWrite: true,
+		},
+		"an unknown format": {
+			column: "note", hashes: []string{md5},
+			wantRemarks: []string{"no format that sparekey knows", nothing, "docs/presets.md"},
+		},
+		"a hash that the first release wrote": {
+			column: "note", hashes: []string{md5, md5, mistaken},
+			wantRemarks: []string{"no format that sparekey knows", "will write nothing"},
+		},
+		"mixed formats": {
+			column: "note", hashes: []string{md5, "$HASH"},
+			wantRemarks: []string{"mixed formats", "bcrypt (1 of 2)", "A reset replaces"}, wantWrite: true,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			h := newHost(t, "sqlite")
 			h.run("CREATE TABLE users (id integer, email text, password text, " + test.column + " text)")
 			for i, hash := range test.hashes {
-				h.runWithHash(fmt.Sprintf("INSERT INTO users VALUES (%d, 'user%[1]d@example.com', '%s', '%s')", i, hash, test.value))
+				row := fmt.Sprintf("%d, 'user%[1]d@example.com', '%s', '%s'", i, hash, test.value)
+				h.runWithHash("INSERT INTO users VALUES (" + row + ")")
 			}
 			proposal, s := h.propose()
 			h.wantRemarks(proposal, test.wantRemarks...)

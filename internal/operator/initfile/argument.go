@@ -32,8 +32,9 @@ func inspect(ctx context.Context, request Request) (host, error) {
 	default:
 		// The argument is not quoted, because a mistyped URL may hold a password.
 		return host{}, &Error{
-			Problem:     "that is neither a database URL nor a file that exists",
-			Hint:        "write sqlite:FILE, postgres://USER@HOST/NAME, mysql://USER@HOST/NAME, or file:PATH for a password file",
+			Problem: "that is neither a database URL nor a file that exists",
+			Hint: "write sqlite:FILE, postgres://USER@HOST/NAME, mysql://USER@HOST/NAME, " +
+				"or file:PATH for a password file",
 			BadArgument: true,
 		}
 	}

@@ -98,7 +98,7 @@ func (s *source) diagnoseAccounts(t *table) []check.Finding {
 	for _, line := range t.unreadableLines[:min(len(t.unreadableLines), maxListed)] {
 		findings = append(findings, check.Finding{
 			Name: checkAccounts, Status: check.Warn,
-			Detail: fmt.Sprintf("line %d of %s is left out, because its name is empty or is not plain UTF-8 text", line, s.path),
+			Detail: fmt.Sprintf("line %d of %s is left out: its name is empty or not plain UTF-8 text", line, s.path),
 			Fix:    "correct the name, or save the file as UTF-8",
 		})
 	}

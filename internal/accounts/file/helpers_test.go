@@ -86,10 +86,10 @@ func (f testFile) reset(name string) error {
 	return f.SetPassword(f.Context(), f.get(name), newPassword)
 }
 
-func (f testFile) wantPassword(name, password string) {
+func (f testFile) wantNewPassword(name string) {
 	f.Helper()
-	if matches, err := f.CheckPassword(f.Context(), name, password); !matches {
-		f.Errorf("%s has the password %q: got false, %v; want true", name, password, err)
+	if matches, err := f.CheckPassword(f.Context(), name, newPassword); !matches {
+		f.Errorf("%s has the new password: got false, %v; want true", name, err)
 	}
 }
 

@@ -33,8 +33,8 @@ func checkReplaceable(old version) error {
 	}
 	if status.Nlink > 1 {
 		return &obstacle{
-			cause: fmt.Sprintf("%s has %d names (hard links), and the others would keep the old password", old.path, status.Nlink),
-			fix:   "replace the other names with symbolic links",
+			cause: fmt.Sprintf("%s has %d hard links, and the others would keep the old password", old.path, status.Nlink),
+			fix:   "replace the others with symbolic links",
 		}
 	}
 	return nil

@@ -66,8 +66,8 @@ func TestLockedAccountsAreDisabled(t *testing.T) {
 
 func TestCommentedOutUserDoesNotExist(t *testing.T) {
 	f := newTestFile(t, htpasswd, "#ann:HASH\n  # ann:HASH\nM\xfcller:HASH\n")
-	for acct := range f.All(t.Context()) {
-		t.Errorf("got %+v, want no account", acct)
+	for acct, err := range f.All(t.Context()) {
+		t.Errorf("got %+v, %v; want no account", acct, err)
 	}
 	f.wantFinding(check.Warn, "line 3")
 }

@@ -73,7 +73,7 @@ func TestLastMomentEditIsKept(t *testing.T) {
 			f := newTestFile(t, htpasswd, "ann:HASH\n")
 			beforeSwaps(t, func() error { return edit(f) })
 			f.must(f.reset("ann"))
-			f.wantPassword("ann", newPassword)
+			f.wantNewPassword("ann")
 			f.get("bob")
 			f.wantNothingLeftBehind()
 		})
@@ -124,7 +124,7 @@ func TestFileSystemWithoutSwap(t *testing.T) {
 	beforeSwaps(t, unsupported, unsupported)
 	f.wantFinding(check.Warn, "cannot swap")
 	f.must(f.reset("ann"))
-	f.wantPassword("ann", newPassword)
+	f.wantNewPassword("ann")
 	f.wantNothingLeftBehind()
 }
 
@@ -207,7 +207,7 @@ func TestSymbolicLinkStaysALink(t *testing.T) {
 	link := filepath.Join(t.TempDir(), "link")
 	target.must(os.Symlink(target.path, link))
 	target.must(openTestFile(t, config.Accounts{URL: "file:" + link, Preset: htpasswd}).reset("ann"))
-	target.wantPassword("ann", newPassword)
+	target.wantNewPassword("ann")
 	if got, err := os.Readlink(link); got != target.path {
 		t.Errorf("got the link %q, %v; want %q", got, err, target.path)
 	}

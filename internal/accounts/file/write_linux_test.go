@@ -71,7 +71,7 @@ func TestWriteKeepsEveryOtherByte(t *testing.T) {
 		f.must(err)
 
 		f.must(f.reset("ann"))
-		f.wantPassword("ann", newPassword)
+		f.wantNewPassword("ann")
 		if got, want := f.content(), strings.Replace(before, oldHash, f.get("ann").Stamp, 1); got != want {
 			t.Errorf("after a reset: got %q, want %q", got, want)
 		}
@@ -92,7 +92,7 @@ func TestNewDovecotHashDoesNotDependOnDefaultScheme(t *testing.T) {
 	} {
 		f := newTestFile(t, dovecot, content)
 		f.must(f.reset("ann"))
-		f.wantPassword("ann", newPassword)
+		f.wantNewPassword("ann")
 		if got := f.get("ann").Stamp; !strings.HasPrefix(got, wantPrefix) {
 			t.Errorf("%q: got the hash %s, want one that begins with %s", content, got, wantPrefix)
 		}
@@ -103,7 +103,7 @@ func TestReplaceUnknownHashes(t *testing.T) {
 	path := newTestFile(t, dovecot, "ann:unknown\nbob:unknown\nbob:unknown\n").path
 	f := openTestFile(t, config.Accounts{URL: "file://" + path, Preset: dovecot, ReplaceUnknownHashes: true})
 	f.must(f.reset("ann"))
-	f.wantPassword("ann", newPassword)
+	f.wantNewPassword("ann")
 	if err := f.reset("bob"); !errors.Is(err, account.ErrUnsupported) {
 		t.Errorf("a duplicate name: got %v, want ErrUnsupported", err)
 	}
@@ -163,6 +163,6 @@ func TestSeparateWritersLoseNothing(t *testing.T) {
 	}
 	running.Wait()
 	for i := range writers {
-		f.wantPassword(fmt.Sprint("user", i), newPassword)
+		f.wantNewPassword(fmt.Sprint("user", i))
 	}
 }

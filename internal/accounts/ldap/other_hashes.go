@@ -50,7 +50,8 @@ func diagnoseOtherHashes(c *conn, settings config.Remote) []check.Finding {
 			findings = append(findings, found(check.OK, hash.service, "the smbk5pwd overlay updates "+hash.attribute, ""))
 		default:
 			detail := "accounts such as " + entry.DN + " keep a password for " + hash.service + " in " + hash.attribute +
-				", and no overlay that updates it can be seen; without one, " + hash.service + " takes the old password after a reset"
+				", and no overlay that updates it can be seen; " +
+				"without one, " + hash.service + " takes the old password after a reset"
 			findings = append(findings, found(check.Warn, hash.service, detail, hash.fix))
 		}
 	}

@@ -20,6 +20,9 @@ import (
 // keep the operator from the rest.
 const checkTime = 45 * time.Second
 
+const noSettingsReminder = "No settings were found, so this checked built-in accounts, not an application's. " +
+	"If `sparekey init` failed, it wrote no file."
+
 type doctorCommand struct {
 	SendTo  email  `placeholder:"EMAIL" help:"Also send a test mail to this address."`
 	Account string `placeholder:"NAME" help:"Also check a password that you know against this account's stored hash."`
@@ -99,17 +102,18 @@ func (c *doctorCommand) Run(ctx context.Context, g *globals) error {
 			return err
 		}
 	}
+	// The last line repeats this warning, since it changes what every other line means.
+	reminder := pick(settingsOrigin(g).Status == check.Warn, noSettingsReminder, "")
 	switch failures, warnings := result.count(check.Fail), result.count(check.Warn); {
 	case wrong != nil:
 		return misuse("the settings are wrong, so nothing else was checked", "")
 	case failures > 0:
-		return fail(counted(failures, "check")+" failed", "")
+		return fail(counted(failures, "check")+" failed", reminder)
 	case !c.JSON:
 		fmt.Println()
 		say("No check failed%s.", pick(warnings == 0, "", "; see the "+counted(warnings, "warning")+" above"))
-		if settingsOrigin(g).Status == check.Warn {
-			say("No settings were found, so this checked built-in accounts, not an application's. " +
-				"If `sparekey init` failed, it wrote no file.")
+		if reminder != "" {
+			say("%s", reminder)
 		}
 	}
 	return nil

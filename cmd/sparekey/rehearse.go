@@ -112,7 +112,9 @@ func sayLines(lines []string) {
 // this, a second Ctrl-C, a lost SSH connection or a closed pipe would kill it.
 func surviveSignals(parent context.Context) (ctx context.Context, stop func()) {
 	ctx, stopCatching := signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
-	stopTelling := context.AfterFunc(ctx, func() { note("Stopping. If the password was changed, wait while it is dealt with.") })
+	stopTelling := context.AfterFunc(ctx, func() {
+		note("Stopping. Wait for the last line, which says which password the account has.")
+	})
 	brokenPipes := make(chan os.Signal, 1)
 	signal.Notify(brokenPipes, syscall.SIGPIPE)
 	return ctx, func() {

@@ -20,7 +20,9 @@ func failed(detail, fix string) check.Finding {
 
 // CheckAccount checks a password that the operator knows against what the source
 // has stored for that account. A match proves the hash format and the pepper.
-func CheckAccount(ctx context.Context, source account.Source, settings config.Realm, name, password string) check.Finding {
+func CheckAccount(
+	ctx context.Context, source account.Source, settings config.Realm, name, password string,
+) check.Finding {
 	acct, err := accounts.FindOne(ctx, source, name)
 	if mismatch, ok := errors.AsType[*accounts.MatchError](err); ok {
 		return failed(mismatch.Error(), mismatch.Hint())
@@ -104,6 +106,7 @@ func UnprovenFormat(kind config.SourceKind) []check.Finding {
 		Name:   "password format",
 		Status: check.Warn,
 		Detail: "unproven: stored hashes do not show whether the application adds a pepper or another step",
-		Fix:    "with a test account whose password you know, run `sparekey doctor --account NAME`, then `sparekey rehearse NAME`",
+		Fix: "with a test account whose password you know, " +
+			"run `sparekey doctor --account NAME`, then `sparekey rehearse NAME`",
 	}}
 }

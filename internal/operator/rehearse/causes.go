@@ -18,7 +18,7 @@ const (
 
 const (
 	causeLockOut = "The application's own protection against guessing. Wait, or unlock the account, and rehearse again. " +
-		"A rehearsal signs in five or six times, two or three of them in vain."
+		"A rehearsal tries to sign in five or six times."
 	causePepperOrFormat = "A missing or wrong password.pepper, or a wrong format (accounts.preset or password.hash): " +
 		"the first password signs in, yet sparekey cannot match it to the stored hash."
 	causeOtherAccounts = "accounts.url leads to other accounts than those that the application uses, such as a copy."

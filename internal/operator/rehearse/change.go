@@ -184,7 +184,8 @@ func (r *Rehearsal) restore(ctx context.Context, saved savedAccount) string {
 	uninterrupted := context.WithoutCancel(ctx)
 	if err := retry(uninterrupted, saved.restore); err != nil {
 		r.report.PasswordInForce = r.newPassword
-		r.step("restore", check.Fail, err.Error(), "set the account's password again, in the application or with `sparekey link`")
+		r.step("restore", check.Fail, err.Error(),
+			"set the account's password again, in the application or with `sparekey link`")
 		r.fail("The rehearsal could not clean up.", "")
 		return "The first password was NOT put back."
 	}

@@ -113,9 +113,16 @@ func (f *form) canSignIn() bool {
 	if needsScript || len(f.visibleFields(isPasswordField)) != 1 || f.nameField() == nil {
 		return false
 	}
+	if button := f.submitButton(); button != nil {
+		caption := attribute(button, "value") + " " + visibleText(button)
+		if signInWords.MatchString(caption) && !registerWords.MatchString(caption) {
+			return true // whatever its address: some sites keep sign-in under /registration/
+		}
+	}
 	// Sending a registration form could make an account.
 	action := f.setting("action")
-	return !registerWords.MatchString(f.purpose()) || (signInWords.MatchString(action) && !registerWords.MatchString(action))
+	leadsToSignIn := signInWords.MatchString(action) && !registerWords.MatchString(action)
+	return leadsToSignIn || !registerWords.MatchString(f.purpose())
 }
 
 // purpose gathers the words that say what the form is for.

@@ -135,7 +135,8 @@ func (r *Rehearsal) signInFirst(ctx context.Context) (first attempt, ok bool) {
 			return first, true
 		}
 	}
-	r.step("first password", check.Fail, fmt.Sprintf("refused for %s (%s)", strings.Join(names, " and for "), first.detail), "")
+	tried := strings.Join(names, " and for ")
+	r.step("first password", check.Fail, fmt.Sprintf("refused for %s (%s)", tried, first.detail), "")
 	r.fail("The password that you gave does not sign in.", causeOfFirstRefusal(r.stored))
 	return attempt{}, false
 }

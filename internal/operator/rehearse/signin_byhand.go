@@ -31,8 +31,9 @@ func (s *signInByHand) signIn(ctx context.Context, name, password string) (attem
 	if password == s.firstPassword {
 		shown = "the password that you gave"
 	}
-	accepted, err := s.ask(ctx, fmt.Sprintf(
-		"Open %s in a browser that is not signed in, and sign in as %s with %s. Did it let you in?", s.loginURL.Redacted(), name, shown))
+	// The password is followed by a space, so that no full stop is copied with it.
+	const question = "Open %s in a browser that is not signed in, and use %s to sign in as %s. Did it let you in?"
+	accepted, err := s.ask(ctx, fmt.Sprintf(question, s.loginURL.Redacted(), shown, name))
 	if err != nil {
 		return attempt{}, err
 	}

@@ -45,6 +45,10 @@ func TestAwkwardForms(t *testing.T) {
 			<input type="password" name="trap" tabindex="-1">` + fields + `</form>`,
 			func(r *http.Request) bool { return r.FormValue("username")+r.FormValue("trap") == "" },
 		},
+		"sign-in under /registration/": {
+			`<form method="post" action="/registration/enter">` + fields + `<button>Log in</button></form>`,
+			func(r *http.Request) bool { return r.URL.Path == "/registration/enter" },
+		},
 		"GET": {
 			`<form method="get" action="/enter">` + fields + `</form>`,
 			func(r *http.Request) bool { return r.Method == http.MethodGet },

@@ -60,11 +60,13 @@ func (b *browser) send(request *http.Request) (*page, error) {
 	request.Header.Set("Accept", "text/html,application/xhtml+xml,*/*;q=0.8")
 	request.Header.Set("Accept-Language", "en") // notices of a lock-out are recognised in English only
 
-	var redirects []*http.Response
+	var cookies []*http.Cookie
+	var redirected bool
 	var elsewhere *url.URL
 	client := http.Client{Transport: directTransport, Jar: b.jar, Timeout: requestTimeout}
 	client.CheckRedirect = func(next *http.Request, earlier []*http.Request) error {
-		redirects = append(redirects, next.Response)
+		redirected = true
+		cookies = append(cookies, next.Response.Cookies()...)
 		if !b.mayVisit(next.URL) {
 			elsewhere = next.URL
 			return http.ErrUseLastResponse
@@ -91,20 +93,18 @@ func (b *browser) send(request *http.Request) (*page, error) {
 		return nil, fmt.Errorf("cannot read the answer from %s: %w", origin(b.home), err)
 	}
 	result.status, result.header = response.StatusCode, response.Header
-	result.redirected, result.elsewhere = len(redirects) > 0, elsewhere
-	result.cookiesSet = cookieNames(append(redirects, response))
+	result.redirected, result.elsewhere = redirected, elsewhere
+	result.cookiesSet = cookieNames(append(cookies, response.Cookies()...))
 	return result, nil
 }
 
-// cookieNames lists the cookies that the responses set, and not those that they delete.
-func cookieNames(responses []*http.Response) []string {
+// cookieNames lists the cookies that are being set, and not those that are being deleted.
+func cookieNames(cookies []*http.Cookie) []string {
 	var names []string
-	for _, response := range responses {
-		for _, cookie := range response.Cookies() {
-			expired := cookie.MaxAge < 0 || (!cookie.Expires.IsZero() && cookie.Expires.Before(time.Now()))
-			if cookie.Value != "" && !expired {
-				names = append(names, cookie.Name)
-			}
+	for _, cookie := range cookies {
+		expired := cookie.MaxAge < 0 || (!cookie.Expires.IsZero() && cookie.Expires.Before(time.Now()))
+		if cookie.Value != "" && !expired {
+			names = append(names, cookie.Name)
 		}
 	}
 	return names

@@ -184,7 +184,7 @@ func (c *candidate) giveAdvice() {
 	}
 	if c.needsPepper() {
 		c.say("%s hashes with a secret that is not in the database, and no reset works without it. "+
-			"Copy it to password.pepper in the file, or to SPAREKEY_PASSWORD_PEPPER.", c.preset.Title)
+			"Fill in the pepper line at the end of the file, or set SPAREKEY_PASSWORD_PEPPER.", c.preset.Title)
 	}
 	if c.preset.Advice != "" {
 		c.say("%s", c.preset.Advice)

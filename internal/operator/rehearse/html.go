@@ -66,7 +66,7 @@ func visibleText(root *html.Node) string {
 
 var (
 	hidingStyle   = regexp.MustCompile(`(?i)display\s*:\s*none|visibility\s*:\s*hidden|(left|top)\s*:\s*-\d{3}`)
-	hidingClasses = []string{"hidden", "hide", "d-none", "is-hidden", "tw-hidden", "honeypot"}
+	hidingClasses = []string{"hidden", "hide", "d-none", "is-hidden", "tw-hidden", "honeypot", "modal"}
 )
 
 // isHiddenWithin reports whether the element, or one between it and outer, is

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
@@ -61,23 +60,11 @@ func (f *Flow) noAccountNamed() error {
 // findInUnusableAddresses returns the accounts that hold an address only inside
 // text that cannot be mailed, such as two addresses in one field.
 func (f *Flow) findInUnusableAddresses(ctx context.Context, key string) ([]account.Account, error) {
-	ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
-	defer cancel()
-	var found []account.Account
-	for _, spelling := range address.Spellings(key) {
-		candidates, err := f.realm.Source.Find(ctx, spelling)
-		if err != nil {
-			return nil, err
-		}
-		for _, acct := range candidates {
-			holdsIt := address.Key(acct.Email) == "" && strings.Contains(strings.ToLower(acct.Email), spelling)
-			alreadyFound := slices.ContainsFunc(found, func(other account.Account) bool { return other.ID == acct.ID })
-			if holdsIt && !alreadyFound {
-				found = append(found, acct)
-			}
-		}
+	source, ok := f.realm.Source.(accounts.MalformedFinder)
+	if !ok {
+		return nil, nil
 	}
-	return found, nil
+	return source.FindMalformed(ctx, key)
 }
 
 // MailAddress returns the first of an account's addresses that can be mailed, or "".

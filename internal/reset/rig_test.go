@@ -255,6 +255,13 @@ func (h *host) read(email string) error {
 	return h.onRead(email)
 }
 
+func (h *host) FindMalformed(ctx context.Context, email string) ([]account.Account, error) {
+	all, err := h.Find(ctx, email)
+	return slices.DeleteFunc(all, func(a account.Account) bool {
+		return strings.EqualFold(a.Email, email) || !strings.Contains(strings.ToLower(a.Email), email)
+	}), err
+}
+
 // Find matches everything, as the loosest collation would.
 func (h *host) Find(_ context.Context, email string) (all []account.Account, err error) {
 	if err := h.read(email); err != nil {

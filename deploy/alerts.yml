@@ -48,7 +48,7 @@ groups:
 
       # Bulk mail may wait for hours by design, so only failures count.
       - alert: SparekeyBackgroundDeliveriesFailing
-        expr: max by (job, realm, queue) (sparekey_deliveries_failing{queue=~"bulk|webhook"}) > 0
+        expr: max by (job, realm, queue) (sparekey_deliveries_failing{queue=~"bulk|webhook|command"}) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -126,3 +126,14 @@ func TestWaitingAfterResetSurvivesAMove(t *testing.T) {
 	apptest.Start(t, apptest.WithSource(h), runs.command, apptest.WithDatabase(postgres))
 	testenv.Eventually(t, "the command's run", func() bool { return runs.text() == "1 ann@example.com\n" })
 }
+
+func TestAfterResetRunsWhenABuiltInPasswordIsSet(t *testing.T) {
+	runs := newRunLog(t)
+	s := apptest.Start(t, runs.command)
+	acct := s.AddUser(t, ann)
+	if err := s.Main.SignIn.SetPassword(t.Context(), ann, apptest.NewPassword); err != nil {
+		t.Fatal(err)
+	}
+	testenv.Eventually(t, "the command to run", func() bool { return runs.text() != "" })
+	runs.expect(t, acct.ID+" "+ann+"\n")
+}

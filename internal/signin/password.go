@@ -44,6 +44,9 @@ func (s *Service) replacePassword(ctx context.Context, u store.User, next string
 		if err := s.flow.Notify(ctx, tx, acct, letter.Changed, client.Language); err != nil {
 			return err
 		}
+		if err := s.flow.QueueAfterReset(ctx, tx, acct, acct.Email); err != nil {
+			return err
+		}
 		return s.flow.Trail.Add(ctx, tx, s.flow.Event(audit.Account, audit.PasswordChanged, u.ID, u.Address, client))
 	})
 	if _, refused := errors.AsType[*account.RefusedError](err); refused {

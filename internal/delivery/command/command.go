@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sparekey/sparekey/account"
@@ -61,7 +62,7 @@ func (c *Command) Run(ctx context.Context, realm string, acct account.Account) e
 	// Errors name only the program, because an argument may hold a key of the operator's.
 	err = process.Run()
 	switch {
-	case err == nil, errors.Is(err, exec.ErrWaitDelay), c.foundNobodyToKick(err):
+	case err == nil, errors.Is(err, exec.ErrWaitDelay), c.foundNobodyToKick(err, output.quoted()):
 		return nil
 	case process.Process == nil:
 		return fmt.Errorf("%s could not be started: %w", c.words[0], err)
@@ -73,10 +74,14 @@ func (c *Command) Run(ctx context.Context, realm string, acct account.Account) e
 
 // foundNobodyToKick recognises how `doveadm kick` says that the person had no
 // connection open. A retry would throw them out after their next sign-in.
-func (c *Command) foundNobodyToKick(err error) bool {
+func (c *Command) foundNobodyToKick(err error, output string) bool {
 	const doveadmNotFound = 68
 	exit, ok := errors.AsType[*exec.ExitError](err)
 	if !ok || exit.ExitCode() != doveadmNotFound {
+		return false
+	}
+	// Without the right to end Dovecot's processes it exits with the same status.
+	if strings.Contains(output, "not permitted") || strings.Contains(output, "Permission denied") {
 		return false
 	}
 	// It need not be the first word: sudo or docker may stand before it.

@@ -123,6 +123,10 @@ func TestKickingNobodyIsSuccess(t *testing.T) {
 	if err := newCommand(t, "sh", "-c", "exit 68", "/usr/bin/doveadm", "kick").Run(t.Context(), "", ann); err != nil {
 		t.Errorf("doveadm kick: got %v, want no error", err)
 	}
+	denied := "echo 'kill(12) failed: Operation not permitted' >&2; exit 68"
+	if err := newCommand(t, "sh", "-c", denied, "/usr/bin/doveadm", "kick").Run(t.Context(), "", ann); err == nil {
+		t.Error("doveadm kick without the right: got no error, want one")
+	}
 	if err := newCommand(t, "sh", "-c", "exit 68").Run(t.Context(), "", ann); err == nil {
 		t.Error("another program: got no error, want one")
 	}

@@ -129,3 +129,12 @@ func TestWrongCredentialsAreLoggedAndRetried(t *testing.T) {
 		t.Error("the log has the password")
 	}
 }
+
+func TestBuiltInAccountsRefuseAFormatThatNeedsASaltColumn(t *testing.T) {
+	settings := config.Defaults()
+	settings.Password.Hash = "redmine"
+	must(t, settings.Finish())
+	if wrong := config.Errors(app.Check(app.Options{Settings: settings})); len(wrong) != 1 || wrong[0].Key != "password.hash" {
+		t.Errorf("got %v, want an error about password.hash", wrong)
+	}
+}

@@ -48,7 +48,7 @@ func newRealm(name string, settings config.Realm, publicURL string, source accou
 	}
 	if source == nil {
 		r.Users = &builtin.Accounts{Realm: name}
-		r.Users.Hasher, hashErr = password.NewHasher(settings.Password)
+		r.Users.Hasher, hashErr = password.NewSingleColumnHasher(settings.Password)
 		r.Source = r.Users
 	}
 	r.parts.Source = r.Source

@@ -122,7 +122,10 @@ func anchor(key, text, folder string) string {
 	if (key == "database" || key == "accounts.url") && Scheme(text) == "sqlite" {
 		return "sqlite:" + within(folder, strings.TrimPrefix(text[len("sqlite:"):], "//"))
 	}
-	if key == "theme.logo" || key == "theme.dir" || strings.HasSuffix(key, "_file") {
+	if key == "accounts.url" && Scheme(text) == "file" {
+		return "file:" + within(folder, strings.TrimPrefix(text[len("file:"):], "//"))
+	}
+	if key == "theme.logo" || key == "accounts.preset_path" || key == "theme.dir" || strings.HasSuffix(key, "_file") {
 		return within(folder, text)
 	}
 	return text

@@ -188,17 +188,21 @@ func TestFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 func TestRelativePathsStartFromTheFilesFolder(t *testing.T) {
 	folder := t.TempDir()
 	path := filepath.Join(folder, "other.toml")
-	write(t, path, "login_url = '/in'\naccounts.url = 'sqlite://app/db'\ntheme.logo = 'logo.png'\n[realms.staff]\ntheme.dir = 'staff'")
+	write(t, path, "login_url = '/in'\naccounts.url = 'sqlite://app/db'\ntheme.logo = 'logo.png'\n"+
+		"[realms.staff]\ntheme.dir = 'staff'\nlogin_url = '/in'\naccounts.url = 'file:users'\n"+
+		"[realms.forum]\nlogin_url = '/in'\naccounts.url = 'sqlite:db'\naccounts.preset_path = 'forum.toml'")
 	s, err := Load("", []string{"SPAREKEY_CONFIG=" + path, "SPAREKEY_THEME_DIR=here"})
 	if err != nil {
 		t.Fatal(err)
 	}
 	for key, want := range map[string]string{
-		"database":               "sqlite:" + filepath.Join(folder, "sparekey.db"),
-		"accounts.url":           "sqlite:" + filepath.Join(folder, "app", "db"),
-		"theme.logo":             filepath.Join(folder, "logo.png"),
-		"realms.staff.theme.dir": filepath.Join(folder, "staff"),
-		"theme.dir":              "here",
+		"database":                          "sqlite:" + filepath.Join(folder, "sparekey.db"),
+		"accounts.url":                      "sqlite:" + filepath.Join(folder, "app", "db"),
+		"theme.logo":                        filepath.Join(folder, "logo.png"),
+		"realms.staff.theme.dir":            filepath.Join(folder, "staff"),
+		"theme.dir":                         "here",
+		"realms.staff.accounts.url":         "file:" + filepath.Join(folder, "users"),
+		"realms.forum.accounts.preset_path": filepath.Join(folder, "forum.toml"),
 	} {
 		if got := shown(s, key); got != want {
 			t.Errorf("%s = %q, want %q", key, got, want)

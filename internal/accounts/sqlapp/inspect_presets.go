@@ -204,7 +204,7 @@ func (c *candidate) checkPresetHashes(s *source, hashes []password.Stored) (reas
 		}
 		if s.known(stored) || c.isOlderHash(stored.Hash) {
 			c.readable++
-		} else if otherFormat == "" {
+		} else if otherFormat == "" && !c.mayBeOurMistake(stored) {
 			otherFormat = classifyHash(stored.Hash).format
 		}
 	}
@@ -221,6 +221,14 @@ func (c *candidate) checkPresetHashes(s *source, hashes []password.Stored) (reas
 			"If the application's hashing was changed, " + describeFormatAdvice)
 	}
 	return ""
+}
+
+// mayBeOurMistake reports whether the first release may have written this hash
+// over the application's own, so that it says nothing against the preset. That
+// is believed only where the signs are too long to fit another schema by chance.
+func (c *candidate) mayBeOurMistake(stored password.Stored) bool {
+	isShort := func(sign string) bool { return strings.Count(sign, "{") < 3 }
+	return strings.HasPrefix(stored.Hash, firstReleaseHash) && !slices.ContainsFunc(c.preset.Signs, isShort)
 }
 
 func (c *candidate) isOlderHash(hash string) bool {

@@ -145,3 +145,11 @@ func TestInspectNamesAMissingRight(t *testing.T) {
 		})
 	}
 }
+
+func TestInspectKeepsAPresetWhoseHashesTheFirstReleaseOverwrote(t *testing.T) {
+	h := newHost(t, "sqlite")
+	h.load("mediawiki", hashOf(t, config.Password{}, oldPassword))
+	if proposal, err := Inspect(t.Context(), h.url); err != nil || proposal.Preset != "mediawiki" {
+		t.Errorf("Inspect = %+v, %v; want the preset mediawiki", proposal, err)
+	}
+}

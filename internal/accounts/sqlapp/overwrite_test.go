@@ -23,9 +23,9 @@ func (h host) wantUnsupported(s *source, words ...string) {
 	if got, err := s.Get(h.Context(), found.ID); err != nil || got.Unsupported == "" {
 		h.Errorf("Get = %+v, %v; want an unsupported account", got, err)
 	}
-	for listed := range s.All(h.Context()) {
-		if listed.ID == found.ID && listed.Unsupported == "" {
-			h.Errorf("All gave %+v; want an unsupported account", listed)
+	for listed, err := range s.All(h.Context()) {
+		if err != nil || (listed.ID == found.ID && listed.Unsupported == "") {
+			h.Errorf("All gave %+v, %v; want an unsupported account", listed, err)
 		}
 	}
 	// The write decides for itself, whatever the caller has seen.

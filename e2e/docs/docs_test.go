@@ -20,7 +20,7 @@ func texts(t *testing.T, ending string) map[string]string {
 		switch {
 		case err != nil:
 			return err
-		case entry.Name() == "node_modules" || entry.Name() == ".git":
+		case entry.IsDir() && (entry.Name() == "node_modules" || entry.Name() == ".git"):
 			return fs.SkipDir
 		case strings.HasSuffix(path, ending):
 			text, err := os.ReadFile(path)

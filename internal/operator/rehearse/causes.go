@@ -84,7 +84,7 @@ func howToEndSessions(kind config.SourceKind) string {
 		"or when the application's secret key changes"
 	if kind == config.Database {
 		return "delete it with a statement in accounts.end_sessions, or, if it is not in the database, " +
-			"with a command in accounts.after_reset." + signedCookies
+			"with a command in accounts.after_reset; `sparekey doctor` lists what the preset cannot end." + signedCookies
 	}
 	return "end it with a command in accounts.after_reset." + signedCookies
 }

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 	"github.com/sparekey/sparekey/mail"
 	"github.com/sparekey/sparekey/sparekeytest"
 )

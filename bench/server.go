@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
 )
 
 // patience bounds every wait.

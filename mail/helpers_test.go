@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
 	"github.com/sparekey/sparekey/mail"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 	"github.com/sparekey/sparekey/mail"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/mailstore"
+	"github.com/sparekey/sparekey/internal/testing/mailstore"
 	"github.com/sparekey/sparekey/mail"
 )
 

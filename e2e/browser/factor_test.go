@@ -10,7 +10,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 	"github.com/pquerna/otp/totp"
 
-	"github.com/sparekey/sparekey/internal/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
 const codeField = "6-digit code"

@@ -12,10 +12,10 @@ import (
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 
-	"github.com/sparekey/sparekey/internal/browsertest"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/smtptest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestAForgottenPasswordIsResetAndSignsIn(t *testing.T) {

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/browsertest"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestTheFlowWorksOverPlainHTTPOnALANName(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/sparekey/sparekey/internal/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
 const describeFocus = `async () => {

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/browsertest"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/i18n"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
 func TestAxeFindsNothingOnAnyPageInLightOrDark(t *testing.T) {

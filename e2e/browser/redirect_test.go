@@ -5,9 +5,9 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/browsertest"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // shopSignIn asks for a picture, which tells its server that the browser has got there.

@@ -14,11 +14,11 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
-	"github.com/sparekey/sparekey/internal/browsertest"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
 )
 
 const (

@@ -13,11 +13,11 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // held is what people outside the database hold, at the time that it was saved.

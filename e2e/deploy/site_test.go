@@ -18,9 +18,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/proctest"
-	"github.com/sparekey/sparekey/internal/smtptest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 const (

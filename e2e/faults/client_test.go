@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // cutOff is the status of a call that got no answer.

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/proctest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestSlowClientsAreCutOffAndHoldUpNobody(t *testing.T) {

@@ -14,10 +14,10 @@ import (
 	"golang.org/x/crypto/bcrypt"
 	_ "modernc.org/sqlite"
 
-	"github.com/sparekey/sparekey/internal/proctest"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/smtptest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 const (

@@ -12,9 +12,9 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
-	"github.com/sparekey/sparekey/internal/proctest"
 	"github.com/sparekey/sparekey/internal/secret"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestMoveToPostgreSQLLosesNothing(t *testing.T) {

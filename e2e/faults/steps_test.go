@@ -4,8 +4,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/smtptest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // resetUnderWay starts a site on an HTTP host, and returns Ann's link.

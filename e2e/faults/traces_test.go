@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/proctest"
-	"github.com/sparekey/sparekey/internal/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
 	"github.com/sparekey/sparekey/token"
 )
 

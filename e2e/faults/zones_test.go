@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestLinkKeepsItsLifeAcrossTimeZones(t *testing.T) {

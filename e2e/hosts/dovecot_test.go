@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 const dovecotConfig = `

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/proctest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 const flaskSecuritySalt = "146585145368132386173505678016728509634"

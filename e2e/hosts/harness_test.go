@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/proctest"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
 )
 
 func TestMain(m *testing.M) { proctest.Main(m) }

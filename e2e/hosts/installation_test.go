@@ -14,8 +14,8 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/proctest"
-	"github.com/sparekey/sparekey/internal/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
 )
 
 // installation is the sparekey command, set up for one application.

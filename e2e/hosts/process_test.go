@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // installedApp returns the path of a file that the script testdata/APP/install

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // redmine is a running Redmine on SQLite, set up by testdata/redmine/app.rb.

@@ -6,8 +6,8 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/proctest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/proctest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // By default allauth's form leads to /accounts/profile/, which does not exist, so

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 )
 
 func TestMailThatIsAcceptedAndNeverDeliveredIsTracedAndALinkHandedOver(t *testing.T) {

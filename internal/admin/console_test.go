@@ -9,10 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/audit"
-	"github.com/sparekey/sparekey/internal/browsertest"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
 func TestChartCountsWhatFallsInItsRangeAndRealm(t *testing.T) {

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/audit"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 const alertsFile = "../../deploy/alerts.yml"

@@ -6,9 +6,9 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/audit"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // namedAccounts is an application whose ids are its user names.

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
-	"github.com/sparekey/sparekey/internal/browsertest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestMain(m *testing.M) {

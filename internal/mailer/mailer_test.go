@@ -8,7 +8,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/mailer"
-	"github.com/sparekey/sparekey/internal/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
 	"github.com/sparekey/sparekey/mail"
 )
 

@@ -21,7 +21,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/password"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 var interpreters = map[string]string{".py": "/usr/bin/python3", ".php": "php", ".rb": "ruby", ".mjs": "node"}

@@ -14,9 +14,9 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 )
 
 func TestOfRacingSubmissionsOneWinsAndItsPasswordSignsIn(t *testing.T) {

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/mail"
 )
 

@@ -11,9 +11,9 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // enrolled is Ann with a second factor.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 )
 
 func withLimits(o *app.Options) { o.Settings.Limits = config.Defaults().Limits }

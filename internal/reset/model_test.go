@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/mail"
 )
 

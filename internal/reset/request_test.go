@@ -10,9 +10,9 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 )
 
 var errHostDown = errors.New("the host is down")

@@ -14,10 +14,10 @@ import (
 	"github.com/pquerna/otp/totp"
 	"golang.org/x/crypto/bcrypt"
 
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/signin"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/token"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/outbound"
-	"github.com/sparekey/sparekey/internal/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
 )
 
 func singlePool(t *testing.T) *Pool {

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sparekey/sparekey/internal/limit"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 var now = time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/smtptest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 	"github.com/sparekey/sparekey/internal/trace"
 )
 

@@ -14,7 +14,7 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 	"github.com/sparekey/sparekey/internal/webhook"
 )
 

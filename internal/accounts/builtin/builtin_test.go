@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
-	"github.com/sparekey/sparekey/internal/apptest"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/sparekeytest"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/check"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func daysAgo(days int64) string { return strconv.FormatInt(dayNumber(time.Now())-days, 10) }

@@ -11,7 +11,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestBadSettingsNameTheirFix(t *testing.T) {

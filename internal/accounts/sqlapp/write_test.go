@@ -8,7 +8,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // wantFault wants an error that leaves the link usable and mentions the words.

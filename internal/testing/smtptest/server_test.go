@@ -5,8 +5,8 @@ import (
 	"net/smtp"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/smtptest"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/smtptest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 const ann = "ann@example.com"

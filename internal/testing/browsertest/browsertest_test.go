@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/browsertest"
+	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
 func TestMain(m *testing.M) {

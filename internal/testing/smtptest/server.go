@@ -17,7 +17,7 @@ import (
 
 	"github.com/emersion/go-smtp"
 
-	"github.com/sparekey/sparekey/internal/mailstore"
+	"github.com/sparekey/sparekey/internal/testing/mailstore"
 )
 
 // Security is how the server offers TLS.

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/testenv"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 // Settings maps keys, such as "mail.url", to their values.

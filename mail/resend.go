@@ -5,7 +5,7 @@ import (
 	netmail "net/mail"
 	"strings"
 
-	"github.com/sparekey/sparekey/internal/resend"
+	"github.com/sparekey/sparekey/internal/email/resend"
 )
 
 // ResendConfig says how to reach Resend. Errors name its fields as the

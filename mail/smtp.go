@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"github.com/sparekey/sparekey/internal/email/smtp"
 	"github.com/sparekey/sparekey/internal/outbound"
-	"github.com/sparekey/sparekey/internal/smtpconn"
 )
 
 var errNoUTF8 = errors.New("the address has letters outside ASCII before its @, and the server does not offer SMTPUTF8")
@@ -30,16 +30,16 @@ type SMTPConfig struct {
 // SMTP sends through a mail server. It keeps idle connections for a few
 // seconds, so that a burst of mail shares them.
 type SMTP struct {
-	pool *smtpconn.Pool
+	pool *smtp.Pool
 }
 
 // NewSMTP checks the configuration. It makes no connection.
 func NewSMTP(config SMTPConfig) (*SMTP, error) {
-	server, err := smtpconn.Parse(config.URL, config.Username, config.Password)
+	server, err := smtp.Parse(config.URL, config.Username, config.Password)
 	if err != nil {
 		return nil, err
 	}
-	return &SMTP{pool: smtpconn.NewPool(server)}, nil
+	return &SMTP{pool: smtp.NewPool(server)}, nil
 }
 
 // Send returns the server's reply to the message, which usually holds its
@@ -51,7 +51,7 @@ func (s *SMTP) Send(ctx context.Context, m Message) (receipt string, err error) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
-	failure := s.pool.Use(ctx, func(conn *smtpconn.Conn) *outbound.Failure {
+	failure := s.pool.Use(ctx, func(conn *smtp.Conn) *outbound.Failure {
 		envelope, failure := d.envelope(conn)
 		if failure == nil {
 			receipt, failure = conn.Send(ctx, envelope)
@@ -71,19 +71,19 @@ func (s *SMTP) Close() error {
 }
 
 // envelope fits the message to what this server can carry.
-func (d *draft) envelope(conn *smtpconn.Conn) (smtpconn.Envelope, *outbound.Failure) {
-	e := smtpconn.Envelope{From: outbound.Path(d.from), To: outbound.Path(d.to), Secrets: d.secrets()}
+func (d *draft) envelope(conn *smtp.Conn) (smtp.Envelope, *outbound.Failure) {
+	e := smtp.Envelope{From: outbound.Path(d.from), To: outbound.Path(d.to), Secrets: d.secrets()}
 	senderUTF8 := !outbound.IsASCII(e.From) || d.replyTo != nil && !outbound.IsASCII(d.replyTo.Address)
 	e.UTF8 = senderUTF8 || !outbound.IsASCII(e.To)
 	if e.UTF8 && !conn.Offers("SMTPUTF8") {
 		if senderUTF8 {
-			return e, &outbound.Failure{Step: smtpconn.StepSender, Hint: "use ASCII addresses in mail.from and mail.reply_to", Err: errNoUTF8}
+			return e, &outbound.Failure{Step: smtp.StepSender, Hint: "use ASCII addresses in mail.from and mail.reply_to", Err: errNoUTF8}
 		}
-		return e, &outbound.Failure{Step: smtpconn.StepRecipient, Permanent: true, Err: errNoUTF8}
+		return e, &outbound.Failure{Step: smtp.StepRecipient, Permanent: true, Err: errNoUTF8}
 	}
 	var err error
 	if e.Data, err = d.encode(conn.Offers("8BITMIME")); err != nil {
-		return e, &outbound.Failure{Step: smtpconn.StepMessage, Err: err}
+		return e, &outbound.Failure{Step: smtp.StepMessage, Err: err}
 	}
 	return e, nil
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/email/mailer"
 	"github.com/sparekey/sparekey/internal/limit"
-	"github.com/sparekey/sparekey/internal/mailer"
 	"github.com/sparekey/sparekey/internal/operator/doctor"
 )
 

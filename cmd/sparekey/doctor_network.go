@@ -16,8 +16,8 @@ import (
 
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/email/mailer"
 	"github.com/sparekey/sparekey/internal/limit"
-	"github.com/sparekey/sparekey/internal/mailer"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/mail"
 )

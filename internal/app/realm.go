@@ -7,7 +7,7 @@ import (
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/delivery/command"
-	"github.com/sparekey/sparekey/internal/letter"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/signin"
@@ -38,7 +38,7 @@ func newRealm(name string, settings config.Realm, publicURL string, source accou
 	var policyErr, themeErr, webhookErr, commandErr, hashErr error
 	r.parts.Policy, policyErr = password.ParsePolicy(settings.Password.Policy)
 	if r.Theme, themeErr = theme.Load(settings); themeErr == nil {
-		r.parts.Letters, themeErr = letter.New(r.Theme)
+		r.parts.Letters, themeErr = compose.New(r.Theme)
 	}
 	if settings.Webhook.URL != "" {
 		r.parts.Webhook, webhookErr = webhook.New(settings.Webhook)

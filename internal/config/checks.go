@@ -7,7 +7,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // Scheme returns what stands before a URL's first colon, in lower case.

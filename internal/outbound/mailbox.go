@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // maxName keeps a display name well inside SMTP's longest line.

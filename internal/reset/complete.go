@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/store"
@@ -172,12 +172,12 @@ func (f *Flow) settle(ctx context.Context, link *opened, outcome string, client 
 				return err
 			}
 		}
-		if err := f.Notify(ctx, tx, acct, letter.Changed, language); err != nil {
+		if err := f.Notify(ctx, tx, acct, compose.Changed, language); err != nil {
 			return err
 		}
 		recovered, err := tx.SpentRecoveryCode(ctx, r.AccountID, spender(r))
 		if recovered {
-			err = f.Notify(ctx, tx, acct, letter.RecoveryUsed, language)
+			err = f.Notify(ctx, tx, acct, compose.RecoveryUsed, language)
 		}
 		if err != nil {
 			return err

@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/factor"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/mail"
 	"github.com/sparekey/sparekey/token"
@@ -101,8 +101,8 @@ func stillWanted(r store.Request) error {
 // prepare writes the mail. The token is minted only now, so that none waits in
 // a queue and a late mail has its whole life.
 func (f *Flow) prepare(ctx context.Context, a *attempt) (message mail.Message, err error) {
-	l := letter.Letter{
-		Kind: letter.Kind(a.Kind), Language: a.Language, To: mail.Address{Name: a.Name, Email: a.Email}, Username: a.Username,
+	l := compose.Letter{
+		Kind: compose.Kind(a.Kind), Language: a.Language, To: mail.Address{Name: a.Name, Email: a.Email}, Username: a.Username,
 		At: a.CreatedAt, Reason: a.Reason,
 		ForgotURL: f.realm.BaseURL + "/forgot-password", LoginURL: f.loginURL(),
 	}
@@ -117,7 +117,7 @@ func (f *Flow) prepare(ctx context.Context, a *attempt) (message mail.Message, e
 	}
 	if refusal, ok := errors.AsType[*unsupportedError](err); ok {
 		// The account became unsupported while its mail waited. Its owner is still owed an answer.
-		l.Kind, l.Reason, a.unsupported = letter.Unsupported, "", refusal.cause
+		l.Kind, l.Reason, a.unsupported = compose.Unsupported, "", refusal.cause
 		err = f.DB.Write(ctx, a.begin)
 	}
 	if err != nil {

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -136,12 +136,12 @@ func (p pass) serve(ctx context.Context, o owner, language string, event store.E
 		p.held[mailbox] = event.Outcome
 		return p.Trail.AddBounded(ctx, p.tx, event)
 	}
-	order := order{owner: o, purpose: PurposeReset, kind: letter.Reset, task: jobs.Mail, language: language}
+	order := order{owner: o, purpose: PurposeReset, kind: compose.Reset, task: jobs.Mail, language: language}
 	switch {
 	case o.SSOOnly:
-		order.purpose, order.kind, event.Outcome = purposeSSO, letter.SSO, audit.SSOOnly
+		order.purpose, order.kind, event.Outcome = purposeSSO, compose.SSO, audit.SSOOnly
 	case o.Unsupported != "":
-		order.purpose, order.kind = purposeUnsupported, letter.Unsupported
+		order.purpose, order.kind = purposeUnsupported, compose.Unsupported
 		event.Outcome, event.Detail = audit.Unsupported, o.Unsupported
 	default:
 		event.Outcome = audit.Queued

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/factor"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -99,7 +99,7 @@ func (f *Flow) SpendFactor(ctx context.Context, acct account.Account, given Fact
 		if right, err = tx.Spend(ctx, code, f.Now()); err != nil || code.Recovery == "" {
 			return err
 		}
-		return f.Notify(ctx, tx, acct, letter.RecoveryUsed, client.Language)
+		return f.Notify(ctx, tx, acct, compose.RecoveryUsed, client.Language)
 	})
 	return passing(unlessRight(right, err))
 }
@@ -153,7 +153,7 @@ func (f *Flow) judge(ctx context.Context, tx *store.Tx, acct account.Account, co
 	if err := tx.SaveGuesses(ctx, guesses); err != nil || guesses.Wrong != wrongPerDay {
 		return false, err
 	}
-	if err := f.Notify(ctx, tx, acct, letter.CodesLocked, client.Language); err != nil {
+	if err := f.Notify(ctx, tx, acct, compose.CodesLocked, client.Language); err != nil {
 		return false, err
 	}
 	return false, f.Trail.Add(ctx, tx, f.Event(audit.Account, audit.CodesLocked, acct.ID, address.Key(acct.Email), client))

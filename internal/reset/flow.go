@@ -21,8 +21,8 @@ import (
 	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/delivery/command"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/secret"
@@ -54,7 +54,7 @@ type Realm struct {
 	// BaseURL is where its pages are, with no trailing slash.
 	BaseURL string
 	Source  account.Source
-	Letters *letter.Writer
+	Letters *compose.Writer
 	Policy  password.Policy
 	Webhook *webhook.Sender // nil for none
 	// AfterReset is nil unless accounts.after_reset is set.

@@ -12,10 +12,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -146,7 +146,7 @@ func (f *Flow) force(ctx context.Context, next store.Forced, tell Target) error 
 		o := owner{acct, email}
 		event := f.operatorEvent(audit.Forced, o, Client{})
 		event.Detail = next.Reason
-		_, err := f.place(ctx, tx, order{owner: o, purpose: PurposeForced, kind: letter.Forced, task: jobs.Bulk, reason: next.Reason}, event)
+		_, err := f.place(ctx, tx, order{owner: o, purpose: PurposeForced, kind: compose.Forced, task: jobs.Bulk, reason: next.Reason}, event)
 		return err
 	})
 	if err == nil {

@@ -9,16 +9,16 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/webhook"
 	"github.com/sparekey/sparekey/mail"
 )
 
 // Notify queues a notice to each of the account's addresses.
-func (f *Flow) Notify(ctx context.Context, tx *store.Tx, acct account.Account, kind letter.Kind, language string) error {
+func (f *Flow) Notify(ctx context.Context, tx *store.Tx, acct account.Account, kind compose.Kind, language string) error {
 	var told []string
 	for _, stored := range addresses(acct) {
 		parsed, err := address.Parse(stored)
@@ -33,7 +33,7 @@ func (f *Flow) Notify(ctx context.Context, tx *store.Tx, acct account.Account, k
 	return nil
 }
 
-func (f *Flow) mailTo(o owner, kind letter.Kind, language string) store.Delivery {
+func (f *Flow) mailTo(o owner, kind compose.Kind, language string) store.Delivery {
 	d := store.Delivery{
 		Realm: f.realm.Name, Task: jobs.Mail, Kind: string(kind), AccountID: o.ID,
 		Address: address.Key(o.email), Email: o.email, Name: o.Name, Language: language, CreatedAt: f.Now(),

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/token"
 )
@@ -68,7 +68,7 @@ func (f *Flow) Handover(ctx context.Context, name string, client Client) ([]Hand
 			if err := tx.ReplaceOlder(ctx, r, f.Now()); err != nil {
 				return err
 			}
-			return f.Notify(ctx, tx, o.Account, letter.Handover, "")
+			return f.Notify(ctx, tx, o.Account, compose.Handover, "")
 		}); err != nil {
 			return nil, Unavailable(err)
 		}
@@ -100,7 +100,7 @@ func (f *Flow) Invite(ctx context.Context, email, name string, client Client) (c
 	}
 	for _, o := range owners {
 		if err := f.WriteAccount(ctx, o.ID, func(ctx context.Context, tx *store.Tx) error {
-			_, err := f.place(ctx, tx, order{owner: o, purpose: PurposeInvite, kind: letter.Invite, task: jobs.Mail}, f.operatorEvent(audit.Invited, o, client))
+			_, err := f.place(ctx, tx, order{owner: o, purpose: PurposeInvite, kind: compose.Invite, task: jobs.Mail}, f.operatorEvent(audit.Invited, o, client))
 			return err
 		}); err != nil {
 			return created, Unavailable(err)

@@ -3,8 +3,8 @@ package reset
 import (
 	"context"
 
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/jobs"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -12,7 +12,7 @@ import (
 type order struct {
 	owner
 	purpose  Purpose
-	kind     letter.Kind // of its mail; empty for none
+	kind     compose.Kind // of its mail; empty for none
 	task     jobs.Task
 	language string
 	reason   string

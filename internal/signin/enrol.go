@@ -8,8 +8,8 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/factor"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -153,7 +153,7 @@ func (s *Service) setFactor(ctx context.Context, u store.User, secret string, st
 				return err
 			}
 		}
-		if err := s.flow.Notify(ctx, tx, builtin.Account(u), letter.FactorChanged, client.Language); err != nil {
+		if err := s.flow.Notify(ctx, tx, builtin.Account(u), compose.FactorChanged, client.Language); err != nil {
 			return err
 		}
 		return s.flow.Trail.Add(ctx, tx, s.flow.Event(audit.Account, outcome, u.ID, u.Address, client))

@@ -7,7 +7,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/audit"
-	"github.com/sparekey/sparekey/internal/letter"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -41,7 +41,7 @@ func (s *Service) replacePassword(ctx context.Context, u store.User, next string
 		return err
 	}
 	err := s.users.ReplacePassword(ctx, u, next, func(ctx context.Context, tx *store.Tx) error {
-		if err := s.flow.Notify(ctx, tx, acct, letter.Changed, client.Language); err != nil {
+		if err := s.flow.Notify(ctx, tx, acct, compose.Changed, client.Language); err != nil {
 			return err
 		}
 		if err := s.flow.QueueAfterReset(ctx, tx, acct, acct.Email); err != nil {

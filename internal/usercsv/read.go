@@ -10,8 +10,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/password"
 )
 

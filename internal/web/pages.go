@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/theme"

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/letter"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/theme"
 )
 
@@ -19,7 +19,7 @@ var previewSource string
 
 type previews struct {
 	site   *site
-	writer *letter.Writer
+	writer *compose.Writer
 	index  *template.Template
 }
 
@@ -35,7 +35,7 @@ func Previews(settings config.Settings, realm Realm) (http.Handler, error) {
 		return nil, err
 	}
 	p := &previews{site: server.sites[realm.Name]}
-	if p.writer, err = letter.New(realm.Theme); err != nil {
+	if p.writer, err = compose.New(realm.Theme); err != nil {
 		return nil, err
 	}
 	p.index, err = template.New("preview").Parse(previewSource)
@@ -51,7 +51,7 @@ func (p *previews) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	for _, sample := range letter.Samples() {
+	for _, sample := range compose.Samples() {
 		if string(sample.Kind) == query.Get("mail") {
 			p.showMail(v, sample, query.Get("part") == "text")
 			return
@@ -64,7 +64,7 @@ func (p *previews) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	p.showIndex(v)
 }
 
-func (p *previews) showMail(v *visit, sample letter.Letter, asText bool) {
+func (p *previews) showMail(v *visit, sample compose.Letter, asText bool) {
 	sample.Language = v.language
 	switch m, err := p.writer.Write(sample); {
 	case err != nil:
@@ -84,8 +84,8 @@ func (p *previews) showIndex(v *visit) {
 		Language  string
 		Languages []string
 		Pages     []pageSample
-		Letters   []letter.Letter
-	}{v.urls(), v.voice().Lang(), v.Theme.Catalog().Languages(), pageSamples(), letter.Samples()})
+		Letters   []compose.Letter
+	}{v.urls(), v.voice().Lang(), v.Theme.Catalog().Languages(), pageSamples(), compose.Samples()})
 	if err != nil {
 		http.Error(v.w, err.Error(), http.StatusInternalServerError)
 		return

@@ -9,8 +9,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/sparekey/sparekey/internal/address"
 	"github.com/sparekey/sparekey/internal/check"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // addresses counts the accounts that cannot ask for a link.

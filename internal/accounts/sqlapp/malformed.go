@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // maxMalformed bounds how many accounts with a malformed address are read.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // pageSize keeps each query of a listing, and any lock it takes, short.

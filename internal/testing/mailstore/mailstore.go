@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/address"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // patience only ends a test that would otherwise hang, and measures nothing.

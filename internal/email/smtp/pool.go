@@ -1,4 +1,4 @@
-package smtpconn
+package smtp
 
 import (
 	"context"

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/mailer"
+	"github.com/sparekey/sparekey/internal/email/mailer"
 	"github.com/sparekey/sparekey/internal/testing/smtptest"
 	"github.com/sparekey/sparekey/mail"
 )

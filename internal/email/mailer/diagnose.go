@@ -9,9 +9,9 @@ import (
 
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/email/resend"
+	"github.com/sparekey/sparekey/internal/email/smtp"
 	"github.com/sparekey/sparekey/internal/outbound"
-	"github.com/sparekey/sparekey/internal/resend"
-	"github.com/sparekey/sparekey/internal/smtpconn"
 )
 
 // Diagnose takes the steps of a send up to the recipient, so it sends nothing.
@@ -61,12 +61,12 @@ func (r *report) diagnose(ctx context.Context, settings config.Mail) error {
 }
 
 func (r *report) diagnoseSMTP(ctx context.Context, settings config.Mail, from *netmail.Address) error {
-	server, err := smtpconn.Parse(settings.URL, settings.Username, settings.Password)
+	server, err := smtp.Parse(settings.URL, settings.Username, settings.Password)
 	if err != nil {
 		return err
 	}
 	conn, failure := server.Dial(ctx, func(step, detail string) {
-		if step == smtpconn.StepTLS && server.Exposed() {
+		if step == smtp.StepTLS && server.Exposed() {
 			r.add(step, check.Warn, "reset links and any mail.password cross the network in clear", "remove tls=none from mail.url, unless you trust that network")
 		} else {
 			r.pass(step, detail)
@@ -74,13 +74,13 @@ func (r *report) diagnoseSMTP(ctx context.Context, settings config.Mail, from *n
 	})
 	if failure == nil {
 		defer conn.Close()
-		failure = conn.Announce(ctx, smtpconn.Envelope{From: outbound.Path(from), UTF8: !outbound.IsASCII(from.Address)})
+		failure = conn.Announce(ctx, smtp.Envelope{From: outbound.Path(from), UTF8: !outbound.IsASCII(from.Address)})
 	}
 	if failure != nil {
 		r.fail(failure)
 		return nil
 	}
-	r.pass(smtpconn.StepSender, from.Address+" is accepted so far; some servers refuse a sender only once they see a recipient")
+	r.pass(smtp.StepSender, from.Address+" is accepted so far; some servers refuse a sender only once they see a recipient")
 	return nil
 }
 

@@ -1,4 +1,4 @@
-package letter_test
+package compose_test
 
 import (
 	"regexp"
@@ -8,26 +8,26 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/i18n"
-	"github.com/sparekey/sparekey/internal/letter"
 	"github.com/sparekey/sparekey/internal/theme"
 	"github.com/sparekey/sparekey/mail"
 )
 
-func writer(t testing.TB) *letter.Writer {
+func writer(t testing.TB) *compose.Writer {
 	t.Helper()
 	th, err := theme.Load(config.Realm{AppName: "Tom & Co", Theme: config.Theme{Support: "help@example.com"}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	w, err := letter.New(th)
+	w, err := compose.New(th)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return w
 }
 
-func write(t testing.TB, w *letter.Writer, l letter.Letter) mail.Message {
+func write(t testing.TB, w *compose.Writer, l compose.Letter) mail.Message {
 	t.Helper()
 	m, err := w.Write(l)
 	if err != nil {
@@ -36,13 +36,13 @@ func write(t testing.TB, w *letter.Writer, l letter.Letter) mail.Message {
 	return m
 }
 
-func resetLetter() letter.Letter { return letter.Samples()[0] }
+func resetLetter() compose.Letter { return compose.Samples()[0] }
 
 func TestEveryMailIsWholeInEveryLanguage(t *testing.T) {
 	w := writer(t)
 	leftOver := regexp.MustCompile(`mail\.[a-z_]+\.[a-z]+|{{|<no value>|ZgotmplZ`)
 	for _, language := range i18n.Languages() {
-		for _, l := range letter.Samples() {
+		for _, l := range compose.Samples() {
 			l.Language = language
 			m := write(t, w, l)
 			if found := leftOver.FindString(m.Subject + m.Text + m.HTML); found != "" {
@@ -74,7 +74,7 @@ func TestResetMailSaysAllThatItsReaderNeeds(t *testing.T) {
 
 func TestNoticeNeverCarriesASecret(t *testing.T) {
 	l := resetLetter()
-	for _, l.Kind = range []letter.Kind{letter.SSO, letter.Changed, letter.Handover} {
+	for _, l.Kind = range []compose.Kind{compose.SSO, compose.Changed, compose.Handover} {
 		m := write(t, writer(t), l)
 		if all := m.Link + m.Text + m.HTML; strings.Contains(all, "token=") || strings.Contains(all, l.Code) {
 			t.Errorf("%s holds a link or code:\n%s", l.Kind, m.Text)
@@ -94,7 +94,7 @@ func TestMailsMinutesApartDifferInSubjectAndBody(t *testing.T) {
 
 func TestNamesAndReasonsStayText(t *testing.T) {
 	l := resetLetter()
-	l.Kind, l.To.Name, l.Reason = letter.Forced, "<b>Ann</b>\r\nBcc: {{.App}}", "<script>leak</script>"
+	l.Kind, l.To.Name, l.Reason = compose.Forced, "<b>Ann</b>\r\nBcc: {{.App}}", "<script>leak</script>"
 	m := write(t, writer(t), l)
 	if !strings.Contains(m.Text, "Hello <b>Ann</b> Bcc: {{.App}},") || !strings.Contains(m.Text, l.Reason) {
 		t.Errorf("text:\n%s", m.Text)
@@ -113,7 +113,7 @@ func TestLinkIntoAnAppKeepsItsScheme(t *testing.T) {
 }
 
 func TestLetterThatMakesNoSenseIsRefused(t *testing.T) {
-	for _, l := range []letter.Letter{{Kind: "postcard"}, {Kind: letter.Reset}} {
+	for _, l := range []compose.Letter{{Kind: "postcard"}, {Kind: compose.Reset}} {
 		if _, err := writer(t).Write(l); err == nil {
 			t.Errorf("%+v was written", l)
 		}

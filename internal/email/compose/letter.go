@@ -1,5 +1,5 @@
-// Package letter words the mail that sparekey sends.
-package letter
+// Package compose words the mail that sparekey sends.
+package compose
 
 import (
 	"errors"

@@ -1,4 +1,4 @@
-package letter
+package compose
 
 import (
 	"strings"

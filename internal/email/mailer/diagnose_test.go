@@ -9,7 +9,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/mailer"
+	"github.com/sparekey/sparekey/internal/email/mailer"
 	"github.com/sparekey/sparekey/internal/testing/smtptest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )

@@ -1,6 +1,6 @@
-// Package smtpconn holds one conversation with an SMTP server, and says what
+// Package smtp holds one conversation with an SMTP server, and says what
 // each failure means. The SMTP sender and the doctor command share it.
-package smtpconn
+package smtp
 
 import (
 	"cmp"

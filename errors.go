@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/web"
+	"github.com/sparekey/sparekey/internal/web/public"
 )
 
 // Why a link is dead. Test for these with errors.Is.
@@ -67,7 +67,7 @@ func (s *Service) public(err error, client reset.Client) error {
 	if err == nil {
 		return nil
 	}
-	if fields := web.WordFields(s.realm.Theme.Voice(client.Language), err); fields != nil {
+	if fields := public.WordFields(s.realm.Theme.Voice(client.Language), err); fields != nil {
 		return &ValidationError{fields}
 	}
 	if limited, ok := errors.AsType[*reset.LimitError](err); ok {

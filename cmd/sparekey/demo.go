@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/sparekey/sparekey/internal/admin"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/demo"
+	"github.com/sparekey/sparekey/internal/web/admin"
+	"github.com/sparekey/sparekey/internal/web/demo"
 )
 
 type demoCommand struct {

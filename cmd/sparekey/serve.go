@@ -4,9 +4,9 @@ import (
 	"context"
 	"net"
 
-	"github.com/sparekey/sparekey/internal/admin"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/web/admin"
 )
 
 type serveCommand struct{}

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/i18n"
 	"github.com/sparekey/sparekey/internal/testing/browsertest"
+	"github.com/sparekey/sparekey/internal/ui/i18n"
 )
 
 func TestAxeFindsNothingOnAnyPageInLightOrDark(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/browsertest"
-	"github.com/sparekey/sparekey/internal/web"
+	"github.com/sparekey/sparekey/internal/web/public"
 )
 
 var phone = browsertest.Options{Width: 320, Height: 568}
@@ -41,7 +41,7 @@ func startPreviews(t *testing.T, changes ...func(*config.Settings)) *previews {
 			change(settings)
 		}
 	})
-	handler, err := web.Previews(*settings, service.Main.Web())
+	handler, err := public.Previews(*settings, service.Main.Web())
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -134,7 +134,7 @@ func signature(function *ast.FuncType) (text string) {
 }
 
 func TestRoutesAndErrorCodesAreAsRecorded(t *testing.T) {
-	text, err := os.ReadFile("../../internal/web/openapi.json")
+	text, err := os.ReadFile("../../internal/web/public/openapi.json")
 	must(t, err)
 	var document struct {
 		Paths map[string]map[string]json.RawMessage
@@ -148,7 +148,7 @@ func TestRoutesAndErrorCodesAreAsRecorded(t *testing.T) {
 			}
 		}
 	}
-	source, err := os.ReadFile("../../internal/web/refusal.go")
+	source, err := os.ReadFile("../../internal/web/public/refusal.go")
 	must(t, err)
 	for _, match := range regexp.MustCompile(`http\.Status(\w+), (?:code: )?"([A-Z-]+)"`).FindAllSubmatch(source, -1) {
 		names = append(names, fmt.Sprintf("code %s %s", match[2], match[1]))

@@ -19,7 +19,7 @@ import (
 	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
-	"github.com/sparekey/sparekey/internal/web"
+	"github.com/sparekey/sparekey/internal/web/public"
 	"github.com/sparekey/sparekey/mail"
 )
 
@@ -86,12 +86,12 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 	a.Trail = audit.New(a.Store, a.Now, a.Log)
 	shared.DB, shared.Trail = a.Store, a.Trail
 
-	site := web.Options{Settings: a.Settings, Ready: a.Ready, Logger: a.Log, Version: a.Version, Now: a.Now}
+	site := public.Options{Settings: a.Settings, Ready: a.Ready, Logger: a.Log, Version: a.Version, Now: a.Now}
 	for _, realm := range a.realms {
 		realm.connect(shared)
 		site.Realms = append(site.Realms, realm.Web())
 	}
-	a.Handler, err = web.New(site)
+	a.Handler, err = public.New(site)
 	return a, err
 }
 

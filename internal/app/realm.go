@@ -11,8 +11,8 @@ import (
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/signin"
-	"github.com/sparekey/sparekey/internal/theme"
-	"github.com/sparekey/sparekey/internal/web"
+	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/web/public"
 	"github.com/sparekey/sparekey/internal/webhook"
 )
 
@@ -65,7 +65,7 @@ func (r *Realm) connect(shared reset.Shared) {
 }
 
 // Web returns the realm as its pages need it.
-func (r *Realm) Web() web.Realm {
+func (r *Realm) Web() public.Realm {
 	starter, _ := r.Source.(account.SessionStarter)
-	return web.Realm{Name: r.Name, Settings: r.parts.Settings, Theme: r.Theme, Flow: r.Flow, SignIn: r.SignIn, Starter: starter}
+	return public.Realm{Name: r.Name, Settings: r.parts.Settings, Theme: r.Theme, Flow: r.Flow, SignIn: r.SignIn, Starter: starter}
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/sparekey/sparekey/internal/theme"
+	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/mail"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/i18n"
-	"github.com/sparekey/sparekey/internal/theme"
+	"github.com/sparekey/sparekey/internal/ui/i18n"
+	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/mail"
 )
 

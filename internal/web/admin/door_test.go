@@ -1,0 +1,128 @@
+package admin_test
+
+import (
+	"net/http"
+	"net/netip"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/web/admin"
+)
+
+func TestEveryRouteNeedsTheTokenAndNoneIsOnThePublicPort(t *testing.T) {
+	t.Parallel()
+	s := idle(t)
+	s.AddUser(t, ann)
+	for _, route := range []string{
+		"GET /", "GET /metrics", "GET /trace", "GET /no-such-page", "POST /trace", "POST /link", "POST /invite", "POST /revoke", "POST /sign-out",
+		"POST /api/trace", "POST /api/link", "POST /api/invite", "POST /api/invite/revoke",
+	} {
+		method, path, _ := strings.Cut(route, " ")
+		for _, headers := range [][]string{nil, bearer(""), bearer(adminToken + "x"), {"Cookie", "sparekey_console=" + adminToken}} {
+			refused := s.send(method, s.adminURL+path+"?token="+adminToken, aboutAnn, headers...).refuses(401, "UNAUTHORIZED")
+			if refused.header.Get("WWW-Authenticate") != "Bearer" {
+				t.Errorf("%s names no scheme", route)
+			}
+			s.Clock.Advance(time.Minute)
+		}
+		if path != "/" {
+			s.send(method, s.URL+path, aboutAnn, bearer(adminToken)...).is(404)
+		}
+	}
+	if _, err := admin.New(s.App, ""); err == nil {
+		t.Error("an empty token was accepted")
+	}
+	if strings.Contains(s.Logs.String(), adminToken) {
+		t.Error("the log has the token")
+	}
+}
+
+func (s *service) signIn(headers ...string) *http.Cookie {
+	s.t.Helper()
+	cookie, err := http.ParseSetCookie(s.send(http.MethodPost, s.adminURL+"/sign-in", "token="+adminToken, headers...).is(303).header.Get("Set-Cookie"))
+	s.must(err)
+	return cookie
+}
+
+func (s *service) visit(cookie *http.Cookie, method, path string, headers ...string) reply {
+	s.t.Helper()
+	return s.send(method, s.adminURL+path, "email="+ann, append(headers, "Cookie", cookie.Name+"="+cookie.Value)...)
+}
+
+func TestGuessingIsStoppedForAMinute(t *testing.T) {
+	t.Parallel()
+	s := idle(t)
+	cookie := s.signIn()
+	for i := range 5 {
+		s.get("/metrics", bearer("guess"+strconv.Itoa(i))...).is(401)
+		// No proxy is trusted, so the header changes nothing.
+		s.post("/sign-in", "token=typed"+strconv.Itoa(i), "X-Forwarded-For", "192.0.2."+strconv.Itoa(i)).is(401)
+	}
+	if s.get("/metrics").refuses(429, "RATE-LIMITED").header.Get("Retry-After") == "" {
+		t.Error("no Retry-After")
+	}
+	s.visit(cookie, http.MethodGet, "/").is(200)
+	s.Clock.Advance(time.Minute)
+	s.get("/metrics").is(200)
+}
+
+func TestAScraperWithAnOldTokenLocksNobodyOut(t *testing.T) {
+	t.Parallel()
+	s := idle(t)
+	for range 30 {
+		s.get("/metrics", bearer("the old token")...).is(401)
+	}
+	s.signIn()
+}
+
+func trustLoopback(o *app.Options) {
+	o.Settings.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}
+}
+
+func TestGuessesAreCountedByClientBehindATrustedProxy(t *testing.T) {
+	t.Parallel()
+	s := idle(t, trustLoopback)
+	for i := range 10 {
+		s.post("/sign-in", "token="+strconv.Itoa(i), "X-Forwarded-For", "2001:db8::"+strconv.Itoa(i)).is(401)
+	}
+	s.get("/metrics", "X-Forwarded-For", "2001:db8::ff").is(429)
+	s.get("/metrics", "X-Forwarded-For", "2001:db8:1::1").is(200)
+}
+
+func TestSessionOpensOnlyTheConsoleAndOnlyFromItsOwnOrigin(t *testing.T) {
+	t.Parallel()
+	s := idle(t)
+	s.AddUser(t, ann)
+	cookie := s.signIn()
+	if !cookie.HttpOnly || cookie.SameSite != http.SameSiteStrictMode || cookie.Secure || strings.Contains(cookie.Value, adminToken) {
+		t.Errorf("cookie over HTTP: %v", cookie)
+	}
+	if !s.signIn("Origin", "https://ops.example.com", "Sec-Fetch-Site", "same-origin").Secure {
+		t.Error("the cookie is not Secure behind TLS")
+	}
+	s.visit(cookie, http.MethodGet, "/metrics").is(401)
+	s.visit(cookie, http.MethodPost, "/api/link").is(401)
+	// The public port is the same site, so SameSite alone would let this through.
+	s.visit(cookie, http.MethodPost, "/link", "Sec-Fetch-Site", "same-site").refuses(403, "CROSS-ORIGIN")
+	s.visit(cookie, http.MethodPost, "/link", "Origin", s.URL).refuses(403, "CROSS-ORIGIN")
+	s.visit(cookie, http.MethodPost, "/link", "Origin", s.adminURL).is(200, "reset-password?token=")
+}
+
+func TestSessionEnds(t *testing.T) {
+	t.Parallel()
+	s := idle(t)
+	cookie, other := s.signIn(), s.signIn()
+	listen(t, s.Service, adminToken).visit(cookie, http.MethodGet, "/").is(200)
+	listen(t, s.Service, "another "+adminToken).visit(cookie, http.MethodGet, "/").is(401)
+
+	s.visit(other, http.MethodPost, "/sign-out").is(303)
+	s.visit(other, http.MethodGet, "/").is(401)
+
+	s.Clock.Advance(7 * time.Hour)
+	s.visit(cookie, http.MethodGet, "/").is(200)
+	s.Clock.Advance(time.Hour)
+	s.visit(cookie, http.MethodPost, "/link", "Accept", "text/html").is(401, "nothing was done", "Admin token")
+}

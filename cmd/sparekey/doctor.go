@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/mailer"
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/operator/doctor"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // checkTime bounds each group of checks, so that one silent server does not

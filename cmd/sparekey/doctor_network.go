@@ -14,10 +14,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/mailer"
 	"github.com/sparekey/sparekey/internal/limit"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/mail"
 )

@@ -10,7 +10,7 @@ import (
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 )
 
 // email is an argument that is checked before anything is opened or asked.
@@ -40,8 +40,8 @@ func explainFor(err error, name string) error {
 		{reset.ErrHasPassword, "to hand over a reset link: sparekey link " + name},
 		{reset.ErrNoInvite, "see what became of it: sparekey trace " + name},
 		{builtin.ErrExists, "`sparekey user list` shows the accounts"},
-		{signin.ErrAlreadyEnrolled, "to replace it, first run: sparekey user totp " + name + " --remove"},
-		{signin.ErrNotEnrolled, ""},
+		{selfservice.ErrAlreadyEnrolled, "to replace it, first run: sparekey user totp " + name + " --remove"},
+		{selfservice.ErrNotEnrolled, ""},
 	} {
 		if errors.Is(err, known.err) {
 			if errors.Is(err, account.ErrNotFound) {

@@ -11,8 +11,8 @@ import (
 	"github.com/sparekey/sparekey/internal/accounts/httpapi"
 	"github.com/sparekey/sparekey/internal/accounts/ldap"
 	"github.com/sparekey/sparekey/internal/accounts/sqlapp"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // hostSource holds accounts that are not built in.

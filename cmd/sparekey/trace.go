@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/sparekey/sparekey/internal/trace"
+	"github.com/sparekey/sparekey/internal/operator/trace"
 )
 
 type traceCommand struct {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/usercsv"
+	"github.com/sparekey/sparekey/internal/operator/usercsv"
 )
 
 type userImport struct {

@@ -13,12 +13,12 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/mailer"
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/internal/web/public"
 	"github.com/sparekey/sparekey/mail"
 )

@@ -8,9 +8,9 @@ import (
 	"log/slog"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 func openStore(ctx context.Context, databaseURL string, upgrade bool) (*store.DB, error) {

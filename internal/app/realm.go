@@ -7,13 +7,13 @@ import (
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/delivery/command"
+	"github.com/sparekey/sparekey/internal/delivery/webhook"
 	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/internal/web/public"
-	"github.com/sparekey/sparekey/internal/webhook"
 )
 
 // Realm is one set of accounts with all that serves it.
@@ -24,7 +24,7 @@ type Realm struct {
 	Flow   *reset.Flow
 	// Users and SignIn are nil unless the accounts are built in.
 	Users  *builtin.Accounts
-	SignIn *signin.Service
+	SignIn *selfservice.Service
 
 	parts reset.Realm
 }
@@ -60,7 +60,7 @@ func (r *Realm) connect(shared reset.Shared) {
 	r.Flow = reset.New(shared, r.parts)
 	if r.Users != nil {
 		r.Users.DB, r.Users.Keys, r.Users.Trail, r.Users.Now = shared.DB, shared.Keys, shared.Trail, shared.Now
-		r.SignIn = signin.New(r.Flow, r.Users)
+		r.SignIn = selfservice.New(r.Flow, r.Users)
 	}
 }
 

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 // Run does the background work until the context ends, and then finishes what

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 const upkeepEvery = 20 * time.Second

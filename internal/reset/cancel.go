@@ -3,8 +3,8 @@ package reset
 import (
 	"context"
 
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 // Cancellable returns nil if Cancel would end the link. It changes nothing, and

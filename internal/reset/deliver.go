@@ -13,9 +13,9 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/factor"
-	"github.com/sparekey/sparekey/internal/jobs"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/mail"
 	"github.com/sparekey/sparekey/token"
 )
@@ -166,7 +166,7 @@ func (f *Flow) mint(ctx context.Context, a *attempt) error {
 			if allowed, err := f.renewCodeTries(ctx, tx, a.Address); err != nil {
 				return err
 			} else if allowed {
-				a.code = factor.NewShortCode()
+				a.code = mfa.NewShortCode()
 				stored.Code, stored.CodeExpiresAt = f.codeDigest(a.Address, a.code), f.Now().Add(codeTTL)
 			}
 		}

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 const (

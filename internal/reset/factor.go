@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/factor"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 const (
@@ -115,7 +115,7 @@ func unlessRight(right bool, err error) error {
 
 // RecoveryDigest is what is stored of a recovery code.
 func (f *Flow) RecoveryDigest(accountID, code string) string {
-	return f.Keys.Digest("recovery code", f.realm.Name, accountID, factor.PlainRecoveryCode(code))
+	return f.Keys.Digest("recovery code", f.realm.Name, accountID, mfa.PlainRecoveryCode(code))
 }
 
 // readCode leaves Step at 0 for an authenticator code that is wrong.
@@ -125,7 +125,7 @@ func (f *Flow) readCode(accountID, secret string, given Factor, spender string) 
 	case strings.TrimSpace(given.RecoveryCode) != "":
 		code.Recovery = f.RecoveryDigest(accountID, given.RecoveryCode)
 	case strings.TrimSpace(given.TOTPCode) != "":
-		code.Step, err = factor.Step(secret, given.TOTPCode, f.Now())
+		code.Step, err = mfa.Step(secret, given.TOTPCode, f.Now())
 	default:
 		err = ErrFactorRequired
 	}

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 // lifeline is how often an account past its limit, and with no link to use,

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/delivery/webhook"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/store"
-	"github.com/sparekey/sparekey/internal/webhook"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/mail"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/jobs"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 const (

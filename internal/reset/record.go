@@ -5,9 +5,9 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 const maxUserAgent = 200

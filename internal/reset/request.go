@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 // MaxBacklog is how many requests may wait for their look-up before more are refused.

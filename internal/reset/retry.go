@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/audit"
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/mail"
 	"github.com/sparekey/sparekey/token"
 )

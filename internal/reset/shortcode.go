@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/factor"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -53,7 +53,7 @@ func (f *Flow) tryCode(ctx context.Context, key Key) (found store.Token, err err
 		if err != nil {
 			return err
 		}
-		match, err := tx.TokenByCode(ctx, f.codeDigest(email.Key, factor.Digits(key.Code)), now)
+		match, err := tx.TokenByCode(ctx, f.codeDigest(email.Key, mfa.Digits(key.Code)), now)
 		switch {
 		case err == nil && tries.Wrong < codeTries:
 			found = match

@@ -4,9 +4,9 @@ import (
 	"context"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 // Standing is an account with its latest requests, newest first, for an operator.

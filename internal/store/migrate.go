@@ -11,7 +11,7 @@ import (
 
 	"github.com/pressly/goose/v3"
 
-	"github.com/sparekey/sparekey/internal/jobs"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 //go:embed migrations/*.sql

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/jobs"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 // Delivery is a mail, webhook or command that has yet to go out.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"database/sql"
 
-	"github.com/sparekey/sparekey/internal/jobs"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 const advisoryLock = `SELECT pg_advisory_xact_lock(hashtextextended('sparekey ' || $1, 0))`

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 const importChunk = 2000

@@ -9,9 +9,9 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 const maxName = 200

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // Diagnose tries each call. It asks to write only for an account that does not exist.

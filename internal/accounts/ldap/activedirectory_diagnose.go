@@ -6,8 +6,8 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 func (a activeDirectory) diagnose(c *conn, settings config.Remote, sample user) []check.Finding {

@@ -16,8 +16,8 @@ import (
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 func TestBadSettingsNameTheirKey(t *testing.T) {

@@ -20,8 +20,8 @@ import (
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 	"github.com/sparekey/sparekey/sparekeytest"
 )

@@ -8,8 +8,8 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 func (o openLDAP) diagnose(c *conn, settings config.Remote, sample user) []check.Finding {

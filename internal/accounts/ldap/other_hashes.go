@@ -6,8 +6,8 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // otherHash is a second form of the password that some entries hold for another

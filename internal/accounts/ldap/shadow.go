@@ -9,8 +9,8 @@ import (
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // Unix sign-in takes a password for expired once shadowMax days have passed

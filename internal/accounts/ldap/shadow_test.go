@@ -10,7 +10,7 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts"
-	"github.com/sparekey/sparekey/internal/check"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 

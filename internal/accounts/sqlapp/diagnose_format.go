@@ -3,7 +3,7 @@ package sqlapp
 import (
 	"context"
 
-	"github.com/sparekey/sparekey/internal/check"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/internal/password"
 )
 

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/internal/password"
 )
 

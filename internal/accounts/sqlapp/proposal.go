@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/config/tomltext"
 	"github.com/sparekey/sparekey/internal/password"
-	"github.com/sparekey/sparekey/internal/tomltext"
 )
 
 // toml writes the settings that differ from the preset, and shows the useful

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 const (

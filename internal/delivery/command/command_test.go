@@ -14,9 +14,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/delivery/command"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 var ann = account.Account{ID: "7", Username: "ann", Email: "ann@example.com"}

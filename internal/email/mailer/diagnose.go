@@ -7,10 +7,10 @@ import (
 	netmail "net/mail"
 	"strings"
 
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/resend"
 	"github.com/sparekey/sparekey/internal/email/smtp"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 

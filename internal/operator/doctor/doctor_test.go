@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // readOnlySource panics on any write. Every account's password is "right".

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/delivery/command"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // SettingsOrigin says where the settings came from. The path is that of the

@@ -8,7 +8,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/accounts/sqlapp"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/tomltext"
+	"github.com/sparekey/sparekey/internal/config/tomltext"
 )
 
 // inspectDatabase recognises the application behind a database URL. A password

@@ -14,7 +14,7 @@ import (
 	"text/template"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/tomltext"
+	"github.com/sparekey/sparekey/internal/config/tomltext"
 )
 
 //go:embed settings.toml

@@ -6,7 +6,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/accounts/file"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/tomltext"
+	"github.com/sparekey/sparekey/internal/config/tomltext"
 )
 
 // inspectPasswordFile recognises the program that a password file belongs to.

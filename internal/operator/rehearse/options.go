@@ -7,9 +7,9 @@ import (
 	"path"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/delivery/command"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // Options describe a rehearsal.

@@ -17,8 +17,8 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts"
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/operator/doctor"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // sourceTimeout bounds each call to the account source.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/check"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 func TestNamesAMissingPepper(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/check"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
 // Report is the record of one rehearsal. It holds no secret but PasswordInForce.

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/trace"
 )
 
 type linkReply struct {

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 // loadTimeout leaves a scrape room for the readiness probe, within Prometheus's

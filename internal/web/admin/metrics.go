@@ -14,8 +14,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/audit"
-	"github.com/sparekey/sparekey/internal/jobs"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 // metrics reads everything at scrape time, and sets nothing up before the first.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/audit"
+	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )

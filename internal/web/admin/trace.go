@@ -5,9 +5,9 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
-	"github.com/sparekey/sparekey/internal/trace"
 )
 
 const sealedAddress = "console address"

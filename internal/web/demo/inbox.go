@@ -13,9 +13,9 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/internal/web/public"
 	"github.com/sparekey/sparekey/mail"

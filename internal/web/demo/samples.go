@@ -5,7 +5,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/factor"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -59,10 +59,10 @@ func (s *Sample) add(ctx context.Context, realm *app.Realm) error {
 		return nil
 	}
 	// Enrolling as an operator does would start the inbox with a notice.
-	if s.totpSecret, _, err = factor.NewSecret(realm.Flow.Realm().Settings.AppName, s.Email); err != nil {
+	if s.totpSecret, _, err = mfa.NewSecret(realm.Flow.Realm().Settings.AppName, s.Email); err != nil {
 		return err
 	}
-	s.RecoveryCodes = factor.NewRecoveryCodes()
+	s.RecoveryCodes = mfa.NewRecoveryCodes()
 	var digests []string
 	for _, code := range s.RecoveryCodes {
 		digests = append(digests, realm.Flow.RecoveryDigest(added.ID, code))

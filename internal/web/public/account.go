@@ -12,7 +12,7 @@ import (
 	"github.com/pquerna/otp"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
@@ -53,7 +53,7 @@ func showAccount(v *visit, acct account.Account) {
 }
 
 func (v *visit) refuseOnAccount(err error, acct account.Account) {
-	if errors.Is(err, signin.ErrAlreadyEnrolled) || errors.Is(err, signin.ErrUnauthorized) {
+	if errors.Is(err, selfservice.ErrAlreadyEnrolled) || errors.Is(err, selfservice.ErrUnauthorized) {
 		// Another tab has moved on; the page shows how things stand.
 		v.redirect(http.StatusSeeOther, v.base+pathAccount)
 		return
@@ -93,7 +93,7 @@ func confirmEnrolment(v *visit, acct account.Account) {
 		return
 	}
 	switch codes, err := v.SignIn.ConfirmEnrolment(v.r.Context(), acct, v.in.ticket, v.in.TOTPCode, v.client()); {
-	case errors.Is(err, signin.ErrAlreadyEnrolled), errors.Is(err, signin.ErrUnauthorized):
+	case errors.Is(err, selfservice.ErrAlreadyEnrolled), errors.Is(err, selfservice.ErrUnauthorized):
 		v.refuseOnAccount(err, acct)
 	case err != nil:
 		v.refuse(err, func() *theme.Page { return v.enrolPage(enrolment) })
@@ -117,7 +117,7 @@ func removeFactor(v *visit, acct account.Account) {
 	v.redirect(http.StatusSeeOther, v.base+pathAccount+"?totp=removed")
 }
 
-func (v *visit) enrolPage(e signin.Enrolment) *theme.Page {
+func (v *visit) enrolPage(e selfservice.Enrolment) *theme.Page {
 	p := v.form("enrol", pathConfirm, map[string]string{"ticket": e.Ticket})
 	p.Text = p.T("enrol.text")
 	image, err := qrCode(e.URI)

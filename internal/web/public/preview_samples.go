@@ -10,7 +10,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
@@ -61,7 +61,7 @@ func pageSamples() []pageSample {
 		return func(v *visit) *theme.Page { return v.accountPage(ann, enrolled, 9) }
 	}
 	enrol := func(v *visit) *theme.Page {
-		return v.enrolPage(signin.Enrolment{URI: "otpauth://totp/Sample:ann@example.com?issuer=Sample&secret=" + secret, Secret: secret})
+		return v.enrolPage(selfservice.Enrolment{URI: "otpauth://totp/Sample:ann@example.com?issuer=Sample&secret=" + secret, Secret: secret})
 	}
 	recovery := func(v *visit) *theme.Page {
 		codes := make([]string, 10)
@@ -106,7 +106,7 @@ func pageSamples() []pageSample {
 		{"link-too-many-codes", nil, reset.ErrTooManyCodes},
 		{"link-unsupported", nil, reset.ErrUnsupported},
 		{"login", login, nil},
-		{"login-refused", typed(ann.Email, login), signin.ErrUnauthorized},
+		{"login-refused", typed(ann.Email, login), selfservice.ErrUnauthorized},
 		{"login-after-reset", noticed("login.reset_done", login), nil},
 		{"login-done", func(v *visit) *theme.Page { return v.signedInPage("/") }, nil},
 		{"account", home(false), nil},

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
@@ -64,7 +64,7 @@ var refusals = []struct {
 	{errStaleProof, onForm(http.StatusForbidden, "TOTP-REQUIRED", "factor.again", "")},
 	{reset.ErrFactorInvalid, onForm(http.StatusForbidden, "TOTP-INVALID", "factor.wrong", "totp_code")},
 	{errWrongRecoveryCode, onForm(http.StatusForbidden, "TOTP-INVALID", "factor.wrong_recovery", "recovery_code")},
-	{signin.ErrUnauthorized, onForm(http.StatusUnauthorized, "UNAUTHORIZED", "login.wrong", "")},
+	{selfservice.ErrUnauthorized, onForm(http.StatusUnauthorized, "UNAUTHORIZED", "login.wrong", "")},
 	{errStaleLogin, onForm(http.StatusUnauthorized, "UNAUTHORIZED", "login.too_slow", "")},
 	{errStaleEnrolment, onForm(http.StatusUnauthorized, "UNAUTHORIZED", "enrol.too_slow", "")},
 	{errNoSession, onForm(http.StatusUnauthorized, "UNAUTHORIZED", "error.unauthorized_text", "")},

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
@@ -24,7 +24,7 @@ func (s *site) cookie(token string) *http.Cookie {
 	return c
 }
 
-func (v *visit) keepSession(session signin.Session) {
+func (v *visit) keepSession(session selfservice.Session) {
 	c := v.cookie(session.Token)
 	c.Expires = session.ExpiresAt
 	http.SetCookie(v.w, c)
@@ -55,7 +55,7 @@ func (v *visit) sessionTokens() (tokens []string) {
 func (v *visit) session() (account.Account, error) {
 	if v.SignIn != nil {
 		for _, token := range v.sessionTokens() {
-			if acct, err := v.SignIn.Session(v.r.Context(), token); !errors.Is(err, signin.ErrUnauthorized) {
+			if acct, err := v.SignIn.Session(v.r.Context(), token); !errors.Is(err, selfservice.ErrUnauthorized) {
 				return acct, err
 			}
 		}
@@ -90,7 +90,7 @@ type loginReply struct {
 }
 
 func login(v *visit) {
-	var session signin.Session
+	var session selfservice.Session
 	var err error
 	if v.in.ticket == "" {
 		session, err = v.SignIn.Login(v.r.Context(), v.in.Email, v.in.Password, v.in.factor(), v.client())
@@ -114,13 +114,13 @@ func login(v *visit) {
 }
 
 func (v *visit) refuseLogin(err error) {
-	needed, isNeeded := errors.AsType[*signin.FactorNeeded](err)
+	needed, isNeeded := errors.AsType[*selfservice.FactorNeeded](err)
 	switch {
 	case v.in.ticket == "" && isNeeded && !v.json:
 		v.show(http.StatusOK, v.loginFactorPage(needed.Ticket))
 	case v.in.ticket == "":
 		v.refuse(err, v.loginPage)
-	case errors.Is(err, signin.ErrUnauthorized):
+	case errors.Is(err, selfservice.ErrUnauthorized):
 		v.refuse(errStaleLogin, v.loginPage)
 	default:
 		v.refuse(err, func() *theme.Page { return v.loginFactorPage(v.in.ticket) })

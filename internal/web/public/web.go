@@ -14,7 +14,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/internal/web/clientip"
 )
@@ -37,7 +37,7 @@ type Realm struct {
 	Settings config.Realm
 	Theme    *theme.Theme
 	Flow     *reset.Flow
-	SignIn   *signin.Service        // nil unless the accounts are built in
+	SignIn   *selfservice.Service   // nil unless the accounts are built in
 	Starter  account.SessionStarter // a library user's own sign-in, or nil
 }
 

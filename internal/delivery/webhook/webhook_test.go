@@ -14,8 +14,8 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/delivery/webhook"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
-	"github.com/sparekey/sparekey/internal/webhook"
 )
 
 const event = `{"type":"password_reset.completed","data":{"email":"jörg@example.com"}}`

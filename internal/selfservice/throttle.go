@@ -1,4 +1,4 @@
-package signin
+package selfservice
 
 import (
 	"context"

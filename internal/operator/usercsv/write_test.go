@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/sparekey/sparekey/internal/usercsv"
+	"github.com/sparekey/sparekey/internal/operator/usercsv"
 )
 
 func export(t rapid.TB, hashes bool, rows ...usercsv.Row) string {

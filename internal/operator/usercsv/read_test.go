@@ -16,7 +16,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
-	"github.com/sparekey/sparekey/internal/usercsv"
+	"github.com/sparekey/sparekey/internal/operator/usercsv"
 )
 
 const (

@@ -1,6 +1,6 @@
-// Package factor makes and reads the codes that people type: authenticator
+// Package mfa makes and reads the codes that people type: authenticator
 // codes, recovery codes and mailed short codes.
-package factor
+package mfa
 
 import (
 	"crypto/rand"

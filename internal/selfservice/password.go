@@ -1,4 +1,4 @@
-package signin
+package selfservice
 
 import (
 	"context"
@@ -6,10 +6,10 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 // ChangePassword ends every session and link of a signed-in person, and returns

@@ -5,11 +5,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/audit"
-	"github.com/sparekey/sparekey/internal/jobs"
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 // stalled is far longer than a running service leaves work untouched.

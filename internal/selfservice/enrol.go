@@ -1,4 +1,4 @@
-package signin
+package selfservice
 
 import (
 	"context"
@@ -7,11 +7,11 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/factor"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 var (
@@ -72,7 +72,7 @@ func (s *Service) ConfirmEnrolment(ctx context.Context, acct account.Account, ti
 	if err != nil {
 		return nil, err
 	}
-	step, err := factor.Step(e.Secret, code, s.flow.Now())
+	step, err := mfa.Step(e.Secret, code, s.flow.Now())
 	if err != nil || step == 0 {
 		return nil, reset.ErrFactorInvalid
 	}
@@ -124,7 +124,7 @@ func (s *Service) newEnrolment(u store.User) (e Enrolment, err error) {
 	if u.TOTP != "" {
 		return e, ErrAlreadyEnrolled
 	}
-	e.Secret, e.URI, err = factor.NewSecret(s.flow.Realm().Settings.AppName, u.Email)
+	e.Secret, e.URI, err = mfa.NewSecret(s.flow.Realm().Settings.AppName, u.Email)
 	return e, err
 }
 
@@ -134,7 +134,7 @@ func (s *Service) setFactor(ctx context.Context, u store.User, secret string, st
 	outcome, sealed := audit.FactorRemoved, ""
 	var digests []string
 	if secret != "" {
-		outcome, sealed, recoveryCodes = audit.FactorAdded, s.users.SealTOTP(u.ID, secret), factor.NewRecoveryCodes()
+		outcome, sealed, recoveryCodes = audit.FactorAdded, s.users.SealTOTP(u.ID, secret), mfa.NewRecoveryCodes()
 		for _, code := range recoveryCodes {
 			digests = append(digests, s.flow.RecoveryDigest(u.ID, code))
 		}

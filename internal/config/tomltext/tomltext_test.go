@@ -7,7 +7,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/sparekey/sparekey/internal/tomltext"
+	"github.com/sparekey/sparekey/internal/config/tomltext"
 )
 
 func TestAnyTextStaysInItsValueOrComment(t *testing.T) {

@@ -1,6 +1,6 @@
-// Package signin signs people in to built-in accounts, and lets them look after
+// Package selfservice signs people in to built-in accounts, and lets them look after
 // their password and second factor.
-package signin
+package selfservice
 
 import (
 	"context"
@@ -12,10 +12,10 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
-	"github.com/sparekey/sparekey/internal/audit"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/token"
 )
 

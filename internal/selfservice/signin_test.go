@@ -1,4 +1,4 @@
-package signin_test
+package selfservice_test
 
 import (
 	"context"
@@ -15,7 +15,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/sparekey/sparekey/internal/reset"
-	"github.com/sparekey/sparekey/internal/signin"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/token"
@@ -27,7 +27,7 @@ func client(n int) reset.Client {
 	return reset.Client{IP: netip.MustParseAddr(fmt.Sprint("192.0.2.", n))}
 }
 
-func login(t *testing.T, s *apptest.Service, email, password string, from int) (signin.Session, error) {
+func login(t *testing.T, s *apptest.Service, email, password string, from int) (selfservice.Session, error) {
 	return s.Main.SignIn.Login(t.Context(), email, password, reset.Factor{}, client(from))
 }
 
@@ -55,7 +55,7 @@ func guessUntilHeld(t *testing.T, s *apptest.Service, email string, from func(tr
 		case wait > 0:
 			s.Clock.Advance(wait + time.Millisecond)
 		default:
-			want(t, err, signin.ErrUnauthorized)
+			want(t, err, selfservice.ErrUnauthorized)
 			guesses++
 		}
 	}
@@ -89,7 +89,7 @@ func TestGuessesMadeAtOnceDoNotSlipPastTheBrake(t *testing.T) {
 		var group sync.WaitGroup
 		for range 16 {
 			group.Go(func() {
-				if _, err := login(t, s, ann, "wrong", 1); errors.Is(err, signin.ErrUnauthorized) {
+				if _, err := login(t, s, ann, "wrong", 1); errors.Is(err, selfservice.ErrUnauthorized) {
 					checked.Add(1)
 				}
 			})
@@ -114,18 +114,18 @@ func TestAResetLiftsALockOfWrongGuessesButNotAnOperatorsBlock(t *testing.T) {
 	_, err = s.Main.Flow.Complete(t.Context(), reset.Submission{Key: reset.Key{Token: link}, Password: apptest.NewPassword}, client(1))
 	want(t, err, reset.ErrRevoked)
 	_, err = login(t, s, ann, apptest.NewPassword, 1)
-	want(t, err, signin.ErrUnauthorized)
+	want(t, err, selfservice.ErrUnauthorized)
 }
 
 func TestASessionEndsAtItsTimeAtSignOutAndWithItsPassword(t *testing.T) {
 	s := apptest.Idle(t)
 	acct := s.AddUser(t, ann)
 	alive := func(secret string) bool { _, err := s.Main.SignIn.Session(t.Context(), secret); return err == nil }
-	var changed signin.Session
-	for _, end := range []func(signin.Session) error{
-		func(signin.Session) error { s.Clock.Advance(s.Settings.Session.TTL); return nil },
-		func(session signin.Session) error { return s.Main.SignIn.Logout(t.Context(), session.Token) },
-		func(signin.Session) (err error) {
+	var changed selfservice.Session
+	for _, end := range []func(selfservice.Session) error{
+		func(selfservice.Session) error { s.Clock.Advance(s.Settings.Session.TTL); return nil },
+		func(session selfservice.Session) error { return s.Main.SignIn.Logout(t.Context(), session.Token) },
+		func(selfservice.Session) (err error) {
 			changed, err = s.Main.SignIn.ChangePassword(t.Context(), acct, apptest.OldPassword, apptest.NewPassword, nil, client(1))
 			return err
 		},
@@ -153,7 +153,7 @@ func TestASignInThatRacesAResetDoesNotOutliveIt(t *testing.T) {
 		return tx.AddSession(ctx, token.Hash(late), verified, s.Now().Add(time.Hour))
 	}), nil)
 	_, err = s.Main.SignIn.Session(t.Context(), late)
-	want(t, err, signin.ErrUnauthorized)
+	want(t, err, selfservice.ErrUnauthorized)
 }
 
 func TestAnOutdatedHashIsReplacedAtSignInAndTheLinkSurvives(t *testing.T) {
@@ -186,7 +186,7 @@ func TestEnrolmentNeedsThePasswordAndACodeAndThenSignInDoes(t *testing.T) {
 	want(t, err, reset.ErrFactorInvalid)
 	code, _ := totp.GenerateCode(enrolment.Secret, s.Now())
 	_, err = service.ConfirmEnrolment(ctx, s.AddUser(t, "bob@example.com"), enrolment.Ticket, code, client(1))
-	want(t, err, signin.ErrUnauthorized)
+	want(t, err, selfservice.ErrUnauthorized)
 	recovery, err := service.ConfirmEnrolment(ctx, acct, enrolment.Ticket, code, client(1))
 	want(t, err, nil)
 	if u, _ := s.Main.Users.ByEmail(ctx, ann); len(recovery) != 10 || strings.Contains(u.TOTP, enrolment.Secret) {
@@ -194,7 +194,7 @@ func TestEnrolmentNeedsThePasswordAndACodeAndThenSignInDoes(t *testing.T) {
 	}
 
 	_, err = login(t, s, ann, apptest.OldPassword, 1)
-	needed, ok := errors.AsType[*signin.FactorNeeded](err)
+	needed, ok := errors.AsType[*selfservice.FactorNeeded](err)
 	if !ok {
 		t.Fatal(err)
 	}
@@ -206,5 +206,5 @@ func TestEnrolmentNeedsThePasswordAndACodeAndThenSignInDoes(t *testing.T) {
 
 	want(t, service.SetPassword(ctx, ann, apptest.NewPassword), nil)
 	_, err = service.LoginWithTicket(ctx, needed.Ticket, reset.Factor{RecoveryCode: recovery[1]}, client(1))
-	want(t, err, signin.ErrUnauthorized)
+	want(t, err, selfservice.ErrUnauthorized)
 }

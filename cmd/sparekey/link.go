@@ -61,7 +61,7 @@ func (c *linkCommand) Run(ctx context.Context, g *globals) error {
 // noteUnsupported names the unsupported accounts that were left out, where
 // others with the same address were served.
 func noteUnsupported(ctx context.Context, flow *reset.Flow, name string) {
-	standings, _ := flow.Standings(ctx, name) // the work is done, so a failure costs only this note
+	standings, _ := flow.AccountStatuses(ctx, name) // the work is done, so a failure costs only this note
 	for _, standing := range standings {
 		if why := reset.CannotReset(standing.Account); errors.Is(why, reset.ErrUnsupported) {
 			note("Leaving out %s: %v.", accounts.Describe(standing.Account), why)

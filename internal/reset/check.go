@@ -72,7 +72,7 @@ func (f *Flow) open(ctx context.Context, key Key) (*opened, error) {
 	switch {
 	case err != nil && !errors.Is(err, account.ErrNotFound):
 		return link, fmt.Errorf("reading the account: %w", err)
-	case err == nil && link.request.InDoubt && f.stamp(link.account) != link.request.Stamp:
+	case err == nil && link.request.WriteUnconfirmed && f.stamp(link.account) != link.request.Stamp:
 		// The write whose answer was lost took place after all.
 		return link, cmp.Or(f.settle(ctx, link, audit.Recovered, Client{}), ErrUsed)
 	case err != nil || !f.unchanged(link.account, link.request):

@@ -37,7 +37,7 @@ func (f *Flow) afterLosing(ctx context.Context, link *opened, s Submission, clie
 			}
 			*link = *again
 			return f.submit(ctx, link, s, client)
-		case click == "" || r.Click != click || f.Now().Sub(r.ClaimedAt) > repeatWindow:
+		case click == "" || r.IdempotencyKey != click || f.Now().Sub(r.ClaimedAt) > repeatWindow:
 			return f.dead(r, link.token)
 		case r.State == store.StateUsed:
 			return f.repeat(ctx, link, s.Password)

@@ -25,9 +25,9 @@ const (
 	writeTimeout = 10 * time.Second
 	// SettleAfter is when the settle job looks at a claim.
 	SettleAfter = 2 * writeTimeout
-	// doubtFor is how long a write that was given up on may yet take place: a
+	// confirmWindow is how long a write that was given up on may yet take place: a
 	// host does not stop working because we stop waiting.
-	doubtFor = 15 * time.Minute
+	confirmWindow = 15 * time.Minute
 )
 
 // Complete sets the password, and returns the account as it was before.
@@ -92,7 +92,7 @@ func (f *Flow) claim(ctx context.Context, link *opened, code store.Code, click s
 			return err
 		}
 		r := &link.request
-		r.Claim, r.ClaimedAt, r.Click = rand.Text(), f.Now(), click
+		r.Claim, r.ClaimedAt, r.IdempotencyKey = rand.Text(), f.Now(), click
 		if won, err := tx.ClaimRequest(ctx, *r); err != nil {
 			return err
 		} else if !won {
@@ -132,7 +132,7 @@ func (f *Flow) release(ctx context.Context, link *opened, failure error) error {
 	_, refused := errors.AsType[*account.RefusedError](failure)
 	changed := errors.Is(failure, account.ErrChanged) || errors.Is(failure, account.ErrNotFound)
 	nothingWritten := refused || changed || errors.Is(failure, ErrUnsupported) || errors.Is(failure, limit.ErrBusy)
-	link.request.InDoubt = link.request.InDoubt || !nothingWritten
+	link.request.WriteUnconfirmed = link.request.WriteUnconfirmed || !nothingWritten
 	if err := f.unclaim(ctx, link.request); err != nil {
 		return fmt.Errorf("releasing the link after %q: %w", failure.Error(), err)
 	}
@@ -147,7 +147,7 @@ func (f *Flow) release(ctx context.Context, link *opened, failure error) error {
 // unclaim gives the second-factor code back once it is sure that it set no password.
 func (f *Flow) unclaim(ctx context.Context, r store.Request) error {
 	return f.WriteAccount(ctx, r.AccountID, func(ctx context.Context, tx *store.Tx) error {
-		if released, err := tx.ReleaseRequest(ctx, r); err != nil || !released || r.InDoubt {
+		if released, err := tx.ReleaseRequest(ctx, r); err != nil || !released || r.WriteUnconfirmed {
 			return err
 		}
 		return tx.Unspend(ctx, r.Realm, r.AccountID, spender(r))
@@ -196,7 +196,7 @@ func (f *Flow) settle(ctx context.Context, link *opened, outcome string, client 
 // the password was written.
 func (f *Flow) settleLate(ctx context.Context, job jobs.Job) (again time.Duration, err error) {
 	r, err := f.DB.Request(ctx, job.ID)
-	if err != nil || r.Claim != job.Claim || (r.State != store.StateClaimed && !r.InDoubt) {
+	if err != nil || r.Claim != job.Claim || (r.State != store.StateClaimed && !r.WriteUnconfirmed) {
 		return 0, unlessGone(err)
 	}
 	acct, err := f.get(ctx, r.AccountID)
@@ -207,7 +207,7 @@ func (f *Flow) settleLate(ctx context.Context, job jobs.Job) (again time.Duratio
 	case !gone && f.stamp(acct) != r.Stamp:
 		return 0, f.settle(ctx, &opened{request: r, account: acct}, audit.Recovered, Client{})
 	}
-	if r.InDoubt = !gone && f.Now().Sub(r.ClaimedAt) < doubtFor; r.InDoubt {
+	if r.WriteUnconfirmed = !gone && f.Now().Sub(r.ClaimedAt) < confirmWindow; r.WriteUnconfirmed {
 		again = SettleAfter
 	}
 	return again, f.unclaim(ctx, r)

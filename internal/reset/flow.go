@@ -66,7 +66,7 @@ type Flow struct {
 	Shared
 	realm Realm
 
-	inbox    *store.Inbox
+	inbox    *store.RequestQueue
 	backlog  atomic.Int64
 	requests clientLimit
 	attempts clientLimit
@@ -81,7 +81,7 @@ func New(shared Shared, realm Realm) *Flow {
 	f := &Flow{
 		Shared:   shared,
 		realm:    realm,
-		inbox:    shared.DB.Inbox(realm.Name),
+		inbox:    shared.DB.RequestQueue(realm.Name),
 		requests: newClientLimit("request", realm.Settings.Limits.RequestPerIP),
 		attempts: newClientLimit("attempt", realm.Settings.Limits.AttemptPerIP),
 		writers:  limit.NewGate(2*runtime.GOMAXPROCS(0), 128, 10*time.Second),

@@ -171,7 +171,7 @@ func fillInbox(r *rig, n int) {
 		entries[i] = store.Entry{Address: fmt.Sprintf("n%d@example.com", i), At: r.Now().UnixMilli()}
 	}
 	r.must(r.Store.Write(r.t.Context(), func(ctx context.Context, tx *store.Tx) error {
-		return r.Store.Inbox("").Put(ctx, tx, entries, time.Time{})
+		return r.Store.RequestQueue("").Put(ctx, tx, entries, time.Time{})
 	}))
 }
 

@@ -9,11 +9,11 @@ import (
 	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
-// Standing is an account with its latest requests, newest first, for an operator.
-type Standing struct {
+// AccountStatus is an account with its latest requests, newest first, for an operator.
+type AccountStatus struct {
 	Account  account.Account
 	Match    Match
-	Requests []Fate
+	Requests []LinkStatus
 }
 
 // Match is how an account answers to the name that the operator typed.
@@ -27,15 +27,15 @@ const (
 	InUnusableAddress
 )
 
-// Fate is a request with what its link would meet now.
-type Fate struct {
+// LinkStatus is a request with what its link would meet now.
+type LinkStatus struct {
 	store.Request
 	// Outcome is audit.OK, the outcome of a refusal, or "" if there is no link.
 	Outcome string
 }
 
-// Standings looks at the accounts that an address or user name means, and changes nothing.
-func (f *Flow) Standings(ctx context.Context, name string) ([]Standing, error) {
+// AccountStatuses looks at the accounts that an address or user name means, and changes nothing.
+func (f *Flow) AccountStatuses(ctx context.Context, name string) ([]AccountStatus, error) {
 	standings, err := f.matches(ctx, name)
 	if err != nil {
 		return nil, err
@@ -46,7 +46,7 @@ func (f *Flow) Standings(ctx context.Context, name string) ([]Standing, error) {
 			return nil, err
 		}
 		for _, r := range requests {
-			fate := Fate{Request: r, Outcome: audit.OK}
+			fate := LinkStatus{Request: r, Outcome: audit.OK}
 			switch err := f.dead(r, store.Token{ExpiresAt: r.ExpiresAt}); {
 			case r.ExpiresAt.IsZero():
 				fate.Outcome = ""
@@ -64,26 +64,26 @@ func (f *Flow) Standings(ctx context.Context, name string) ([]Standing, error) {
 }
 
 // matches returns the standings for a name, still without their requests.
-func (f *Flow) matches(ctx context.Context, name string) ([]Standing, error) {
+func (f *Flow) matches(ctx context.Context, name string) ([]AccountStatus, error) {
 	owners, err := f.findNamed(ctx, name)
 	if err != nil {
 		return nil, err
 	}
 	key := address.Key(name)
-	var standings []Standing
+	var standings []AccountStatus
 	for _, o := range owners {
 		match := ByUsername
 		if _, has := storedAddress(o.Account, key); has {
 			match = ByAddress
 		}
-		standings = append(standings, Standing{Account: o.Account, Match: match})
+		standings = append(standings, AccountStatus{Account: o.Account, Match: match})
 	}
 	if len(standings) > 0 || key == "" {
 		return standings, nil
 	}
 	unmailable, err := f.findInUnusableAddresses(ctx, key)
 	for _, acct := range unmailable {
-		standings = append(standings, Standing{Account: acct, Match: InUnusableAddress})
+		standings = append(standings, AccountStatus{Account: acct, Match: InUnusableAddress})
 	}
 	return standings, err
 }

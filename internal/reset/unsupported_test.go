@@ -125,8 +125,8 @@ func TestUnsupportedLeavesAnExistingLinkAlive(t *testing.T) {
 	}
 	requests, err := r.Store.Requests(t.Context(), "", "1", 1)
 	r.must(err)
-	if requests[0].InDoubt || h.writes != 0 {
-		t.Errorf("got InDoubt = %t and %d writes, want false and 0", requests[0].InDoubt, h.writes)
+	if requests[0].WriteUnconfirmed || h.writes != 0 {
+		t.Errorf("got WriteUnconfirmed = %t and %d writes, want false and 0", requests[0].WriteUnconfirmed, h.writes)
 	}
 	r.traceSays(ann, "cannot be set safely: "+cause+", says …", "The link is alive")
 	h.onWrite = nil

@@ -28,16 +28,16 @@ type Request struct {
 	Language  string
 	CreatedAt time.Time
 
-	State      State
-	Stamp      string // empty until a token is minted
-	WrongCodes int
-	Claim      string
-	ClaimedAt  time.Time
-	Click      string // tells a repeat of the claiming submission
-	// InDoubt is set when a write failed in a way that does not rule out that it
+	State          State
+	Stamp          string // empty until a token is minted
+	WrongCodes     int
+	Claim          string
+	ClaimedAt      time.Time
+	IdempotencyKey string // tells a repeat of the claiming submission
+	// WriteUnconfirmed is set when a write failed in a way that does not rule out that it
 	// took place.
-	InDoubt bool
-	EndedAt time.Time
+	WriteUnconfirmed bool
+	EndedAt          time.Time
 
 	// ExpiresAt is that of its last token, and zero if it has none.
 	ExpiresAt time.Time
@@ -59,7 +59,7 @@ const requestColumns = `r.id, r.realm, r.purpose, r.account_id, r.email, r.langu
 
 func requestFields(r *Request) []any {
 	return []any{&r.ID, &r.Realm, &r.Purpose, &r.AccountID, &r.Email, &r.Language, millis{&r.CreatedAt},
-		&r.State, &r.Stamp, &r.WrongCodes, &r.Claim, millis{&r.ClaimedAt}, &r.Click, &r.InDoubt, millis{&r.EndedAt},
+		&r.State, &r.Stamp, &r.WrongCodes, &r.Claim, millis{&r.ClaimedAt}, &r.IdempotencyKey, &r.WriteUnconfirmed, millis{&r.EndedAt},
 		millis{&r.ExpiresAt}, &r.Outdated, &r.Sending}
 }
 
@@ -104,14 +104,14 @@ func (tx *Tx) CountWrongCode(ctx context.Context, id int64) (int, error) {
 func (tx *Tx) ClaimRequest(ctx context.Context, r Request) (bool, error) {
 	return tx.changed(ctx, `
 		UPDATE requests SET state = 'claimed', claim = $2, claimed_at = $3, click = $4
-		WHERE id = $1 AND state = 'open'`, r.ID, r.Claim, r.ClaimedAt, r.Click)
+		WHERE id = $1 AND state = 'open'`, r.ID, r.Claim, r.ClaimedAt, r.IdempotencyKey)
 }
 
-// ReleaseRequest undoes a claim, and sets InDoubt to that of r.
+// ReleaseRequest undoes a claim, and sets WriteUnconfirmed to that of r.
 func (tx *Tx) ReleaseRequest(ctx context.Context, r Request) (bool, error) {
 	return tx.changed(ctx, `
 		UPDATE requests SET state = CASE state WHEN 'claimed' THEN 'open' ELSE state END, click = '', in_doubt = $3
-		WHERE id = $1 AND claim = $2 AND state <> 'used'`, r.ID, r.Claim, r.InDoubt)
+		WHERE id = $1 AND claim = $2 AND state <> 'used'`, r.ID, r.Claim, r.WriteUnconfirmed)
 }
 
 // UseRequest marks a claim as having set the password, and revokes the

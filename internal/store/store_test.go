@@ -127,7 +127,7 @@ func TestAFailedChangeStoresNothingAndSpoilsNoOther(t *testing.T) {
 func TestEveryInboxEntryIsServedByExactlyOneNode(t *testing.T) {
 	eachEngine(t, func(t *testing.T, url string) {
 		db := open(t, url)
-		mine, theirs := db.Inbox(""), db.Inbox("")
+		mine, theirs := db.RequestQueue(""), db.RequestQueue("")
 		var group errgroup.Group
 		for i := range 3000 {
 			group.Go(func() error { return mine.Append(t.Context(), Entry{Address: fmt.Sprint(i), At: now.UnixMilli()}) })
@@ -136,7 +136,7 @@ func TestEveryInboxEntryIsServedByExactlyOneNode(t *testing.T) {
 		if waiting, err := theirs.Waiting(t.Context(), "7"); err != nil || len(waiting) != 1 {
 			t.Errorf("waiting: %v, %v", waiting, err)
 		}
-		if other, _, err := db.Inbox("staff").Due(t.Context(), now.Add(time.Hour)); err != nil || len(other) != 0 {
+		if other, _, err := db.RequestQueue("staff").Due(t.Context(), now.Add(time.Hour)); err != nil || len(other) != 0 {
 			t.Errorf("another realm sees %v, %v", other, err)
 		}
 

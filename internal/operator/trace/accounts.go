@@ -64,7 +64,7 @@ func aboutAddress(acct account.Account) string {
 
 // matched reports whether any account was found in this way.
 func (f facts) matched(match reset.Match) bool {
-	return slices.ContainsFunc(f.standings, func(s reset.Standing) bool { return s.Match == match })
+	return slices.ContainsFunc(f.standings, func(s reset.AccountStatus) bool { return s.Match == match })
 }
 
 // mailAddress returns an address at which one of the accounts gets mail, or "".

@@ -19,8 +19,8 @@ const handOver = "`sparekey link` makes a link to hand over another way."
 
 // advice goes from what blocks everything to what happened last.
 func (f facts) advice() string {
-	usable := func(s reset.Standing) bool { return !s.Account.Disabled && !s.Account.SSOOnly }
-	resettable := func(s reset.Standing) bool { return reset.CannotReset(s.Account) == nil }
+	usable := func(s reset.AccountStatus) bool { return !s.Account.Disabled && !s.Account.SSOOnly }
+	resettable := func(s reset.AccountStatus) bool { return reset.CannotReset(s.Account) == nil }
 	switch {
 	case f.sourceErr != nil:
 		return "Run `sparekey doctor`. Requests are kept for a day, and served once the account source answers."
@@ -147,7 +147,7 @@ func (f facts) after(e store.Event) string {
 	return "The link works and has been opened, by the person or by a mail scanner. The person has yet to submit a new password."
 }
 
-func (f facts) fateOf(requestID int64) reset.Fate {
+func (f facts) fateOf(requestID int64) reset.LinkStatus {
 	for _, s := range f.standings {
 		for _, r := range s.Requests {
 			if r.ID == requestID {
@@ -155,11 +155,11 @@ func (f facts) fateOf(requestID int64) reset.Fate {
 			}
 		}
 	}
-	return reset.Fate{}
+	return reset.LinkStatus{}
 }
 
 // lifetime is the link's own, since this command may not have the service's settings.
-func (f facts) lifetime(link reset.Fate) string {
+func (f facts) lifetime(link reset.LinkStatus) string {
 	from := link.CreatedAt
 	if i := slices.IndexFunc(f.events, func(e store.Event) bool { return e.RequestID == link.ID && e.Outcome == audit.Sent }); i >= 0 {
 		from = f.events[i].At
@@ -172,7 +172,7 @@ func (f facts) lifetime(link reset.Fate) string {
 }
 
 func (f facts) anyLive() bool {
-	return slices.ContainsFunc(f.standings, func(s reset.Standing) bool {
-		return slices.ContainsFunc(s.Requests, func(r reset.Fate) bool { return r.Outcome == audit.OK })
+	return slices.ContainsFunc(f.standings, func(s reset.AccountStatus) bool {
+		return slices.ContainsFunc(s.Requests, func(r reset.LinkStatus) bool { return r.Outcome == audit.OK })
 	})
 }

@@ -39,7 +39,7 @@ func (f *facts) readRecords(ctx context.Context) error {
 // readAddress reads in the order that work moves, so that none is missed in between.
 func (f *facts) readAddress(ctx context.Context, key string) (err error) {
 	db, realm := f.flow.DB, f.flow.Realm().Name
-	if f.waiting, err = db.Inbox(realm).Waiting(ctx, key); err != nil {
+	if f.waiting, err = db.RequestQueue(realm).Waiting(ctx, key); err != nil {
 		return err
 	}
 	if f.deliveries, err = db.DeliveriesTo(ctx, realm, key); err != nil {
@@ -50,11 +50,11 @@ func (f *facts) readAddress(ctx context.Context, key string) (err error) {
 }
 
 // readAccount adds an account's records, in the same order as readAddress.
-func (f *facts) readAccount(ctx context.Context, s reset.Standing) error {
+func (f *facts) readAccount(ctx context.Context, s reset.AccountStatus) error {
 	db, realm := f.flow.DB, f.flow.Realm().Name
 	// Until its look-up, a request is known only by its address.
 	if key := address.Key(reset.MailAddress(s.Account)); key != "" {
-		waiting, err := db.Inbox(realm).Waiting(ctx, key)
+		waiting, err := db.RequestQueue(realm).Waiting(ctx, key)
 		if err != nil {
 			return err
 		}

@@ -43,7 +43,7 @@ type facts struct {
 	flow       *reset.Flow
 	name       string // the address or user name
 	key        string // the name's address key, or "" if it is no address
-	standings  []reset.Standing
+	standings  []reset.AccountStatus
 	sourceErr  error
 	events     []store.Event // newest first
 	waiting    []store.Entry
@@ -58,7 +58,7 @@ func Tell(ctx context.Context, flow *reset.Flow, name string) (Story, error) {
 	}
 	f := facts{now: flow.Now(), flow: flow, key: address.Key(name)}
 	f.name = cmp.Or(f.key, strings.TrimSpace(name))
-	f.standings, f.sourceErr = flow.Standings(ctx, name)
+	f.standings, f.sourceErr = flow.AccountStatuses(ctx, name)
 	if err := f.readRecords(ctx); err != nil {
 		return Story{}, err
 	}
@@ -106,7 +106,7 @@ func (f facts) lines() []Line {
 }
 
 // fate tells what becomes of a link without any event to say so.
-func (f facts) fate(r reset.Fate) (Line, bool) {
+func (f facts) fate(r reset.LinkStatus) (Line, bool) {
 	link := fmt.Sprintf("Link %d ", r.ID)
 	switch at := r.EndedAt; {
 	case r.ExpiresAt.IsZero():

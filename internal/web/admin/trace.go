@@ -63,7 +63,7 @@ func (s *server) tell(r *http.Request, who subject) (view, error) {
 	slices.Reverse(story.Lines)
 	t := &traceView{Story: story, URL: s.traceURL(who.realm.Name, who.email)}
 	// If the source is down, the story says so, and no button would work.
-	if standings, err := who.realm.Flow.Standings(r.Context(), who.email); err == nil {
+	if standings, err := who.realm.Flow.AccountStatuses(r.Context(), who.email); err == nil {
 		t.CanCreate = len(standings) == 0 && who.realm.Users != nil
 		for _, standing := range standings {
 			t.offer(standing)
@@ -74,7 +74,7 @@ func (s *server) tell(r *http.Request, who subject) (view, error) {
 	return v, nil
 }
 
-func (t *traceView) offer(s reset.Standing) {
+func (t *traceView) offer(s reset.AccountStatus) {
 	resettable := reset.CannotReset(s.Account) == nil
 	if resettable && s.Match != reset.InUnusableAddress {
 		t.CanLink = true
@@ -85,7 +85,7 @@ func (t *traceView) offer(s reset.Standing) {
 	if resettable && s.Account.NoPassword {
 		t.CanInvite = true
 	}
-	t.CanRevoke = t.CanRevoke || s.Account.NoPassword && slices.ContainsFunc(s.Requests, func(r reset.Fate) bool {
+	t.CanRevoke = t.CanRevoke || s.Account.NoPassword && slices.ContainsFunc(s.Requests, func(r reset.LinkStatus) bool {
 		return reset.Purpose(r.Purpose) == reset.PurposeInvite && r.State == store.StateOpen
 	})
 }

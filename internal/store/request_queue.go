@@ -40,7 +40,7 @@ type Batch struct {
 }
 
 // Inbox holds one realm's entries.
-type Inbox struct {
+type RequestQueue struct {
 	db    *DB
 	realm string
 	node  string
@@ -57,7 +57,7 @@ type fillingBatch struct {
 }
 
 // Inbox returns the inbox of a realm. Share one among all callers.
-func (db *DB) Inbox(realm string) *Inbox {
+func (db *DB) RequestQueue(realm string) *Inbox {
 	inbox := &Inbox{db: db, realm: realm}
 	if db.postgres {
 		inbox.node = rand.Text()

@@ -39,7 +39,7 @@ type Batch struct {
 	Entries []Entry
 }
 
-// Inbox holds one realm's entries.
+// RequestQueue holds one realm's entries.
 type RequestQueue struct {
 	db    *DB
 	realm string
@@ -56,9 +56,9 @@ type fillingBatch struct {
 	stored  chan struct{}
 }
 
-// Inbox returns the inbox of a realm. Share one among all callers.
-func (db *DB) RequestQueue(realm string) *Inbox {
-	inbox := &Inbox{db: db, realm: realm}
+// RequestQueue returns the inbox of a realm. Share one among all callers.
+func (db *DB) RequestQueue(realm string) *RequestQueue {
+	inbox := &RequestQueue{db: db, realm: realm}
 	if db.postgres {
 		inbox.node = rand.Text()
 	}
@@ -67,7 +67,7 @@ func (db *DB) RequestQueue(realm string) *Inbox {
 
 // Append returns once the entry is durable. The first caller stores the entries
 // of all who arrive before its turn.
-func (in *Inbox) Append(ctx context.Context, entry Entry) error {
+func (in *RequestQueue) Append(ctx context.Context, entry Entry) error {
 	in.mu.Lock()
 	first := in.filling == nil || len(in.filling.entries) == maxBatch
 	if first {
@@ -95,7 +95,7 @@ func (in *Inbox) Append(ctx context.Context, entry Entry) error {
 }
 
 // Put stores entries that are to be served from due on; zero is at once.
-func (in *Inbox) Put(ctx context.Context, tx *Tx, entries []Entry, due time.Time) error {
+func (in *RequestQueue) Put(ctx context.Context, tx *Tx, entries []Entry, due time.Time) error {
 	text, err := json.Marshal(entries)
 	if err != nil {
 		return err
@@ -106,7 +106,7 @@ func (in *Inbox) Put(ctx context.Context, tx *Tx, entries []Entry, due time.Time
 
 // Due returns the next batches to serve, fresh ones before those that have
 // failed, and whether there may be more.
-func (in *Inbox) Due(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
+func (in *RequestQueue) Due(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
 	rows, err := many(ctx, in.db.Queries, batchFields, `
 		SELECT id, entries FROM inbox
 		WHERE realm = $1 AND due_at <= $2 AND (node = $3 OR created_at <= $4)
@@ -136,7 +136,7 @@ type storedBatch struct {
 func batchFields(b *storedBatch) []any { return []any{&b.id, &b.entries} }
 
 // Remove takes batches out, and returns the ids of those that were still there.
-func (in *Inbox) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]int64, error) {
+func (in *RequestQueue) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]int64, error) {
 	ids := make([]int64, len(batches))
 	for i, batch := range batches {
 		ids[i] = batch.ID
@@ -150,12 +150,12 @@ func (in *Inbox) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]int64, 
 }
 
 // Size returns the number of entries.
-func (in *Inbox) Size(ctx context.Context) (int64, error) {
+func (in *RequestQueue) Size(ctx context.Context) (int64, error) {
 	return value[int64](ctx, in.db.Queries, `SELECT CAST(coalesce(sum(size), 0) AS BIGINT) FROM inbox WHERE realm = $1`, in.realm)
 }
 
 // Waiting returns the entries for one address.
-func (in *Inbox) Waiting(ctx context.Context, address string) ([]Entry, error) {
+func (in *RequestQueue) Waiting(ctx context.Context, address string) ([]Entry, error) {
 	quoted, err := json.Marshal(address)
 	if err != nil {
 		return nil, err

@@ -95,11 +95,11 @@ func dovecotsDir(t *testing.T) string {
 	return folder
 }
 
-// dovecotHash has Dovecot's own tool hash a password. The result begins with {SCHEME}.
-func dovecotHash(t *testing.T, scheme, password string) string {
+// dovecotHash has Dovecot's own tool hash the first password. The result begins with {SCHEME}.
+func dovecotHash(t *testing.T, scheme string) string {
 	t.Helper()
 	// -O leaves the machine's own configuration unread.
-	command := exec.Command(testenv.Program(t, "doveadm"), "-O", "pw", "-s", scheme, "-p", password)
+	command := exec.Command(testenv.Program(t, "doveadm"), "-O", "pw", "-s", scheme, "-p", firstPassword)
 	return strings.TrimSpace(runProgram(t, command))
 }
 
@@ -117,9 +117,9 @@ func (d *dovecotServer) signIn(name, password string) bool {
 }
 
 // openConnection signs in, and returns a way to ask whether that connection still works.
-func (d *dovecotServer) openConnection(name, password string) (alive func() bool) {
+func (d *dovecotServer) openConnection(name string) (alive func() bool) {
 	d.t.Helper()
-	connection, signedIn := d.connect(name, password)
+	connection, signedIn := d.connect(name, firstPassword)
 	d.t.Cleanup(func() { connection.Close() })
 	if !signedIn {
 		d.t.Fatalf("%s signs in over IMAP: got false, want true", name)

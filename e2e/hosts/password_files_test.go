@@ -43,12 +43,12 @@ func TestDovecotOnPasswordFile(t *testing.T) {
 	const ann, bob = "ann@example.com", "bob@example.com"
 	server, path := startDovecotOnFile(t, "CRYPT",
 		"# Mailboxes",
-		ann+":"+dovecotHash(t, "SHA512-CRYPT", firstPassword)+"::::::userdb_quota_rule=*:storage=1G",
-		bob+":"+dovecotHash(t, "BLF-CRYPT", firstPassword),
+		ann+":"+dovecotHash(t, "SHA512-CRYPT")+"::::::userdb_quota_rule=*:storage=1G",
+		bob+":"+dovecotHash(t, "BLF-CRYPT"),
 	)
 	app := dovecotApplication(server, path, ann)
 	app.credentials = []credential{
-		{name: "an IMAP connection, with no after_reset", alive: server.openConnection(ann, firstPassword)},
+		{name: "an IMAP connection, with no after_reset", alive: server.openConnection(ann)},
 	}
 	proveReset(t, app)
 	if !server.signIn(bob, firstPassword) {
@@ -59,9 +59,9 @@ func TestDovecotOnPasswordFile(t *testing.T) {
 func TestDovecotKickEndsConnections(t *testing.T) {
 	t.Parallel()
 	const ann, bob = "ann@example.com", "bob@example.com"
-	hash := dovecotHash(t, "SHA512-CRYPT", firstPassword)
+	hash := dovecotHash(t, "SHA512-CRYPT")
 	server, path := startDovecotOnFile(t, "CRYPT", ann+":"+hash, bob+":"+hash)
-	annIsConnected, bobIsConnected := server.openConnection(ann, firstPassword), server.openConnection(bob, firstPassword)
+	annIsConnected, bobIsConnected := server.openConnection(ann), server.openConnection(bob)
 
 	app := dovecotApplication(server, path, ann)
 	kick, _ := json.Marshal(server.kickCommand()) // strings always encode
@@ -86,13 +86,13 @@ func TestDovecotReadsEveryNewHash(t *testing.T) {
 	for _, scheme := range []string{"BLF-CRYPT", "ARGON2ID", "SSHA512", "MD5-CRYPT"} {
 		name := strings.ToLower(scheme)
 		resettable = append(resettable, name)
-		lines = append(lines, name+":"+dovecotHash(t, scheme, firstPassword)+"\r")
+		lines = append(lines, name+":"+dovecotHash(t, scheme)+"\r")
 	}
 	lines = append(lines,
-		"bare:"+strings.TrimPrefix(dovecotHash(t, "SHA256", firstPassword), "{SHA256}"),
-		"challenge:"+dovecotHash(t, "CRAM-MD5", firstPassword),
-		"barred:"+dovecotHash(t, "SSHA", firstPassword)+"::::::nologin",
-		"Capital:"+dovecotHash(t, "SSHA", firstPassword),
+		"bare:"+strings.TrimPrefix(dovecotHash(t, "SHA256"), "{SHA256}"),
+		"challenge:"+dovecotHash(t, "CRAM-MD5"),
+		"barred:"+dovecotHash(t, "SSHA")+"::::::nologin",
+		"Capital:"+dovecotHash(t, "SSHA"),
 	)
 	server, path := startDovecotOnFile(t, "SHA256", lines...)
 	sparekey := install(t, dovecotApplication(server, path, "bare"))

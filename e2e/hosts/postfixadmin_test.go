@@ -125,7 +125,7 @@ func (p *postfixAdmin) application() application {
 		signIn:      p.signIn,
 		hasForm:     true,
 		credentials: []credential{
-			{name: "an open IMAP connection", alive: p.dovecot.openConnection(annsMailbox, firstPassword)},
+			{name: "an open IMAP connection", alive: p.dovecot.openConnection(annsMailbox)},
 			{name: "the session in PostfixAdmin", alive: func() bool { return p.isSignedIn(session) }},
 			{name: "PostfixAdmin's own reset link", endedByReset: true, alive: func() bool {
 				check := p.php(testdata(p.t, "postfixadmin/reset-code.php"), "check", annsMailbox, resetCode)

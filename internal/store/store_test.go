@@ -145,7 +145,7 @@ func TestEveryInboxEntryIsServedByExactlyOneNode(t *testing.T) {
 			batches, again, err := theirs.Due(t.Context(), now.Add(takeOverAfter))
 			must(t, err)
 			before := served
-			for _, node := range []*Inbox{mine, theirs} {
+			for _, node := range []*RequestQueue{mine, theirs} {
 				must(t, db.Write(t.Context(), func(ctx context.Context, tx *Tx) error {
 					removed, err := node.Remove(ctx, tx, batches)
 					for _, batch := range batches {

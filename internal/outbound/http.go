@@ -44,8 +44,9 @@ func NewClient(timeout time.Duration, secure *tls.Config) *Client {
 
 // Answer is an HTTP response that has been read.
 type Answer struct {
-	Code int
-	Body []byte
+	Code   int
+	Header http.Header
+	Body   []byte
 	// Incomplete says why Body is not all of it, if so.
 	Incomplete error
 	RetryAfter time.Duration
@@ -73,7 +74,13 @@ func (c *Client) Do(request *http.Request) (Answer, error) {
 	if len(body) > maxBody {
 		err = ErrTooLong
 	}
-	return Answer{response.StatusCode, body, err, retryAfter(response.Header.Get("Retry-After"))}, nil
+	return Answer{
+		Code:       response.StatusCode,
+		Header:     response.Header,
+		Body:       body,
+		Incomplete: err,
+		RetryAfter: retryAfter(response.Header.Get("Retry-After")),
+	}, nil
 }
 
 // Close ends the idle connections.

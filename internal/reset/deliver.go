@@ -101,7 +101,7 @@ func stillWanted(r store.Request) error {
 // prepare writes the mail. The token is minted only now, so that none waits in
 // a queue and a late mail has its whole life.
 func (f *Flow) prepare(ctx context.Context, a *attempt) (message mail.Message, err error) {
-	l := compose.Letter{
+	l := compose.Data{
 		Kind: compose.Kind(a.Kind), Language: a.Language, To: mail.Address{Name: a.Name, Email: a.Email}, Username: a.Username,
 		At: a.CreatedAt, Reason: a.Reason,
 		ForgotURL: f.realm.BaseURL + "/forgot-password", LoginURL: f.loginURL(),
@@ -123,7 +123,7 @@ func (f *Flow) prepare(ctx context.Context, a *attempt) (message mail.Message, e
 	if err != nil {
 		return message, err
 	}
-	message, err = f.realm.Letters.Write(l)
+	message, err = f.realm.Letters.Compose(l)
 	message.ID, message.Date, message.From, message.ReplyTo = rand.Text(), f.Now(), f.From, f.ReplyTo
 	return message, err
 }

@@ -54,7 +54,7 @@ type Realm struct {
 	// BaseURL is where its pages are, with no trailing slash.
 	BaseURL string
 	Source  account.Source
-	Letters *compose.Writer
+	Letters *compose.Composer
 	Policy  password.Policy
 	Webhook *webhook.Sender // nil for none
 	// AfterReset is nil unless accounts.after_reset is set.

@@ -33,8 +33,8 @@ var kinds = []Kind{Reset, Invite, Forced, SSO, Unsupported, Changed, Handover, C
 
 func (k Kind) hasLink() bool { return k == Reset || k == Invite || k == Forced }
 
-// Letter is the facts of one mail.
-type Letter struct {
+// Data is the facts of one mail.
+type Data struct {
 	Kind     Kind
 	Language string // "" for the realm's own
 	To       mail.Address
@@ -49,21 +49,21 @@ type Letter struct {
 	ForgotURL, LoginURL string
 }
 
-// Writer is safe for concurrent use.
-type Writer struct {
+// Composer is safe for concurrent use.
+type Composer struct {
 	theme *theme.Theme
 }
 
 // New returns a writer in a realm's look and wording.
-func New(t *theme.Theme) (*Writer, error) {
+func New(t *theme.Theme) (*Composer, error) {
 	if t == nil {
 		return nil, errors.New("letter: a theme is required")
 	}
-	return &Writer{t}, nil
+	return &Composer{t}, nil
 }
 
-// Write fills a message's To, Subject, Text, HTML, Link and Code.
-func (w *Writer) Write(l Letter) (mail.Message, error) {
+// Compose fills a message's To, Subject, Text, HTML, Link and Code.
+func (w *Composer) Compose(l Data) (mail.Message, error) {
 	if !slices.Contains(kinds, l.Kind) {
 		return mail.Message{}, fmt.Errorf("letter: unknown kind %q", l.Kind)
 	}
@@ -83,7 +83,7 @@ func (w *Writer) Write(l Letter) (mail.Message, error) {
 	return m, nil
 }
 
-func (w *Writer) word(l Letter) *theme.Mail {
+func (w *Composer) word(l Data) *theme.Mail {
 	v := w.theme.Voice(l.Language)
 	v.Name, v.Email, v.Username = oneLine(l.To.Name), l.To.Email, oneLine(l.Username)
 	v.Time = v.Texts.Time(l.At)

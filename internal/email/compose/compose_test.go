@@ -14,7 +14,7 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-func writer(t testing.TB) *compose.Writer {
+func writer(t testing.TB) *compose.Composer {
 	t.Helper()
 	th, err := theme.Load(config.Realm{AppName: "Tom & Co", Theme: config.Theme{Support: "help@example.com"}})
 	if err != nil {
@@ -27,16 +27,16 @@ func writer(t testing.TB) *compose.Writer {
 	return w
 }
 
-func write(t testing.TB, w *compose.Writer, l compose.Letter) mail.Message {
+func write(t testing.TB, w *compose.Composer, l compose.Data) mail.Message {
 	t.Helper()
-	m, err := w.Write(l)
+	m, err := w.Compose(l)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return m
 }
 
-func resetLetter() compose.Letter { return compose.Samples()[0] }
+func resetLetter() compose.Data { return compose.Samples()[0] }
 
 func TestEveryMailIsWholeInEveryLanguage(t *testing.T) {
 	w := writer(t)
@@ -113,8 +113,8 @@ func TestLinkIntoAnAppKeepsItsScheme(t *testing.T) {
 }
 
 func TestLetterThatMakesNoSenseIsRefused(t *testing.T) {
-	for _, l := range []compose.Letter{{Kind: "postcard"}, {Kind: compose.Reset}} {
-		if _, err := writer(t).Write(l); err == nil {
+	for _, l := range []compose.Data{{Kind: "postcard"}, {Kind: compose.Reset}} {
+		if _, err := writer(t).Compose(l); err == nil {
 			t.Errorf("%+v was written", l)
 		}
 	}

@@ -8,12 +8,12 @@ import (
 )
 
 // Samples returns one letter of each kind, for previews. Its links lead nowhere.
-func Samples() []Letter {
+func Samples() []Data {
 	const site = "https://account.example.com"
 	query := "?token=" + strings.Repeat("0123456789abcdef", 4)
-	samples := make([]Letter, len(kinds))
+	samples := make([]Data, len(kinds))
 	for i, kind := range kinds {
-		l := Letter{
+		l := Data{
 			Kind:      kind,
 			To:        mail.Address{Name: "Ann", Email: "ann@example.com"},
 			At:        time.Date(2026, time.March, 14, 9, 26, 0, 0, time.UTC),

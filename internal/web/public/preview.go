@@ -19,7 +19,7 @@ var previewSource string
 
 type previews struct {
 	site   *site
-	writer *compose.Writer
+	writer *compose.Composer
 	index  *template.Template
 }
 
@@ -64,9 +64,9 @@ func (p *previews) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	p.showIndex(v)
 }
 
-func (p *previews) showMail(v *visit, sample compose.Letter, asText bool) {
+func (p *previews) showMail(v *visit, sample compose.Data, asText bool) {
 	sample.Language = v.language
-	switch m, err := p.writer.Write(sample); {
+	switch m, err := p.writer.Compose(sample); {
 	case err != nil:
 		http.Error(v.w, err.Error(), http.StatusInternalServerError)
 	case asText:
@@ -84,7 +84,7 @@ func (p *previews) showIndex(v *visit) {
 		Language  string
 		Languages []string
 		Pages     []pageSample
-		Letters   []compose.Letter
+		Letters   []compose.Data
 	}{v.urls(), v.voice().Lang(), v.Theme.Catalog().Languages(), pageSamples(), compose.Samples()})
 	if err != nil {
 		http.Error(v.w, err.Error(), http.StatusInternalServerError)

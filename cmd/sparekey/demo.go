@@ -7,6 +7,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/internal/web/admin"
 	"github.com/sparekey/sparekey/internal/web/demo"
 )
@@ -33,7 +34,7 @@ func (c *demoCommand) Run(ctx context.Context, g *globals) error {
 		if c.Listen != "" {
 			s.Listen, s.PublicURL = c.Listen, ""
 		}
-		if host, _, err := net.SplitHostPort(s.Listen); err == nil && !config.Loopback(host) {
+		if host, _, err := net.SplitHostPort(s.Listen); err == nil && !loopback.IsForBrowsers(host) {
 			exposed = s.Listen
 		}
 		if c.Policy != nil {

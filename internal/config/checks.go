@@ -19,6 +19,13 @@ func Scheme(text string) string {
 	return strings.ToLower(scheme)
 }
 
+// WebOrigin returns a URL's origin as browsers write it in the Origin header: in
+// lower case, and without the scheme's default port.
+func WebOrigin(u *url.URL) string {
+	defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
+	return u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)
+}
+
 func webURL(text string) (*url.URL, bool) {
 	parsed, err := url.Parse(text)
 	return parsed, err == nil && (parsed.Scheme == "http" || parsed.Scheme == "https") && parsed.Hostname() != ""

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/internal/limit"
 )
 
@@ -56,20 +57,11 @@ func (s Settings) Prefix() string {
 	return strings.TrimRight(public.Path, "/")
 }
 
-// Loopback reports whether a host name or address means this machine alone.
-func Loopback(host string) bool {
-	if addr, err := netip.ParseAddr(host); err == nil {
-		return addr.IsLoopback()
-	}
-	host = strings.ToLower(host)
-	return host == "localhost" || strings.HasSuffix(host, ".localhost")
-}
-
 func (s *Settings) finishPublicURL(p *problems) {
 	const hint = `use the address that people open, such as "https://example.com/auth"`
 	if s.PublicURL == "" {
 		host, port, _ := net.SplitHostPort(s.Listen)
-		if !Loopback(host) {
+		if !loopback.IsForBrowsers(host) {
 			p.add("public_url", hint, "is not set, and links are never built from the Host header")
 			return
 		}
@@ -118,7 +110,7 @@ func (s *Settings) finishMail(p *problems) {
 	const hint = `use "smtp://host:587", "smtps://host:465" or "resend://"; "log:" only prints the links`
 	public, known := webURL(s.PublicURL)
 	if s.Mail.URL == "" && known {
-		if Loopback(public.Hostname()) {
+		if loopback.IsForBrowsers(public.Hostname()) {
 			s.Mail.URL = "log:"
 		} else {
 			p.add("mail.url", hint, "is not set, so nobody would get a link")
@@ -149,9 +141,7 @@ func (s *Settings) finishOrigins(p *problems) {
 			p.add("cors_origins", `name each one in full and without a path, such as "https://app.example.com"`, "holds %q, which is not an origin", text)
 			continue
 		}
-		// Browsers leave the default port out of the Origin header.
-		usualPort := map[string]string{"http": ":80", "https": ":443"}[origin.Scheme]
-		s.CORSOrigins[i] = strings.TrimSuffix(origin.String(), usualPort)
+		s.CORSOrigins[i] = WebOrigin(origin)
 	}
 }
 

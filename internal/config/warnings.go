@@ -4,6 +4,8 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+
+	"github.com/sparekey/sparekey/internal/config/loopback"
 )
 
 // Warnings lists what is allowed but most likely a mistake, each with its fix.
@@ -23,10 +25,10 @@ func (s Settings) Doubts() []*Error {
 		return nil
 	}
 	var p problems
-	remote := !Loopback(public.Hostname())
+	remote := !loopback.IsForBrowsers(public.Hostname())
 	host, _, _ := net.SplitHostPort(s.Listen)
 	// Sparekey speaks no TLS, so an https address always means a proxy.
-	if proxied := public.Scheme == "https" || remote && Loopback(host); proxied && len(s.TrustedProxies) == 0 {
+	if proxied := public.Scheme == "https" || remote && loopback.IsForBrowsers(host); proxied && len(s.TrustedProxies) == 0 {
 		p.add("trusted_proxies", `list the proxy's address, such as ["127.0.0.1/32"]`,
 			"is empty though public_url suggests a proxy, so all visitors will share one rate limit")
 	}

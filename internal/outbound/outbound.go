@@ -3,7 +3,6 @@
 package outbound
 
 import (
-	"net/netip"
 	"strings"
 	"time"
 	"unicode"
@@ -44,10 +43,4 @@ func OneLine(text string, limit int) string {
 		line = append(line[:limit-1], '…')
 	}
 	return string(line)
-}
-
-// IsLoopback reports whether a URL's host, without its port, is this machine.
-func IsLoopback(host string) bool {
-	ip, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
 }

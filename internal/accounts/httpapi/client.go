@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 
@@ -39,7 +40,7 @@ func newClient(settings config.Accounts) (client, error) {
 	switch {
 	case err != nil || base.Hostname() == "" || base.Scheme != "https" && base.Scheme != "http":
 		return client{}, errors.New("accounts.url: not an HTTP address; write one such as https://app.example.com/sparekey")
-	case base.Scheme == "http" && !outbound.IsLoopback(base.Hostname()):
+	case base.Scheme == "http" && !loopback.Is(base.Hostname()):
 		return client{}, errors.New("accounts.url: http:// would send passwords in the clear, so it is for loopback only; use https://, with accounts.ca_file for a private certificate")
 	case base.User != nil || base.RawQuery != "" || base.Fragment != "":
 		return client{}, errors.New("accounts.url: has a user name, query or fragment; remove it, and put the secret in accounts.token")

@@ -17,6 +17,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 
@@ -43,7 +44,7 @@ func New(apiKey, endpoint string) (*Client, error) {
 		return nil, errors.New("mail.api_key is not set: create a key with sending access at https://resend.com/api-keys")
 	case strings.ContainsFunc(apiKey, func(r rune) bool { return r <= ' ' || r >= unicode.MaxASCII }):
 		return nil, errors.New("mail.api_key holds a space or another character that no key has: copy the key again")
-	case err != nil || u.Host == "" || u.RawQuery != "" || u.Scheme != "https" && (u.Scheme != "http" || !outbound.IsLoopback(u.Hostname())):
+	case err != nil || u.Host == "" || u.RawQuery != "" || u.Scheme != "https" && (u.Scheme != "http" || !loopback.Is(u.Hostname())):
 		return nil, errors.New("the endpoint in mail.url must be an https:// URL without a query, or an http:// one on loopback")
 	}
 	base := strings.TrimSuffix(strings.TrimSuffix(u.String(), "/"), "/emails")

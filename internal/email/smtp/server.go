@@ -16,7 +16,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/sparekey/sparekey/internal/outbound"
+	"github.com/sparekey/sparekey/internal/config/loopback"
 )
 
 const (
@@ -72,7 +72,7 @@ func Parse(rawURL, username, password string) (*Server, error) {
 		password:     password,
 		stageTimeout: stepTimeout,
 	}
-	if outbound.IsLoopback(s.host) {
+	if loopback.Is(s.host) {
 		s.Connections, s.security = loopbackConnections, startTLSIfOffered
 	}
 	if u.Scheme == "smtps" {
@@ -146,7 +146,7 @@ func (s *Server) requireTLS() {
 }
 
 // Exposed reports whether mail crosses a network unencrypted.
-func (s *Server) Exposed() bool { return s.security == noTLS && !outbound.IsLoopback(s.host) }
+func (s *Server) Exposed() bool { return s.security == noTLS && !loopback.Is(s.host) }
 
 // heloName is a full host name or else an address literal, since strict
 // servers refuse "localhost" and a container's bare name.

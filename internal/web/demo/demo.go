@@ -14,6 +14,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/mail"
 )
 
@@ -41,10 +42,10 @@ func (d *Demo) Sender() mail.Sender { return &d.mailbox }
 func (d *Demo) Confine(s *config.Settings) {
 	s.Database, s.Secret = "sqlite:"+filepath.Join(d.folder, "demo.db"), ""
 	s.Mail = config.Mail{URL: "log:", From: s.Mail.From, ReplyTo: s.Mail.ReplyTo}
-	if public, err := url.Parse(s.PublicURL); err == nil && !config.Loopback(public.Hostname()) {
+	if public, err := url.Parse(s.PublicURL); err == nil && !loopback.IsForBrowsers(public.Hostname()) {
 		s.PublicURL = ""
 	}
-	if host, _, _ := net.SplitHostPort(s.Admin.Listen); !config.Loopback(host) {
+	if host, _, _ := net.SplitHostPort(s.Admin.Listen); !loopback.IsForBrowsers(host) {
 		s.Admin.Listen = "127.0.0.1:0"
 	}
 	s.Admin.Token = cmp.Or(s.Admin.Token, d.AdminToken)

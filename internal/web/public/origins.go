@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/sparekey/sparekey/internal/config"
 )
 
 // origins decides which other sites may post here, read replies, and be led to.
@@ -17,7 +19,7 @@ type origins struct {
 }
 
 func newOrigins(public *url.URL, listed []string) (*origins, error) {
-	o := &origins{own: originOf(public), listed: listed, protection: http.NewCrossOriginProtection()}
+	o := &origins{own: config.WebOrigin(public), listed: listed, protection: http.NewCrossOriginProtection()}
 	// Our own is named too, as a proxy may pass on another Host.
 	for _, origin := range append([]string{o.own}, listed...) {
 		if err := o.protection.AddTrustedOrigin(origin); err != nil {
@@ -25,12 +27,6 @@ func newOrigins(public *url.URL, listed []string) (*origins, error) {
 		}
 	}
 	return o, nil
-}
-
-// originOf spells an origin as browsers do.
-func originOf(u *url.URL) string {
-	usualPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
-	return u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), usualPort)
 }
 
 // share lets a listed origin read the reply, and reports whether this is one.
@@ -75,7 +71,7 @@ func (o *origins) pagePolicy(login *url.URL) string {
 		if unnameable || login.Scheme != "http" && login.Scheme != "https" {
 			targets = append(targets, login.Scheme+":")
 		} else {
-			targets = append(targets, originOf(login))
+			targets = append(targets, config.WebOrigin(login))
 		}
 	}
 	return "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self' data:; font-src 'self' data:; " +
@@ -93,7 +89,7 @@ func (o *origins) safeNext(next string) string {
 		return ""
 	}
 	isPath := strings.HasPrefix(next, "/") && !strings.HasPrefix(next, "//")
-	if origin := originOf(target); isPath || origin == o.own || slices.Contains(o.listed, origin) {
+	if origin := config.WebOrigin(target); isPath || origin == o.own || slices.Contains(o.listed, origin) {
 		return next
 	}
 	return ""

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 // Rule allows Count hits in any span of Window.
@@ -28,7 +30,9 @@ func Parse(text string) (Rules, error) {
 		n, countErr := strconv.Atoi(strings.TrimSpace(count))
 		d, windowErr := time.ParseDuration(strings.ToLower(strings.TrimSpace(window)))
 		if countErr != nil || windowErr != nil || n < 1 || d <= 0 {
-			return nil, fmt.Errorf(`%q is not a limit; write count/duration, such as "5/1m,60/1h", or "off"`, strings.TrimSpace(part))
+			return nil, hint.New(
+				fmt.Sprintf("%q is not a limit", strings.TrimSpace(part)),
+				`write count/duration, such as "5/1m,60/1h", or "off"`)
 		}
 		rules = append(rules, Rule{n, d})
 	}

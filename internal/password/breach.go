@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 
@@ -47,13 +48,13 @@ func (b *BreachList) Contains(ctx context.Context, password string) (bool, error
 	lines := strings.Fields(strings.TrimPrefix(reply, "\ufeff"))
 	// Every range has entries, so an empty one comes from some other server.
 	if len(lines) == 0 {
-		return false, errors.New("password.breach_api: the reply is empty; check the URL")
+		return false, hint.New("password.breach_api: the reply is empty", "check the URL")
 	}
 	for _, line := range lines {
 		candidate, times, _ := strings.Cut(line, ":")
 		count, err := strconv.ParseUint(times, 10, 64)
 		if err != nil || len(candidate) != len(suffix) {
-			return false, errors.New("password.breach_api: the reply is not a list of hashes; check the URL")
+			return false, hint.New("password.breach_api: the reply is not a list of hashes", "check the URL")
 		}
 		// Padding has a count of zero.
 		if count > 0 && strings.EqualFold(candidate, suffix) {

@@ -31,7 +31,9 @@ func NewHasher(settings config.Password) (*Hasher, error) {
 			return newHasher(f, settings)
 		}
 	}
-	return nil, fmt.Errorf("password.hash: %q is not a format; use one of %s", name, strings.Join(Formats(), ", "))
+	return nil, wrongValue("password.hash",
+		fmt.Sprintf("%q is not a format", name),
+		"use one of "+strings.Join(Formats(), ", "))
 }
 
 // NewSingleColumnHasher is [NewHasher] for accounts that have room for nothing but

@@ -134,17 +134,22 @@ func TestOurOwnSignInReadsEveryByte(t *testing.T) {
 	}
 }
 
-func TestAWrongSettingIsNamedWithItsFix(t *testing.T) {
-	for want, settings := range map[string]config.Password{
-		`password.hash: "md5" is not a format; use one of argon2id, bcrypt, django`: {Hash: "md5"},
-		"password.pepper: django uses no pepper":                                    {Hash: "django", Pepper: "hunter2"},
-		"password.pepper: bcrypt reads only 72 bytes":                               {Hash: "bcrypt", Pepper: strings.Repeat("hunter2", 9)},
-		"password.bcrypt_cost: 31 is out of range; use 4 to 16":                     {BcryptCost: 31},
-		"password.argon2_memory_kib: 16 is out of range; use 32 to":                 {Argon2Memory: 16, Argon2Threads: 4},
-		"password.argon2_time: -1":                                                  {Argon2Time: -1},
+func TestWrongSettingIsNamedWithItsFix(t *testing.T) {
+	for _, tc := range []struct {
+		settings  config.Password
+		key, want string
+	}{
+		{config.Password{Hash: "md5"}, "hash", `"md5" is not a format; use one of argon2id, bcrypt, django`},
+		{config.Password{Hash: "django", Pepper: "hunter2"}, "pepper", "django uses no pepper"},
+		{config.Password{Hash: "bcrypt", Pepper: strings.Repeat("hunter2", 9)}, "pepper", "bcrypt reads only 72 bytes"},
+		{config.Password{BcryptCost: 31}, "bcrypt_cost", "31 is out of range; use 4 to 16"},
+		{config.Password{Argon2Memory: 16, Argon2Threads: 4}, "argon2_memory_kib", "16 is out of range; use 32 to"},
+		{config.Password{Argon2Time: -1}, "argon2_time", "-1"},
 	} {
-		if _, err := password.NewHasher(settings); err == nil || !strings.HasPrefix(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("err = %v, want %s", err, want)
+		_, err := password.NewHasher(tc.settings)
+		wantSettingError(t, err, "password."+tc.key, "is wrong: "+tc.want)
+		if err != nil && strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got the pepper in the error %q, want it left out", err)
 		}
 	}
 }

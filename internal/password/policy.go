@@ -10,7 +10,6 @@
 package password
 
 import (
-	"errors"
 	"regexp"
 	"sync"
 	"unicode/utf8"
@@ -48,13 +47,14 @@ const (
 
 // ParsePolicy reads the setting password.policy. Empty means [Standard].
 func ParsePolicy(name string) (Policy, error) {
-	switch policy := Policy(name); policy {
+	policy := Policy(name)
+	switch policy {
 	case "":
 		return Standard, nil
 	case Standard, Classic, NIST:
 		return policy, nil
 	}
-	return "", errors.New(`password.policy: "` + name + `" is not a policy; use standard, classic or nist`)
+	return "", wrongValue("password.policy", `"`+name+`" is not a policy`, "use standard, classic or nist")
 }
 
 // MinLength is counted in code points.

@@ -76,8 +76,7 @@ func TestOnlyClassicRefusesTheCurrentPassword(t *testing.T) {
 	}
 }
 
-func TestAnUnknownPolicyNamesTheChoices(t *testing.T) {
-	if _, err := password.ParsePolicy("strict"); err == nil || !strings.Contains(err.Error(), "standard, classic or nist") {
-		t.Errorf("err = %v", err)
-	}
+func TestUnknownPolicyNamesTheChoices(t *testing.T) {
+	_, err := password.ParsePolicy("strict")
+	wantSettingError(t, err, "password.policy", "standard, classic or nist")
 }

@@ -12,15 +12,22 @@ import (
 // is enough for every policy.
 const minBcryptRoom = 16
 
+// wrongValue reports that a setting has a value which cannot be used.
+func wrongValue(key, problem, hint string) error {
+	return &config.Error{Key: key, Problem: "is wrong: " + problem, Hint: hint}
+}
+
 func checkPepper(f format, pepper string) error {
 	if pepper != "" && f.pepper == noPepper {
-		return fmt.Errorf("password.pepper: %s uses no pepper, so its sign-in would refuse every new password; "+
-			"remove the setting", f.name)
+		return wrongValue("password.pepper",
+			f.name+" uses no pepper, so its sign-in would refuse every new password",
+			"remove the setting")
 	}
 	const maxBcryptPepper = bcryptMaxBytes - minBcryptRoom
 	if f.name == "bcrypt" && len(pepper) > maxBcryptPepper {
-		return fmt.Errorf("password.pepper: bcrypt reads only %d bytes of password and pepper together; "+
-			"use a pepper of at most %d bytes, or password.hash = \"argon2id\"", bcryptMaxBytes, maxBcryptPepper)
+		return wrongValue("password.pepper",
+			fmt.Sprintf("bcrypt reads only %d bytes of password and pepper together", bcryptMaxBytes),
+			fmt.Sprintf(`use a pepper of at most %d bytes, or password.hash = "argon2id"`, maxBcryptPepper))
 	}
 	return nil
 }
@@ -54,8 +61,9 @@ func checkCosts(settings config.Password) error {
 			continue
 		}
 		if r.value < r.low || r.value > r.high {
-			return fmt.Errorf("password.%s: %d is out of range; use %d to %d, or remove the setting for the default",
-				r.key, r.value, r.low, r.high)
+			return wrongValue("password."+r.key,
+				fmt.Sprintf("%d is out of range", r.value),
+				fmt.Sprintf("use %d to %d, or remove the setting for the default", r.low, r.high))
 		}
 	}
 	return nil

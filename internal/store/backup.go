@@ -7,9 +7,6 @@ import (
 	"path/filepath"
 )
 
-// ErrNotSQLite means that the operation is for SQLite only.
-var ErrNotSQLite = errors.New("the database is PostgreSQL")
-
 // Backup writes a consistent copy to a new file, holding up no write.
 func (db *DB) Backup(ctx context.Context, path string) error {
 	if db.postgres {

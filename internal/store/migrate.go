@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"embed"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -22,13 +21,6 @@ var migrationFiles embed.FS
 const Version = 1
 
 const versionTable = "sparekey_version"
-
-var (
-	ErrNewer   = errors.New("the database was written by a newer release of sparekey and has been left as it is; run that release, or restore a backup from before the upgrade")
-	ErrOlder   = errors.New("the database is from an older release; start `sparekey serve` once to upgrade it")
-	ErrForeign = errors.New("the database belongs to another application; give sparekey an empty database or schema of its own, and name the application's in accounts.url")
-	ErrMoved   = errors.New("the database has been moved to PostgreSQL; set database to the new URL")
-)
 
 // Info describes a database.
 type Info struct {

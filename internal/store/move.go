@@ -3,21 +3,16 @@ package store
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 	"strings"
 
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 // movedTables is in an order that satisfies the foreign keys.
 var movedTables = []string{"meta", "users", "sessions", "recovery_codes", "totp_steps",
 	"inbox", "requests", "tokens", "outbox", "events", "guesses", "hits", "forced"}
-
-var (
-	ErrInUse    = errors.New("the SQLite database is in use; stop sparekey serve first")
-	ErrNotEmpty = errors.New("the PostgreSQL database has been used by sparekey already; create an empty one")
-)
 
 // Moved is the number of rows copied from one table.
 type Moved struct {
@@ -46,7 +41,7 @@ func (db *DB) MoveFrom(ctx context.Context, path string) (moved []Moved, err err
 		return from.SetMeta(ctx, metaMoved, "postgres")
 	})
 	if err != nil && !locked {
-		return nil, fmt.Errorf("%w (%w)", ErrInUse, err)
+		return nil, hint.New("the SQLite database is in use", fmt.Sprintf("stop sparekey serve first (%v)", err))
 	}
 	return moved, err
 }
@@ -56,7 +51,7 @@ func (db *DB) copyAll(ctx context.Context, from Queries, target *sql.Tx) (moved 
 	if used, err := value[bool](ctx, to, `SELECT EXISTS (SELECT 1 FROM meta)`); err != nil {
 		return nil, err
 	} else if used {
-		return nil, ErrNotEmpty
+		return nil, errNotEmpty
 	}
 	for _, table := range movedTables {
 		rows, err := copyTable(ctx, from, to, table)

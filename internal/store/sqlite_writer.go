@@ -3,13 +3,10 @@ package store
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"sync"
 )
 
 const maxSharedChanges = 128
-
-var errClosed = errors.New("the database is closed")
 
 // sqliteWriter lets the changes that arrive together share one commit, since
 // its wait for the disk is most of what a change costs. A savepoint keeps each

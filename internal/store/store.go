@@ -32,13 +32,6 @@ const (
 	abandonedAfter = postgresPatience + 5*time.Second
 )
 
-var (
-	// ErrNotFound means that there is no such row.
-	ErrNotFound = errors.New("not found")
-	// ErrBadURL means that the database setting names no database.
-	ErrBadURL = errors.New("not a database URL; write sqlite:FILE or postgres://USER@HOST/NAME")
-)
-
 // DB is an open database.
 type DB struct {
 	Queries
@@ -97,7 +90,7 @@ func connect(databaseURL string, create bool) (*DB, error) {
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w; its folder must exist, and this user must be able to write there", err)
+		return nil, withAdvice(err, "its folder must exist, and this user must be able to write there")
 	}
 	db := &DB{Path: path}
 	// A large database has more pages to change for each mail, so the writer gets

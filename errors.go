@@ -7,7 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/internal/web/public"
 )
 
@@ -22,11 +24,11 @@ var (
 
 // Refusals that leave the link usable. Test for these with errors.Is.
 var (
-	ErrTOTPRequired = reset.ErrFactorRequired
-	ErrTOTPInvalid  = reset.ErrFactorInvalid
+	ErrTOTPRequired = mfa.ErrFactorRequired
+	ErrTOTPInvalid  = mfa.ErrFactorInvalid
 	ErrValidation   = errors.New("sparekey: invalid input")  // see ValidationError
 	ErrRateLimited  = errors.New("sparekey: too many tries") // see RateLimitError
-	ErrUnavailable  = reset.ErrUnavailable                   // its text is for the log, not the visitor
+	ErrUnavailable  = visitor.ErrUnavailable                 // its text is for the log, not the visitor
 )
 
 // ErrAccountUnsupported means that the account source cannot safely set this
@@ -63,14 +65,14 @@ func (e *RateLimitError) Error() string {
 // Unwrap returns ErrRateLimited.
 func (e *RateLimitError) Unwrap() error { return ErrRateLimited }
 
-func (s *Service) public(err error, client reset.Client) error {
+func (s *Service) public(err error, client visitor.Client) error {
 	if err == nil {
 		return nil
 	}
 	if fields := public.WordFields(s.realm.Theme.Voice(client.Language), err); fields != nil {
 		return &ValidationError{fields}
 	}
-	if limited, ok := errors.AsType[*reset.LimitError](err); ok {
+	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
 		return &RateLimitError{limited.RetryAfter}
 	}
 	return err

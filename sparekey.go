@@ -17,7 +17,9 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // Service is the reset flow. It is safe for concurrent use.
@@ -103,12 +105,12 @@ func (s *Service) Complete(ctx context.Context, submission Submission, from Visi
 	client := s.client(from)
 	acct, err := s.realm.Flow.Complete(ctx, reset.Submission{
 		Key:      reset.Key{Token: submission.Token, Email: submission.Email, Code: submission.Code},
-		Factor:   reset.Factor{TOTPCode: submission.TOTPCode},
+		Factor:   mfa.Factor{TOTPCode: submission.TOTPCode},
 		Password: submission.Password,
 	}, client)
 	return acct.ID, s.public(err, client)
 }
 
-func (s *Service) client(from Visitor) reset.Client {
-	return reset.Client{IP: from.IP, UserAgent: from.UserAgent, Language: s.realm.Theme.Catalog().Match(from.Language)}
+func (s *Service) client(from Visitor) visitor.Client {
+	return visitor.Client{IP: from.IP, UserAgent: from.UserAgent, Language: s.realm.Theme.Catalog().Match(from.Language)}
 }

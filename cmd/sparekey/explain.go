@@ -11,6 +11,7 @@ import (
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/selfservice"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // email is an argument that is checked before anything is opened or asked.
@@ -53,7 +54,7 @@ func explainFor(err error, name string) error {
 	if errors.Is(err, builtin.ErrBadName) {
 		return misuse(err.Error(), "correct --name")
 	}
-	if invalid, ok := errors.AsType[*reset.InvalidError](reset.Refused(err)); ok {
+	if invalid, ok := errors.AsType[*visitor.InvalidError](visitor.Refused(err)); ok {
 		var reasons []string
 		for _, problem := range invalid.Problems {
 			reasons = append(reasons, passwordFault(problem))
@@ -63,9 +64,9 @@ func explainFor(err error, name string) error {
 	return err
 }
 
-func passwordFault(p reset.Problem) string {
+func passwordFault(p visitor.Problem) string {
 	switch p.Fault {
-	case reset.FaultRule:
+	case visitor.FaultRule:
 		return map[password.Rule]string{
 			password.RuleLength:   fmt.Sprintf("it needs at least %d characters", p.Count),
 			password.RuleUpper:    "it needs an upper-case letter",
@@ -76,15 +77,15 @@ func passwordFault(p reset.Problem) string {
 			password.RulePersonal: "it is too like the account's address or name, or app_name",
 			password.RuleReused:   "it is the current one",
 		}[p.Rule]
-	case reset.FaultTooLong:
+	case visitor.FaultTooLong:
 		return fmt.Sprintf("it is longer than %d bytes", p.Count)
-	case reset.FaultMalformed:
+	case visitor.FaultMalformed:
 		return "it is not UTF-8 text"
-	case reset.FaultRequired:
+	case visitor.FaultRequired:
 		return "it is empty"
-	case reset.FaultSpaceAtEnds:
+	case visitor.FaultSpaceAtEnds:
 		return "it starts or ends with a space, which the application's sign-in may drop"
-	case reset.FaultBreached:
+	case visitor.FaultBreached:
 		return "it is known from a data breach"
 	}
 	return p.Detail

@@ -8,10 +8,11 @@ import (
 
 	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // operator is how the audit trail names the command line.
-var operator = reset.Client{UserAgent: "sparekey command line"}
+var operator = visitor.Client{UserAgent: "sparekey command line"}
 
 type linkCommand struct {
 	nameArg

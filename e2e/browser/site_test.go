@@ -15,10 +15,11 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/browsertest"
 	"github.com/sparekey/sparekey/internal/testing/smtptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const (
@@ -120,7 +121,7 @@ func (s *site) nextMail() smtptest.Message {
 // mail asks for a link without a browser.
 func (s *site) mail() smtptest.Message {
 	s.t.Helper()
-	if err := s.Main.Flow.Request(s.t.Context(), ann, reset.Client{}); err != nil {
+	if err := s.Main.Flow.Request(s.t.Context(), ann, visitor.Client{}); err != nil {
 		s.t.Fatal(err)
 	}
 	return s.nextMail()
@@ -164,7 +165,7 @@ func (s *site) checkDone(page *browsertest.Page) {
 
 func (s *site) checkPassword(password string) {
 	s.t.Helper()
-	if _, err := s.Main.SignIn.Login(s.t.Context(), ann, password, reset.Factor{}, reset.Client{}); err != nil {
+	if _, err := s.Main.SignIn.Login(s.t.Context(), ann, password, mfa.Factor{}, visitor.Client{}); err != nil {
 		s.t.Errorf("%q does not sign in: %v", password, err)
 	}
 }

@@ -13,11 +13,13 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // held is what people outside the database hold, at the time that it was saved.
@@ -37,7 +39,7 @@ const (
 	asked  = "waiting-request@example.com"
 )
 
-var nobody reset.Client
+var nobody visitor.Client
 
 func TestTheCurrentFormatHasAFixture(t *testing.T) {
 	name := fmt.Sprintf("testdata/format-%d", store.Version)
@@ -50,7 +52,7 @@ func TestTheCurrentFormatHasAFixture(t *testing.T) {
 	for _, email := range []string{ann, mailed, asked} {
 		s.AddUser(t, email)
 	}
-	session, err := s.Main.SignIn.Login(ctx, ann, apptest.OldPassword, reset.Factor{}, nobody)
+	session, err := s.Main.SignIn.Login(ctx, ann, apptest.OldPassword, mfa.Factor{}, nobody)
 	must(t, err)
 	enrolment, recovery, err := s.Main.SignIn.Enrol(ctx, ann)
 	must(t, errors.Join(err, s.Main.Flow.Request(ctx, ann, nobody), s.Main.Flow.Request(ctx, mailed, nobody)))
@@ -106,12 +108,12 @@ func finish(t *testing.T, fixture string, place func(sqlite string, then held) s
 	if acct, err := s.Main.SignIn.Session(ctx, then.Session); err != nil || acct.Email != ann {
 		t.Fatalf("the session: %+v, %v", acct, err)
 	}
-	_, err = s.Main.SignIn.Login(ctx, ann, then.Password, reset.Factor{RecoveryCode: then.RecoveryCodes[0]}, nobody)
+	_, err = s.Main.SignIn.Login(ctx, ann, then.Password, mfa.Factor{RecoveryCode: then.RecoveryCodes[0]}, nobody)
 	must(t, err)
 	code, err := totp.GenerateCode(then.TOTPSecret, s.Now())
 	must(t, err)
 	for _, submission := range []reset.Submission{
-		{Key: reset.Key{Token: then.Link}, Factor: reset.Factor{TOTPCode: code}},
+		{Key: reset.Key{Token: then.Link}, Factor: mfa.Factor{TOTPCode: code}},
 		{Key: reset.Key{Token: apptest.Token(s.Mailbox.Next(t, mailed))}},
 		{Key: reset.Key{Token: apptest.Token(s.Mailbox.Next(t, asked))}},
 	} {

@@ -16,6 +16,7 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/smtptest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const ann = "ann@example.com"
@@ -83,7 +84,7 @@ func TestThePurgeRunsOnceADayAtItsTime(t *testing.T) {
 			t.Fatalf("%d purges early, %d when due", early, due)
 		}
 		testenv.Eventually(t, "the purge", func() bool { return strings.Contains(s.Logs.String(), "msg=cleanup links=1 ") })
-		if _, err := s.Main.Flow.Check(t.Context(), reset.Key{Token: link}, reset.Client{}); !errors.Is(err, reset.ErrNotFound) {
+		if _, err := s.Main.Flow.Check(t.Context(), reset.Key{Token: link}, visitor.Client{}); !errors.Is(err, reset.ErrNotFound) {
 			t.Error(err)
 		}
 	})
@@ -105,10 +106,10 @@ func TestTwentyRefusedMailsDoNotHoldUpAGoodOne(t *testing.T) {
 		gone := fmt.Sprintf("gone%d@example.com", i)
 		server.Script(smtptest.Rule{Step: smtptest.Recipient, To: gone, Reply: "550 5.1.1 no such user"})
 		s.AddUser(t, gone)
-		must(t, s.Main.Flow.Request(t.Context(), gone, reset.Client{}))
+		must(t, s.Main.Flow.Request(t.Context(), gone, visitor.Client{}))
 	}
 	s.AddUser(t, ann)
-	must(t, s.Main.Flow.Request(t.Context(), ann, reset.Client{}))
+	must(t, s.Main.Flow.Request(t.Context(), ann, visitor.Client{}))
 	server.Next(t, ann)
 	testenv.Eventually(t, "twenty refusals in the log", func() bool { return strings.Count(s.Logs.String(), "outcome=rejected") == 20 })
 	if log := s.Logs.String(); server.Misbehaved() != 20 || !strings.Contains(log, "recipient: 550") {
@@ -122,7 +123,7 @@ func TestWrongCredentialsAreLoggedAndRetried(t *testing.T) {
 	server.Script(smtptest.Rule{Step: smtptest.Auth, Reply: "535 5.7.8 bad credentials"})
 	s := overSMTP(t, server, "shop", "s3cret-of-the-shop")
 	s.AddUser(t, ann)
-	must(t, s.Main.Flow.Request(t.Context(), ann, reset.Client{}))
+	must(t, s.Main.Flow.Request(t.Context(), ann, visitor.Client{}))
 	testenv.Eventually(t, "the failure in the log", func() bool { return strings.Contains(s.Logs.String(), "auth: 535") })
 	server.ClearRules()
 	if server.Next(t, ann); strings.Contains(s.Logs.String(), "s3cret") {

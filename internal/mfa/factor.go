@@ -24,6 +24,19 @@ const (
 // ErrBadSecret means that a stored secret cannot be used to check codes.
 var ErrBadSecret = errors.New("the account's TOTP secret is not base32")
 
+// Why a second factor is not accepted.
+var (
+	ErrFactorRequired = errors.New("sparekey: a second-factor code is required")
+	ErrFactorInvalid  = errors.New("sparekey: the second-factor code is wrong or spent")
+)
+
+// Factor is what a person gives as their second factor: one of the three, or none.
+type Factor struct {
+	TOTPCode     string
+	RecoveryCode string
+	Proof        string // stands for a code that an earlier step of a reset has checked
+}
+
 // NewSecret returns a 20-byte secret, and the otpauth URI that holds it.
 func NewSecret(issuer, accountName string) (secret, uri string, err error) {
 	// Apps split the label at a colon.

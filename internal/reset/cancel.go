@@ -5,11 +5,12 @@ import (
 
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // Cancellable returns nil if Cancel would end the link. It changes nothing, and
 // does not count as the link being opened.
-func (f *Flow) Cancellable(ctx context.Context, pasted string, client Client) error {
+func (f *Flow) Cancellable(ctx context.Context, pasted string, client visitor.Client) error {
 	if err := f.Attempt(ctx, client); err != nil {
 		return err
 	}
@@ -22,7 +23,7 @@ func (f *Flow) Cancellable(ctx context.Context, pasted string, client Client) er
 
 // Cancel ends a link for its owner, who did not ask for it. It reads no
 // account, so it works while the source is down. Cancelling twice is no error.
-func (f *Flow) Cancel(ctx context.Context, pasted string, client Client) error {
+func (f *Flow) Cancel(ctx context.Context, pasted string, client visitor.Client) error {
 	if err := f.Attempt(ctx, client); err != nil {
 		return err
 	}
@@ -41,7 +42,7 @@ func (f *Flow) Cancel(ctx context.Context, pasted string, client Client) error {
 	return f.refuse(ctx, link, client, err)
 }
 
-func (f *Flow) cancel(ctx context.Context, tx *store.Tx, link *opened, client Client) error {
+func (f *Flow) cancel(ctx context.Context, tx *store.Tx, link *opened, client visitor.Client) error {
 	if _, err := tx.EndRequest(ctx, link.request.ID, store.StateCancelled, f.Now()); err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/token"
 )
 
@@ -25,7 +26,7 @@ type opened struct {
 
 // Check returns a link if it works. It spends nothing, so a mail scanner can
 // call it all day.
-func (f *Flow) Check(ctx context.Context, key Key, client Client) (Link, error) {
+func (f *Flow) Check(ctx context.Context, key Key, client visitor.Client) (Link, error) {
 	if err := f.Attempt(ctx, client); err != nil {
 		return Link{}, err
 	}
@@ -56,7 +57,7 @@ func (f *Flow) describe(ctx context.Context, link *opened) (Link, error) {
 	}
 	left, err := f.DB.RecoveryCodesLeft(ctx, f.realm.Name, link.account.ID)
 	described.HasRecoveryCodes = left > 0
-	return described, Unavailable(err)
+	return described, visitor.Unavailable(err)
 }
 
 // open checks a link against our own records, and then against the account.
@@ -74,7 +75,7 @@ func (f *Flow) open(ctx context.Context, key Key) (*opened, error) {
 		return link, fmt.Errorf("reading the account: %w", err)
 	case err == nil && link.request.WriteUnconfirmed && f.stamp(link.account) != link.request.Stamp:
 		// The write whose answer was lost took place after all.
-		return link, cmp.Or(f.settle(ctx, link, audit.Recovered, Client{}), ErrUsed)
+		return link, cmp.Or(f.settle(ctx, link, audit.Recovered, visitor.Client{}), ErrUsed)
 	case err != nil || !f.unchanged(link.account, link.request):
 		return link, f.revoke(ctx, link)
 	case link.account.Unsupported != "":

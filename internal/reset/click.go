@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // repeatWindow is how long a form that is sent again gets its first answer.
@@ -22,7 +23,7 @@ func (f *Flow) click(link *opened, s Submission) string {
 // afterLosing looks again at a refused submission. If another has the link,
 // that is the real reason; and if the other is the first half of a double
 // click, this one gets its answer.
-func (f *Flow) afterLosing(ctx context.Context, link *opened, s Submission, client Client, refusal error) error {
+func (f *Flow) afterLosing(ctx context.Context, link *opened, s Submission, client visitor.Client, refusal error) error {
 	click, waited := f.click(link, s), false
 	for deadline := time.Now().Add(writeTimeout); ; waited = true {
 		r, err := f.DB.Request(ctx, link.request.ID)

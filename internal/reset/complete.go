@@ -17,6 +17,7 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const (
@@ -35,14 +36,14 @@ const (
 // The accounts may be in another database, so no transaction covers it all.
 // Instead the link is claimed, the password written, and the claim settled; a
 // job queued with the claim settles it if this process dies on the way.
-func (f *Flow) Complete(ctx context.Context, s Submission, client Client) (account.Account, error) {
+func (f *Flow) Complete(ctx context.Context, s Submission, client visitor.Client) (account.Account, error) {
 	if s.Token == "" && s.Code == "" {
-		return account.Account{}, Invalid(Problem{Field: FieldToken, Fault: FaultRequired})
+		return account.Account{}, visitor.Invalid(visitor.Problem{Field: visitor.FieldToken, Fault: visitor.FaultRequired})
 	}
 	if err := f.Attempt(ctx, client); err != nil {
 		return account.Account{}, err
 	}
-	if err := Readable(FieldPassword, s.Password); err != nil {
+	if err := visitor.CheckPasswordText(visitor.FieldPassword, s.Password); err != nil {
 		return account.Account{}, err
 	}
 	link, err := f.open(ctx, s.Key)
@@ -58,7 +59,7 @@ func (f *Flow) Complete(ctx context.Context, s Submission, client Client) (accou
 	return link.account, nil
 }
 
-func (f *Flow) submit(ctx context.Context, link *opened, s Submission, client Client) error {
+func (f *Flow) submit(ctx context.Context, link *opened, s Submission, client visitor.Client) error {
 	code, err := f.linkFactor(ctx, link, s.Factor, client)
 	if err != nil {
 		return err
@@ -141,7 +142,7 @@ func (f *Flow) release(ctx context.Context, link *opened, failure error) error {
 			return f.revoke(ctx, link)
 		}
 	}
-	return Refused(fmt.Errorf("writing the password: %w", failure))
+	return visitor.Refused(fmt.Errorf("writing the password: %w", failure))
 }
 
 // unclaim gives the second-factor code back once it is sure that it set no password.
@@ -156,7 +157,7 @@ func (f *Flow) unclaim(ctx context.Context, r store.Request) error {
 
 // settle ends the link and its like, lifts the locks that wrong guesses caused,
 // tells the owner, and queues accounts.after_reset.
-func (f *Flow) settle(ctx context.Context, link *opened, outcome string, client Client) error {
+func (f *Flow) settle(ctx context.Context, link *opened, outcome string, client visitor.Client) error {
 	r, acct := link.request, link.account
 	acct.Aliases = append([]string{r.Email}, acct.Aliases...) // in case the address has changed since
 	language := cmp.Or(client.Language, r.Language)
@@ -205,7 +206,7 @@ func (f *Flow) settleLate(ctx context.Context, job jobs.Job) (again time.Duratio
 	case err != nil && !gone:
 		return 0, fmt.Errorf("reading the account: %w", err)
 	case !gone && f.stamp(acct) != r.Stamp:
-		return 0, f.settle(ctx, &opened{request: r, account: acct}, audit.Recovered, Client{})
+		return 0, f.settle(ctx, &opened{request: r, account: acct}, audit.Recovered, visitor.Client{})
 	}
 	if r.WriteUnconfirmed = !gone && f.Now().Sub(r.ClaimedAt) < confirmWindow; r.WriteUnconfirmed {
 		again = SettleAfter

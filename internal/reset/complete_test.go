@@ -17,6 +17,7 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 func TestOfRacingSubmissionsOneWinsAndItsPasswordSignsIn(t *testing.T) {
@@ -67,7 +68,7 @@ func withBcrypt(o *app.Options) {
 }
 
 func faults(err error) (found []string) {
-	if invalid, ok := errors.AsType[*reset.InvalidError](err); ok {
+	if invalid, ok := errors.AsType[*visitor.InvalidError](err); ok {
 		for _, p := range invalid.Problems {
 			found = append(found, strings.TrimSuffix(string(p.Fault)+":"+string(p.Rule)+p.Detail, ":"))
 		}
@@ -133,7 +134,7 @@ func TestAFailedWriteLeavesTheLinkUsable(t *testing.T) {
 			token := r.ask(ann)
 			h.onWrite = func(func() error) error { return c.failure }
 			if err := r.complete(token, newPassword); c.fault == "" {
-				r.is(err, reset.ErrUnavailable)
+				r.is(err, visitor.ErrUnavailable)
 			} else if !slices.Equal(faults(err), []string{c.fault}) {
 				t.Fatal(err)
 			}
@@ -151,7 +152,7 @@ func TestAWriteWhoseAnswerIsLostEndsTheLinkAndTellsTheOwner(t *testing.T) {
 	r, h := withHost(t, annAtHost)
 	token := r.ask(ann)
 	h.onWrite = func(write func() error) error { return errors.Join(write(), context.DeadlineExceeded) }
-	r.is(r.complete(token, newPassword), reset.ErrUnavailable)
+	r.is(r.complete(token, newPassword), visitor.ErrUnavailable)
 	r.is(r.complete(token, newPassword+"2"), reset.ErrUsed)
 
 	r.must(r.settle())
@@ -164,7 +165,7 @@ func TestAWriteThatLandsLongAfterItWasGivenUpOnIsStillToldOf(t *testing.T) {
 	r, h := withHost(t, annAtHost)
 	var late func() error
 	h.onWrite = func(write func() error) error { late = write; return context.DeadlineExceeded }
-	r.is(r.complete(r.ask(ann), newPassword), reset.ErrUnavailable)
+	r.is(r.complete(r.ask(ann), newPassword), visitor.ErrUnavailable)
 	for range 10 {
 		r.must(r.settle())
 	}
@@ -177,7 +178,7 @@ func TestAWriteThatLandsLongAfterItWasGivenUpOnIsStillToldOf(t *testing.T) {
 func TestALaterLinksResetIsNotTakenForAWriteInDoubt(t *testing.T) {
 	r, h := withHost(t, annAtHost)
 	h.onWrite = func(func() error) error { return errHostDown }
-	r.is(r.complete(r.ask(ann), newPassword), reset.ErrUnavailable)
+	r.is(r.complete(r.ask(ann), newPassword), visitor.ErrUnavailable)
 	h.onWrite = nil
 	r.must(r.complete(r.ask(ann), newPassword))
 	requests, err := r.Store.Requests(t.Context(), "", "1", 2)
@@ -226,7 +227,7 @@ func TestACrashLeavesAllOrNothing(t *testing.T) {
 		crash(r, h, token, newPassword, false)
 		h.onRead = func(string) error { return errHostDown }
 		r.is(r.settle(), errHostDown)
-		r.is(r.check(token), reset.ErrUnavailable)
+		r.is(r.check(token), visitor.ErrUnavailable)
 		h.onRead = nil
 		r.must(r.settle())
 		if r.must(r.check(token)); len(r.send(ann)) != 0 {

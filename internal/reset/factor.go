@@ -15,6 +15,7 @@ import (
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const (
@@ -30,7 +31,7 @@ const (
 // ProveFactor checks a code without spending it. The proof that it returns
 // belongs to the submitter: nothing is noted on the link, where it would serve
 // anyone else who holds it.
-func (f *Flow) ProveFactor(ctx context.Context, key Key, given Factor, client Client) (proof string, err error) {
+func (f *Flow) ProveFactor(ctx context.Context, key Key, given mfa.Factor, client visitor.Client) (proof string, err error) {
 	if err := f.Attempt(ctx, client); err != nil {
 		return "", err
 	}
@@ -50,7 +51,7 @@ func (link *opened) proofPurpose() string {
 }
 
 // linkFactor returns the code to spend with the claim; zero if none is needed.
-func (f *Flow) linkFactor(ctx context.Context, link *opened, given Factor, client Client) (code store.Code, err error) {
+func (f *Flow) linkFactor(ctx context.Context, link *opened, given mfa.Factor, client visitor.Client) (code store.Code, err error) {
 	if link.totpSecret == "" {
 		return code, nil
 	}
@@ -82,10 +83,10 @@ func (f *Flow) linkFactor(ctx context.Context, link *opened, given Factor, clien
 
 // SpendFactor checks and spends a code outside a reset. It does nothing for an
 // account without a second factor.
-func (f *Flow) SpendFactor(ctx context.Context, acct account.Account, given Factor, client Client) error {
+func (f *Flow) SpendFactor(ctx context.Context, acct account.Account, given mfa.Factor, client visitor.Client) error {
 	secret, err := f.totpSecret(ctx, acct.ID)
 	if err != nil || secret == "" {
-		return Unavailable(err)
+		return visitor.Unavailable(err)
 	}
 	code, err := f.readCode(acct.ID, secret, given, rand.Text())
 	if err != nil {
@@ -108,7 +109,7 @@ func spender(r store.Request) string { return fmt.Sprint("request ", r.ID) }
 
 func unlessRight(right bool, err error) error {
 	if err == nil && !right {
-		return ErrFactorInvalid
+		return mfa.ErrFactorInvalid
 	}
 	return err
 }
@@ -119,7 +120,7 @@ func (f *Flow) RecoveryDigest(accountID, code string) string {
 }
 
 // readCode leaves Step at 0 for an authenticator code that is wrong.
-func (f *Flow) readCode(accountID, secret string, given Factor, spender string) (code store.Code, err error) {
+func (f *Flow) readCode(accountID, secret string, given mfa.Factor, spender string) (code store.Code, err error) {
 	code = store.Code{Realm: f.realm.Name, AccountID: accountID, Spender: spender}
 	switch {
 	case strings.TrimSpace(given.RecoveryCode) != "":
@@ -127,20 +128,20 @@ func (f *Flow) readCode(accountID, secret string, given Factor, spender string) 
 	case strings.TrimSpace(given.TOTPCode) != "":
 		code.Step, err = mfa.Step(secret, given.TOTPCode, f.Now())
 	default:
-		err = ErrFactorRequired
+		err = mfa.ErrFactorRequired
 	}
 	return code, err
 }
 
 // judge reports whether a code is right and unspent, and counts it if not.
-func (f *Flow) judge(ctx context.Context, tx *store.Tx, acct account.Account, code store.Code, client Client) (right bool, err error) {
+func (f *Flow) judge(ctx context.Context, tx *store.Tx, acct account.Account, code store.Code, client visitor.Client) (right bool, err error) {
 	now := f.Now()
 	guesses, err := tx.Guesses(ctx, f.factorSubject(acct.ID), scopeFactor, now)
 	if err != nil {
 		return false, err
 	}
 	if guesses.Wrong >= wrongPerDay && code.Recovery == "" {
-		return false, &LimitError{RetryAfter: guesses.ExpiresAt.Sub(now)}
+		return false, &visitor.LimitError{RetryAfter: guesses.ExpiresAt.Sub(now)}
 	}
 	if code.Step != 0 || code.Recovery != "" {
 		if right, err = tx.Unspent(ctx, code); right || err != nil {

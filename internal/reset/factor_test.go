@@ -11,9 +11,11 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // enrolled is Ann with a second factor.
@@ -31,41 +33,41 @@ func withFactor(t *testing.T, options ...apptest.Option) enrolled {
 	return enrolled{r, enrolment.Secret, recovery}
 }
 
-func (e enrolled) code() reset.Factor {
+func (e enrolled) code() mfa.Factor {
 	code, err := totp.GenerateCode(e.secret, e.Now())
 	e.must(err)
-	return reset.Factor{TOTPCode: code}
+	return mfa.Factor{TOTPCode: code}
 }
 
-func (e enrolled) with(token string, factor reset.Factor) error {
+func (e enrolled) with(token string, factor mfa.Factor) error {
 	return e.submit(reset.Submission{Key: reset.Key{Token: token}, Factor: factor, Password: newPassword})
 }
 
-func (e enrolled) login(password string, factor reset.Factor) error {
+func (e enrolled) login(password string, factor mfa.Factor) error {
 	_, err := e.Main.SignIn.Login(e.t.Context(), ann, password, factor, nobody)
 	return err
 }
 
-var wrongCode = reset.Factor{TOTPCode: "12345"}
+var wrongCode = mfa.Factor{TOTPCode: "12345"}
 
 func TestOathtoolsCodeIsTakenOnce(t *testing.T) {
 	oathtool := testenv.Program(t, "oathtool")
 	e := withFactor(t)
 	made, err := exec.Command(oathtool, "--totp", "--base32", fmt.Sprintf("--now=@%d", e.Now().Unix()), e.secret).Output()
 	e.must(err)
-	code := reset.Factor{TOTPCode: string(made)}
+	code := mfa.Factor{TOTPCode: string(made)}
 
 	token := e.ask(ann)
-	e.is(e.complete(token, newPassword), reset.ErrFactorRequired)
+	e.is(e.complete(token, newPassword), mfa.ErrFactorRequired)
 	e.must(e.with(token, code))
-	e.is(e.with(e.ask(ann), code), reset.ErrFactorInvalid)
-	e.is(e.login(newPassword, code), reset.ErrFactorInvalid)
+	e.is(e.with(e.ask(ann), code), mfa.ErrFactorInvalid)
+	e.is(e.login(newPassword, code), mfa.ErrFactorInvalid)
 }
 
 func TestACodeHasOneWinnerInARace(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		e := withFactor(t, database)
-		for _, factor := range []reset.Factor{e.code(), {RecoveryCode: e.recovery[0]}} {
+		for _, factor := range []mfa.Factor{e.code(), {RecoveryCode: e.recovery[0]}} {
 			acct, err := e.Main.Users.Find(t.Context(), ann)
 			e.must(err)
 			token := e.ask(ann)
@@ -84,20 +86,20 @@ func TestACodeHasOneWinnerInARace(t *testing.T) {
 
 func TestAProofServesOnlyItsSubmitterItsLinkAndAShortWhile(t *testing.T) {
 	e := withFactor(t, withCodes)
-	prove := func(token string) reset.Factor {
+	prove := func(token string) mfa.Factor {
 		proof, err := e.flow.ProveFactor(t.Context(), reset.Key{Token: token}, e.code(), nobody)
 		e.must(err)
-		return reset.Factor{Proof: proof}
+		return mfa.Factor{Proof: proof}
 	}
 	forOlder := prove(e.ask(ann))
 	token, shortCode := askWithCode(e.rig)
-	e.is(e.with(token, forOlder), reset.ErrFactorRequired)
+	e.is(e.with(token, forOlder), mfa.ErrFactorRequired)
 
 	proof := prove(token)
-	e.is(e.complete(token, newPassword), reset.ErrFactorRequired)
-	e.is(byCode(e.rig, ann, shortCode), reset.ErrFactorRequired)
+	e.is(e.complete(token, newPassword), mfa.ErrFactorRequired)
+	e.is(byCode(e.rig, ann, shortCode), mfa.ErrFactorRequired)
 	e.Clock.Advance(16 * time.Minute)
-	e.is(e.with(token, proof), reset.ErrFactorRequired)
+	e.is(e.with(token, proof), mfa.ErrFactorRequired)
 
 	proof = prove(token)
 	e.Clock.Advance(5 * time.Minute)
@@ -106,7 +108,7 @@ func TestAProofServesOnlyItsSubmitterItsLinkAndAShortWhile(t *testing.T) {
 
 func TestARecoveryCodeIsSpentOnlyByAResetThatSucceeds(t *testing.T) {
 	e := withFactor(t, withBcrypt)
-	token, typed := e.ask(ann), reset.Factor{RecoveryCode: " " + strings.ToUpper(strings.ReplaceAll(e.recovery[3], "-", " "))}
+	token, typed := e.ask(ann), mfa.Factor{RecoveryCode: " " + strings.ToUpper(strings.ReplaceAll(e.recovery[3], "-", " "))}
 	for _, refused := range []string{"short", "A " + strings.Repeat("€", 25)} {
 		if err := e.submit(reset.Submission{Key: reset.Key{Token: token}, Factor: typed, Password: refused}); faults(err) == nil {
 			t.Fatal(err)
@@ -116,7 +118,7 @@ func TestARecoveryCodeIsSpentOnlyByAResetThatSucceeds(t *testing.T) {
 	if notices := e.send(ann); len(notices) != 2 {
 		t.Errorf("%d notices, want one of the change and one of the code", len(notices))
 	}
-	e.is(e.with(e.ask(ann), typed), reset.ErrFactorInvalid)
+	e.is(e.with(e.ask(ann), typed), mfa.ErrFactorInvalid)
 }
 
 type hostWithFactor struct{ *host }
@@ -131,9 +133,9 @@ func TestACodeWhoseWriteIsInDoubtServesOnlyItsOwnLink(t *testing.T) {
 	handed, err := e.flow.Handover(t.Context(), ann, nobody)
 	e.must(err)
 	token, code := e.ask(ann), e.code()
-	e.is(e.with(token, code), reset.ErrUnavailable)
+	e.is(e.with(token, code), visitor.ErrUnavailable)
 	h.onWrite = nil
-	e.is(e.with(handed[0].URL, code), reset.ErrFactorInvalid)
+	e.is(e.with(handed[0].URL, code), mfa.ErrFactorInvalid)
 	e.must(e.with(token, code))
 }
 
@@ -143,7 +145,7 @@ func TestFiveWrongCodesEndALinkAndTwentyStopCodesForADay(t *testing.T) {
 		for range 4 {
 			token := e.ask(ann)
 			errs := race(9, func(int) error { return e.with(token, wrongCode) })
-			if count(errs, reset.ErrFactorInvalid) != 5 || count(errs, reset.ErrTooManyCodes) != 4 {
+			if count(errs, mfa.ErrFactorInvalid) != 5 || count(errs, reset.ErrTooManyCodes) != 4 {
 				t.Fatal(errs)
 			}
 			e.is(e.with(token, e.code()), reset.ErrTooManyCodes)
@@ -157,7 +159,7 @@ func TestFiveWrongCodesEndALinkAndTwentyStopCodesForADay(t *testing.T) {
 		if retryAfter(e.login(apptest.OldPassword, e.code())) == 0 {
 			t.Error("the sign-in still takes codes")
 		}
-		e.must(e.login(apptest.OldPassword, reset.Factor{RecoveryCode: e.recovery[0]}))
+		e.must(e.login(apptest.OldPassword, mfa.Factor{RecoveryCode: e.recovery[0]}))
 
 		e.Clock.Advance(24 * time.Hour)
 		e.must(e.with(e.ask(ann), e.code()))

@@ -17,6 +17,7 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // Why a forced reset leaves an account out, besides the operator's errors.
@@ -144,7 +145,7 @@ func (f *Flow) force(ctx context.Context, next store.Forced, tell Target) error 
 			return err
 		}
 		o := owner{acct, email}
-		event := f.operatorEvent(audit.Forced, o, Client{})
+		event := f.operatorEvent(audit.Forced, o, visitor.Client{})
 		event.Detail = next.Reason
 		_, err := f.place(ctx, tx, order{owner: o, purpose: PurposeForced, kind: compose.Forced, task: jobs.Bulk, reason: next.Reason}, event)
 		return err

@@ -7,6 +7,7 @@ import (
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 type clientLimit struct {
@@ -21,24 +22,14 @@ func newClientLimit(name string, rules limit.Rules) clientLimit {
 	return clientLimit{name, rules, limit.NewMemory(rules), limit.NewMemory(limit.Rules{{Count: 3, Window: time.Minute}})}
 }
 
-// Network is what limits count by: an IPv4 address, or an IPv6 /64, all of
-// which one subscriber holds.
-func (c Client) Network() string {
-	if ip := c.IP.Unmap(); !ip.Is6() {
-		return ip.String()
-	}
-	prefix, _ := c.IP.Prefix(64) // fails only for more bits than the address has
-	return prefix.String()
-}
-
 // Attempt counts a use of a link, code or password against the client's limit.
-func (f *Flow) Attempt(ctx context.Context, client Client) error {
+func (f *Flow) Attempt(ctx context.Context, client visitor.Client) error {
 	return f.admit(ctx, f.attempts, client, f.Event(audit.Refusal, audit.ClientLimit, "", "", client))
 }
 
 // admit asks this node's memory first, so that a client past its limit costs
 // the shared database next to nothing.
-func (f *Flow) admit(ctx context.Context, l clientLimit, client Client, refusal store.Event) error {
+func (f *Flow) admit(ctx context.Context, l clientLimit, client visitor.Client, refusal store.Event) error {
 	if len(l.rules) == 0 || !client.IP.IsValid() {
 		return nil
 	}
@@ -46,7 +37,7 @@ func (f *Flow) admit(ctx context.Context, l clientLimit, client Client, refusal 
 	if wait == 0 && f.DB.Shared() {
 		var err error
 		if wait, err = f.DB.Take(ctx, l.name+" "+f.realm.Name+" "+client.Network(), l.rules, f.Now()); err != nil {
-			return Unavailable(err)
+			return visitor.Unavailable(err)
 		}
 	}
 	if wait == 0 {
@@ -57,5 +48,5 @@ func (f *Flow) admit(ctx context.Context, l clientLimit, client Client, refusal 
 	} else {
 		f.Trail.Count(refusal)
 	}
-	return &LimitError{RetryAfter: wait}
+	return &visitor.LimitError{RetryAfter: wait}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 func withLimits(o *app.Options) { o.Settings.Limits = config.Defaults().Limits }
@@ -26,7 +27,7 @@ func askWithCode(r *rig) (token, code string) {
 }
 
 func retryAfter(err error) time.Duration {
-	if limited, ok := errors.AsType[*reset.LimitError](err); ok {
+	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
 		return limited.RetryAfter
 	}
 	return 0
@@ -37,7 +38,7 @@ func TestAClientsLimitCoversItsWholeNetworkAndSparesOthers(t *testing.T) {
 		r := withAnn(t, database, withLimits)
 		token := r.ask(ann)
 		from := func(ip string) error {
-			return r.flow.Request(t.Context(), ann, reset.Client{IP: netip.MustParseAddr(ip)})
+			return r.flow.Request(t.Context(), ann, visitor.Client{IP: netip.MustParseAddr(ip)})
 		}
 		for _, ip := range []string{"2001:db8::1", "2001:db8::2", "2001:db8::3", "2001:db8::4", "2001:db8::ffff:5"} {
 			r.must(from(ip))

@@ -9,6 +9,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/token"
@@ -107,7 +108,7 @@ func TestALinkOrCodeOfOneRealmIsWorthlessInAnother(t *testing.T) {
 		_, err = staff.Flow.Complete(t.Context(), reset.Submission{Key: key, Password: newPassword}, nobody)
 		r.is(err, reset.ErrNotFound)
 	}
-	session, err := r.Main.SignIn.Login(t.Context(), ann, apptest.OldPassword, reset.Factor{}, nobody)
+	session, err := r.Main.SignIn.Login(t.Context(), ann, apptest.OldPassword, mfa.Factor{}, nobody)
 	r.must(err)
 	if _, err := staff.SignIn.Session(t.Context(), session.Token); err == nil {
 		t.Error("the session counts in the other realm")

@@ -10,6 +10,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/mail"
 )
 
@@ -158,7 +159,7 @@ func (m *model) step() {
 func (m *model) compare() {
 	for i, l := range m.links[max(0, len(m.links)-5):] {
 		_, err := m.flow.Peek(m.t.Context(), reset.Key{Token: l.token})
-		if errors.Is(err, reset.ErrUnavailable) || (err == nil) != m.alive(l) {
+		if errors.Is(err, visitor.ErrUnavailable) || (err == nil) != m.alive(l) {
 			m.t.Fatalf("link %d of request %d: got %v, want alive=%v: %q", i, l.request, err, m.alive(l), m.history)
 		}
 	}

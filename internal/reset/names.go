@@ -9,6 +9,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // A name is what an operator types to mean an account: an address or a user name.
@@ -25,7 +26,7 @@ func (f *Flow) CheckName(name string) error {
 	if f.HasUsernames() && strings.TrimSpace(name) != "" {
 		return nil
 	}
-	_, err := ParseEmail(name)
+	_, err := visitor.ParseEmail(name)
 	return err
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/token"
 )
 
@@ -43,7 +44,7 @@ type Handed struct {
 // Handover makes a link for each account with the address or user name, and tells
 // its owner so, if it has an address. It is an ordinary link: the second factor
 // is still needed.
-func (f *Flow) Handover(ctx context.Context, name string, client Client) ([]Handed, error) {
+func (f *Flow) Handover(ctx context.Context, name string, client visitor.Client) ([]Handed, error) {
 	owners, err := f.findNamed(ctx, name)
 	if err != nil {
 		return nil, passing(err)
@@ -70,7 +71,7 @@ func (f *Flow) Handover(ctx context.Context, name string, client Client) ([]Hand
 			}
 			return f.Notify(ctx, tx, o.Account, compose.Handover, "")
 		}); err != nil {
-			return nil, Unavailable(err)
+			return nil, visitor.Unavailable(err)
 		}
 		links = append(links, Handed{o.Account, f.linkURL(secret), expires})
 	}
@@ -79,7 +80,7 @@ func (f *Flow) Handover(ctx context.Context, name string, client Client) ([]Hand
 
 // Invite queues a mail with a link to choose a first password. Among built-in
 // accounts it creates one if there is none. Inviting again replaces the link.
-func (f *Flow) Invite(ctx context.Context, email, name string, client Client) (created bool, err error) {
+func (f *Flow) Invite(ctx context.Context, email, name string, client visitor.Client) (created bool, err error) {
 	owners, err := f.eligible(ctx, email)
 	if errors.Is(err, ErrNoAccount) {
 		source, ok := f.realm.Source.(inviter)
@@ -103,7 +104,7 @@ func (f *Flow) Invite(ctx context.Context, email, name string, client Client) (c
 			_, err := f.place(ctx, tx, order{owner: o, purpose: PurposeInvite, kind: compose.Invite, task: jobs.Mail}, f.operatorEvent(audit.Invited, o, client))
 			return err
 		}); err != nil {
-			return created, Unavailable(err)
+			return created, visitor.Unavailable(err)
 		}
 	}
 	return created, nil
@@ -111,7 +112,7 @@ func (f *Flow) Invite(ctx context.Context, email, name string, client Client) (c
 
 // RevokeInvite ends an invitation. A built-in account that exists only through
 // it is removed, or the invitee could still get in by asking for a reset.
-func (f *Flow) RevokeInvite(ctx context.Context, email string, client Client) error {
+func (f *Flow) RevokeInvite(ctx context.Context, email string, client visitor.Client) error {
 	owners, err := f.findTyped(ctx, email)
 	if err != nil {
 		return err
@@ -127,13 +128,13 @@ func (f *Flow) RevokeInvite(ctx context.Context, email string, client Client) er
 			}
 			return err
 		}); err != nil {
-			return Unavailable(err)
+			return visitor.Unavailable(err)
 		}
 		if source, ok := f.realm.Source.(inviter); ok {
 			if err := source.RemoveInvited(ctx, o.ID); err == nil {
 				outcome = nil
 			} else if !errors.Is(err, account.ErrNotFound) {
-				return Unavailable(err)
+				return visitor.Unavailable(err)
 			}
 		}
 	}
@@ -141,12 +142,12 @@ func (f *Flow) RevokeInvite(ctx context.Context, email string, client Client) er
 }
 
 func (f *Flow) findTyped(ctx context.Context, email string) ([]owner, error) {
-	parsed, err := ParseEmail(email)
+	parsed, err := visitor.ParseEmail(email)
 	if err != nil {
 		return nil, err
 	}
 	owners, err := f.find(ctx, parsed.Key)
-	return owners, Unavailable(err)
+	return owners, visitor.Unavailable(err)
 }
 
 // eligible returns the address's accounts that may have a password, or why none may.
@@ -171,6 +172,6 @@ func resettable(owners []owner) ([]owner, error) {
 	return owners, nil
 }
 
-func (f *Flow) operatorEvent(outcome string, o owner, client Client) store.Event {
+func (f *Flow) operatorEvent(outcome string, o owner, client visitor.Client) store.Event {
 	return f.Event(audit.Request, outcome, o.ID, address.Key(o.email), client)
 }

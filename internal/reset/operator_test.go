@@ -11,6 +11,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/limit"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 )
@@ -25,7 +26,7 @@ func TestAHandedLinkIsAuditedToldOfAndStillNeedsTheSecondFactor(t *testing.T) {
 	e.recorded(ann, "request handed_over")
 
 	mailed := e.ask(ann) // a stranger's request does not replace it
-	e.is(e.complete(links[0].URL, newPassword), reset.ErrFactorRequired)
+	e.is(e.complete(links[0].URL, newPassword), mfa.ErrFactorRequired)
 	e.must(e.with(links[0].URL, e.code()))
 	e.is(e.check(mailed), reset.ErrRevoked)
 }
@@ -88,7 +89,7 @@ func TestAForcedResetResumesAndReachesEachAccountOnce(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := newRig(t, database)
 		emails := forceAll(r, 4*runtime.GOMAXPROCS(0))
-		session, err := r.Main.SignIn.Login(t.Context(), emails[0], apptest.OldPassword, reset.Factor{}, nobody)
+		session, err := r.Main.SignIn.Login(t.Context(), emails[0], apptest.OldPassword, mfa.Factor{}, nobody)
 		r.must(err)
 
 		ctx, interrupt := context.WithCancel(t.Context())

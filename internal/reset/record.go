@@ -6,14 +6,16 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const maxUserAgent = 200
 
 // Event returns an event of this realm, for the audit trail.
-func (f *Flow) Event(kind, outcome, accountID, addressKey string, client Client) store.Event {
+func (f *Flow) Event(kind, outcome, accountID, addressKey string, client visitor.Client) store.Event {
 	e := store.Event{
 		Realm: f.realm.Name, Kind: kind, Outcome: outcome, AccountID: accountID, Address: addressKey,
 		UserAgent: audit.Clip(client.UserAgent, maxUserAgent),
@@ -24,7 +26,7 @@ func (f *Flow) Event(kind, outcome, accountID, addressKey string, client Client)
 	return e
 }
 
-func (f *Flow) linkEvent(kind, outcome string, link *opened, client Client) store.Event {
+func (f *Flow) linkEvent(kind, outcome string, link *opened, client visitor.Client) store.Event {
 	email := link.request.Email
 	if email == "" {
 		email = link.key.Email
@@ -42,13 +44,13 @@ var refusals = []struct {
 	{ErrIncomplete, audit.Incomplete}, {ErrWrongCode, audit.WrongCode}, {ErrNotFound, audit.NotFound},
 	{ErrCancelled, audit.Cancelled}, {ErrTooManyCodes, audit.Locked}, {ErrRevoked, audit.Revoked},
 	{ErrUsed, audit.Used}, {ErrExpired, audit.Expired}, {ErrReplaced, audit.Replaced},
-	{ErrFactorRequired, audit.FactorRequired}, {ErrFactorInvalid, audit.FactorInvalid},
+	{mfa.ErrFactorRequired, audit.FactorRequired}, {mfa.ErrFactorInvalid, audit.FactorInvalid},
 	{ErrUnsupported, audit.Unsupported},
 }
 
 // Outcome names an error for the audit trail.
 func Outcome(err error) string {
-	if errors.Is(err, ErrUnavailable) {
+	if errors.Is(err, visitor.ErrUnavailable) {
 		return audit.Unavailable
 	}
 	for _, refusal := range refusals {
@@ -56,10 +58,10 @@ func Outcome(err error) string {
 			return refusal.outcome
 		}
 	}
-	if _, ok := errors.AsType[*InvalidError](err); ok {
+	if _, ok := errors.AsType[*visitor.InvalidError](err); ok {
 		return audit.BadPassword
 	}
-	if _, ok := errors.AsType[*LimitError](err); ok {
+	if _, ok := errors.AsType[*visitor.LimitError](err); ok {
 		return audit.Throttled
 	}
 	return audit.Unavailable
@@ -68,7 +70,7 @@ func Outcome(err error) string {
 // passing marks every error that is not a refusal as a fault that passes.
 func passing(err error) error {
 	if err != nil && Outcome(err) == audit.Unavailable {
-		return Unavailable(err)
+		return visitor.Unavailable(err)
 	}
 	return err
 }
@@ -89,7 +91,7 @@ func (link *opened) public(err error) error {
 }
 
 // refuse records a refusal, and returns the error to give.
-func (f *Flow) refuse(ctx context.Context, link *opened, client Client, err error) error {
+func (f *Flow) refuse(ctx context.Context, link *opened, client visitor.Client, err error) error {
 	event := f.linkEvent(audit.Refusal, Outcome(err), link, client)
 	if event.Outcome == audit.BadPassword && link.request.ID == 0 {
 		return err // a malformed address beside a short code

@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // MaxBacklog is how many requests may wait for their look-up before more are refused.
@@ -17,8 +17,8 @@ var errBacklog = errors.New("too many requests are waiting for their look-up; is
 // Request accepts a request for a link, and returns once it is durable. It does
 // the same work for every address and never reads accounts, so neither its
 // answer nor its timing tells who has one.
-func (f *Flow) Request(ctx context.Context, email string, client Client) error {
-	parsed, err := ParseEmail(email)
+func (f *Flow) Request(ctx context.Context, email string, client visitor.Client) error {
+	parsed, err := visitor.ParseEmail(email)
 	if err != nil {
 		return err
 	}
@@ -34,7 +34,7 @@ func (f *Flow) Request(ctx context.Context, email string, client Client) error {
 	if err := f.inbox.Append(ctx, store.Entry{
 		Address: parsed.Key, At: f.Now().UnixMilli(), IP: refusal.IP, UserAgent: refusal.UserAgent, Language: client.Language,
 	}); err != nil {
-		return Unavailable(err)
+		return visitor.Unavailable(err)
 	}
 	f.backlog.Add(1)
 	return nil
@@ -43,24 +43,10 @@ func (f *Flow) Request(ctx context.Context, email string, client Client) error {
 // Accepting returns an error while the backlog is full.
 func (f *Flow) Accepting() error {
 	if f.backlog.Load() >= MaxBacklog {
-		return Unavailable(errBacklog)
+		return visitor.Unavailable(errBacklog)
 	}
 	return nil
 }
 
 // Backlog returns the number of requests that wait for their look-up.
 func (f *Flow) Backlog(ctx context.Context) (int64, error) { return f.inbox.Size(ctx) }
-
-// ParseEmail reads a typed address, or says what is wrong with it.
-func ParseEmail(email string) (address.Address, error) {
-	parsed, err := address.Parse(email)
-	switch {
-	case err == nil:
-		return parsed, nil
-	case errors.Is(err, address.ErrEmpty):
-		return parsed, Invalid(Problem{Field: FieldEmail, Fault: FaultRequired})
-	case errors.Is(err, address.ErrTooLong):
-		return parsed, Invalid(Problem{Field: FieldEmail, Fault: FaultTooLong, Count: address.MaxBytes})
-	}
-	return parsed, Invalid(Problem{Field: FieldEmail, Fault: FaultMalformed})
-}

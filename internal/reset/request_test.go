@@ -10,9 +10,11 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 var errHostDown = errors.New("the host is down")
@@ -32,7 +34,7 @@ func TestARequestNeverReadsAccounts(t *testing.T) {
 
 func TestAskingChangesNothingAboutTheAccount(t *testing.T) {
 	r := withAnn(t, withLimits)
-	session, err := r.Main.SignIn.Login(t.Context(), ann, apptest.OldPassword, reset.Factor{}, nobody)
+	session, err := r.Main.SignIn.Login(t.Context(), ann, apptest.OldPassword, mfa.Factor{}, nobody)
 	r.must(err)
 	for range 20 {
 		r.request(ann)
@@ -199,7 +201,7 @@ func TestAFullBacklogRefusesEveryAddressAlike(t *testing.T) {
 	r := withAnn(t)
 	r.flow.SetBacklog(reset.MaxBacklog - 1)
 	r.must(r.flow.Request(t.Context(), ann, nobody))
-	r.is(r.flow.Request(t.Context(), ann, nobody), reset.ErrUnavailable)
-	r.is(r.flow.Request(t.Context(), "nobody@example.com", nobody), reset.ErrUnavailable)
-	r.is(r.Ready(t.Context()), reset.ErrUnavailable)
+	r.is(r.flow.Request(t.Context(), ann, nobody), visitor.ErrUnavailable)
+	r.is(r.flow.Request(t.Context(), "nobody@example.com", nobody), visitor.ErrUnavailable)
+	r.is(r.Ready(t.Context()), visitor.ErrUnavailable)
 }

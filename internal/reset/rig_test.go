@@ -12,10 +12,12 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/mail"
 )
 
@@ -25,8 +27,8 @@ const (
 )
 
 var (
-	nobody   reset.Client
-	stranger = reset.Client{IP: netip.MustParseAddr("192.0.2.7"), UserAgent: "Probe/1"}
+	nobody   visitor.Client
+	stranger = visitor.Client{IP: netip.MustParseAddr("192.0.2.7"), UserAgent: "Probe/1"}
 
 	errOutage  = &mail.Error{Step: "connect", Err: errors.New("refused")}
 	errDropped = &mail.Error{Step: "data", MaybeSent: true, Err: errors.New("no reply")}
@@ -138,8 +140,8 @@ func (r *rig) complete(token, password string) error {
 }
 
 func (r *rig) signsIn(email, password string) bool {
-	_, err := r.Main.SignIn.Login(r.t.Context(), email, password, reset.Factor{}, nobody)
-	return err == nil || errors.Is(err, reset.ErrFactorRequired)
+	_, err := r.Main.SignIn.Login(r.t.Context(), email, password, mfa.Factor{}, nobody)
+	return err == nil || errors.Is(err, mfa.ErrFactorRequired)
 }
 
 // settle runs the settle job of the hosted Ann's newest request.

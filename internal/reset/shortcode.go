@@ -7,6 +7,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const (
@@ -36,7 +37,7 @@ func (f *Flow) codeDigest(addressKey, code string) string {
 // tryCode checks and counts in one transaction, so that guesses made at once
 // get no more tries than guesses made in turn.
 func (f *Flow) tryCode(ctx context.Context, key Key) (found store.Token, err error) {
-	email, err := ParseEmail(key.Email)
+	email, err := visitor.ParseEmail(key.Email)
 	if err != nil {
 		return found, err
 	}

@@ -1,18 +1,11 @@
 package reset
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/mfa"
 )
-
-// Client is who is asking. Without an address, limits per client do not apply.
-type Client struct {
-	IP        netip.Addr
-	UserAgent string
-	Language  string // a supported language tag, or "" for the default
-}
 
 // Purpose is why a link was made. Only a link of the same purpose replaces one.
 type Purpose string
@@ -38,13 +31,6 @@ type Key struct {
 	Code  string
 }
 
-// Factor is the submitter's second factor: one of the three, or none.
-type Factor struct {
-	TOTPCode     string
-	RecoveryCode string
-	Proof        string // from ProveFactor
-}
-
 // Link is a live link, as its holder may see it.
 type Link struct {
 	Account      account.Account
@@ -59,7 +45,7 @@ type Link struct {
 // Submission sets a password.
 type Submission struct {
 	Key
-	Factor
+	mfa.Factor
 	Password string
 	// Confirmation is compared only if it was sent.
 	Confirmation *string

@@ -13,6 +13,7 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/mail"
 )
 
@@ -180,8 +181,8 @@ func TestSpaceAtEndsLeavesTheLinkUsable(t *testing.T) {
 	h.onWrite = func(func() error) error { return password.ErrSpaceAtEnds }
 	// The second password is a part of the error's own text.
 	for _, typed := range []string{newPassword + " ", " at the start or end"} {
-		invalid, ok := errors.AsType[*reset.InvalidError](r.complete(token, typed))
-		if !ok || invalid.Problems[0].Fault != reset.FaultSpaceAtEnds {
+		invalid, ok := errors.AsType[*visitor.InvalidError](r.complete(token, typed))
+		if !ok || invalid.Problems[0].Fault != visitor.FaultSpaceAtEnds {
 			t.Errorf("%q: got %v, want FaultSpaceAtEnds", typed, invalid)
 		}
 	}

@@ -9,9 +9,9 @@ import (
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/email/compose"
 	"github.com/sparekey/sparekey/internal/mfa"
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 var (
@@ -34,11 +34,11 @@ func (s *Service) FactorStatus(ctx context.Context, acct account.Account) (enrol
 		return false, 0, err
 	}
 	recoveryCodesLeft, err = s.flow.DB.RecoveryCodesLeft(ctx, u.Realm, u.ID)
-	return true, recoveryCodesLeft, reset.Unavailable(err)
+	return true, recoveryCodesLeft, visitor.Unavailable(err)
 }
 
 // BeginEnrolment makes a secret for a person who has just typed their password.
-func (s *Service) BeginEnrolment(ctx context.Context, acct account.Account, password string, client reset.Client) (Enrolment, error) {
+func (s *Service) BeginEnrolment(ctx context.Context, acct account.Account, password string, client visitor.Client) (Enrolment, error) {
 	u, err := s.confirmPassword(ctx, acct, password, client)
 	if err != nil {
 		return Enrolment{}, err
@@ -60,7 +60,7 @@ func (s *Service) PendingEnrolment(acct account.Account, ticket string) (Enrolme
 
 // ConfirmEnrolment turns the second factor on, once a code shows that the app
 // has the secret. The recovery codes cannot be shown again.
-func (s *Service) ConfirmEnrolment(ctx context.Context, acct account.Account, ticket, code string, client reset.Client) (recoveryCodes []string, err error) {
+func (s *Service) ConfirmEnrolment(ctx context.Context, acct account.Account, ticket, code string, client visitor.Client) (recoveryCodes []string, err error) {
 	if err := s.flow.Attempt(ctx, client); err != nil {
 		return nil, err
 	}
@@ -74,13 +74,13 @@ func (s *Service) ConfirmEnrolment(ctx context.Context, acct account.Account, ti
 	}
 	step, err := mfa.Step(e.Secret, code, s.flow.Now())
 	if err != nil || step == 0 {
-		return nil, reset.ErrFactorInvalid
+		return nil, mfa.ErrFactorInvalid
 	}
 	return s.setFactor(ctx, u, e.Secret, step, client)
 }
 
 // RemoveFactor takes the second factor off, for its owner's password and a code.
-func (s *Service) RemoveFactor(ctx context.Context, acct account.Account, password string, given reset.Factor, client reset.Client) error {
+func (s *Service) RemoveFactor(ctx context.Context, acct account.Account, password string, given mfa.Factor, client visitor.Client) error {
 	u, err := s.confirmPassword(ctx, acct, password, client)
 	if err != nil || u.TOTP == "" {
 		return err
@@ -101,7 +101,7 @@ func (s *Service) Enrol(ctx context.Context, email string) (e Enrolment, recover
 	if e, err = s.newEnrolment(u); err != nil {
 		return e, nil, err
 	}
-	recoveryCodes, err = s.setFactor(ctx, u, e.Secret, 0, reset.Client{})
+	recoveryCodes, err = s.setFactor(ctx, u, e.Secret, 0, visitor.Client{})
 	return e, recoveryCodes, err
 }
 
@@ -114,7 +114,7 @@ func (s *Service) Unenrol(ctx context.Context, email string) error {
 	case u.TOTP == "":
 		return ErrNotEnrolled
 	}
-	_, err = s.setFactor(ctx, u, "", 0, reset.Client{})
+	_, err = s.setFactor(ctx, u, "", 0, visitor.Client{})
 	return err
 }
 
@@ -130,7 +130,7 @@ func (s *Service) newEnrolment(u store.User) (e Enrolment, err error) {
 
 // setFactor adds a secret, or with "" removes it. The step of a confirming code
 // is spent like any other.
-func (s *Service) setFactor(ctx context.Context, u store.User, secret string, step int64, client reset.Client) (recoveryCodes []string, err error) {
+func (s *Service) setFactor(ctx context.Context, u store.User, secret string, step int64, client visitor.Client) (recoveryCodes []string, err error) {
 	outcome, sealed := audit.FactorRemoved, ""
 	var digests []string
 	if secret != "" {
@@ -162,7 +162,7 @@ func (s *Service) setFactor(ctx context.Context, u store.User, secret string, st
 	case errors.Is(err, ErrAlreadyEnrolled):
 		return nil, err
 	case err != nil:
-		return nil, reset.Unavailable(err)
+		return nil, visitor.Unavailable(err)
 	}
 	return recoveryCodes, nil
 }

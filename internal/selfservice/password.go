@@ -7,14 +7,14 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // ChangePassword ends every session and link of a signed-in person, and returns
 // a new session for the browser that asked.
-func (s *Service) ChangePassword(ctx context.Context, acct account.Account, current, next string, confirmation *string, client reset.Client) (Session, error) {
+func (s *Service) ChangePassword(ctx context.Context, acct account.Account, current, next string, confirmation *string, client visitor.Client) (Session, error) {
 	u, err := s.confirmPassword(ctx, acct, current, client)
 	if err != nil {
 		return Session{}, err
@@ -32,10 +32,10 @@ func (s *Service) SetPassword(ctx context.Context, email, next string) error {
 	if err != nil {
 		return err
 	}
-	return s.replacePassword(ctx, u, next, nil, reset.Client{})
+	return s.replacePassword(ctx, u, next, nil, visitor.Client{})
 }
 
-func (s *Service) replacePassword(ctx context.Context, u store.User, next string, confirmation *string, client reset.Client) error {
+func (s *Service) replacePassword(ctx context.Context, u store.User, next string, confirmation *string, client visitor.Client) error {
 	acct := builtin.Account(u)
 	if err := s.flow.Acceptable(ctx, acct, next, confirmation); err != nil {
 		return err
@@ -50,21 +50,21 @@ func (s *Service) replacePassword(ctx context.Context, u store.User, next string
 		return s.flow.Trail.Add(ctx, tx, s.flow.Event(audit.Account, audit.PasswordChanged, u.ID, u.Address, client))
 	})
 	if _, refused := errors.AsType[*account.RefusedError](err); refused {
-		return reset.Refused(err)
+		return visitor.Refused(err)
 	}
 	if errors.Is(err, account.ErrChanged) {
 		return ErrUnauthorized
 	}
-	return reset.Unavailable(err)
+	return visitor.Unavailable(err)
 }
 
 // confirmPassword guards what a stolen session alone must not do. Its guesses
 // count like those at the sign-in.
-func (s *Service) confirmPassword(ctx context.Context, acct account.Account, password string, client reset.Client) (store.User, error) {
+func (s *Service) confirmPassword(ctx context.Context, acct account.Account, password string, client visitor.Client) (store.User, error) {
 	if password == "" {
-		return store.User{}, reset.Invalid(reset.Problem{Field: reset.FieldCurrentPassword, Fault: reset.FaultRequired})
+		return store.User{}, visitor.Invalid(visitor.Problem{Field: visitor.FieldCurrentPassword, Fault: visitor.FaultRequired})
 	}
-	if err := reset.Readable(reset.FieldCurrentPassword, password); err != nil {
+	if err := visitor.CheckPasswordText(visitor.FieldCurrentPassword, password); err != nil {
 		return store.User{}, err
 	}
 	u, err := s.current(ctx, acct)
@@ -72,7 +72,7 @@ func (s *Service) confirmPassword(ctx context.Context, acct account.Account, pas
 		return u, err
 	}
 	if _, err = s.authenticate(ctx, u.Address, password, client); errors.Is(err, ErrUnauthorized) {
-		err = reset.Invalid(reset.Problem{Field: reset.FieldCurrentPassword, Fault: reset.FaultWrong})
+		err = visitor.Invalid(visitor.Problem{Field: visitor.FieldCurrentPassword, Fault: visitor.FaultWrong})
 	}
 	return u, err
 }

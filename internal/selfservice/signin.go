@@ -12,10 +12,12 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/token"
 )
 
@@ -30,8 +32,8 @@ type FactorNeeded struct {
 	Ticket string
 }
 
-func (*FactorNeeded) Error() string { return reset.ErrFactorRequired.Error() }
-func (*FactorNeeded) Unwrap() error { return reset.ErrFactorRequired }
+func (*FactorNeeded) Error() string { return mfa.ErrFactorRequired.Error() }
+func (*FactorNeeded) Unwrap() error { return mfa.ErrFactorRequired }
 
 // Session is a sign-in. Only the hash of its token is stored.
 type Session struct {
@@ -53,12 +55,12 @@ func New(flow *reset.Flow, users *builtin.Accounts) *Service {
 }
 
 // Login signs in with a password, and a code if the account has a second factor.
-func (s *Service) Login(ctx context.Context, email, password string, given reset.Factor, client reset.Client) (Session, error) {
-	parsed, err := reset.ParseEmail(email)
+func (s *Service) Login(ctx context.Context, email, password string, given mfa.Factor, client visitor.Client) (Session, error) {
+	parsed, err := visitor.ParseEmail(email)
 	if err != nil {
 		return Session{}, err
 	}
-	if err := reset.Readable(reset.FieldPassword, password); err != nil {
+	if err := visitor.CheckPasswordText(visitor.FieldPassword, password); err != nil {
 		return Session{}, err
 	}
 	u, err := s.authenticate(ctx, parsed.Key, password, client)
@@ -70,7 +72,7 @@ func (s *Service) Login(ctx context.Context, email, password string, given reset
 }
 
 // LoginWithTicket is the second step of a sign-in that needs a code.
-func (s *Service) LoginWithTicket(ctx context.Context, ticket string, given reset.Factor, client reset.Client) (Session, error) {
+func (s *Service) LoginWithTicket(ctx context.Context, ticket string, given mfa.Factor, client visitor.Client) (Session, error) {
 	if err := s.flow.Attempt(ctx, client); err != nil {
 		return Session{}, err
 	}
@@ -93,7 +95,7 @@ func (s *Service) Start(ctx context.Context, accountID string) (Session, error) 
 	case errors.Is(err, account.ErrNotFound) || u.Disabled:
 		return Session{}, ErrUnauthorized
 	case err != nil:
-		return Session{}, reset.Unavailable(err)
+		return Session{}, visitor.Unavailable(err)
 	}
 	return s.begin(ctx, u, nil)
 }
@@ -107,7 +109,7 @@ func (s *Service) Session(ctx context.Context, secret string) (account.Account, 
 	if errors.Is(err, store.ErrNotFound) {
 		return account.Account{}, ErrUnauthorized
 	}
-	return builtin.Account(u), reset.Unavailable(err)
+	return builtin.Account(u), visitor.Unavailable(err)
 }
 
 // Logout ends a session of this realm, if it is live.
@@ -115,14 +117,14 @@ func (s *Service) Logout(ctx context.Context, secret string) error {
 	if _, err := s.Session(ctx, secret); errors.Is(err, ErrUnauthorized) {
 		return nil
 	}
-	return reset.Unavailable(s.flow.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+	return visitor.Unavailable(s.flow.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		return tx.DeleteSession(ctx, token.Hash(secret))
 	}))
 }
 
 // authenticate does the same work for an unknown or disabled account as for a
 // wrong password, hash included.
-func (s *Service) authenticate(ctx context.Context, addressKey, password string, client reset.Client) (store.User, error) {
+func (s *Service) authenticate(ctx context.Context, addressKey, password string, client visitor.Client) (store.User, error) {
 	if err := s.flow.Attempt(ctx, client); err != nil {
 		return store.User{}, err
 	}
@@ -137,13 +139,13 @@ func (s *Service) authenticate(ctx context.Context, addressKey, password string,
 	u, right, err := s.verify(ctx, addressKey, password)
 	switch {
 	case err != nil:
-		return store.User{}, reset.Unavailable(errors.Join(err, s.uncountGuess(ctx, subject, client)))
+		return store.User{}, visitor.Unavailable(errors.Join(err, s.uncountGuess(ctx, subject, client)))
 	case !right:
 		refusal.Outcome = audit.WrongPassword
 		s.flow.Trail.Note(ctx, refusal)
 		return store.User{}, ErrUnauthorized
 	}
-	return u, reset.Unavailable(s.forgetGuesses(ctx, subject, client))
+	return u, visitor.Unavailable(s.forgetGuesses(ctx, subject, client))
 }
 
 func (s *Service) verify(ctx context.Context, addressKey, password string) (u store.User, right bool, err error) {
@@ -180,10 +182,10 @@ func (s *Service) strengthen(ctx context.Context, u store.User, typed string) {
 }
 
 // admit follows a right password with the second factor and a session.
-func (s *Service) admit(ctx context.Context, u store.User, given reset.Factor, client reset.Client) (Session, error) {
+func (s *Service) admit(ctx context.Context, u store.User, given mfa.Factor, client visitor.Client) (Session, error) {
 	acct := builtin.Account(u)
 	switch err := s.flow.SpendFactor(ctx, acct, given, client); {
-	case errors.Is(err, reset.ErrFactorRequired):
+	case errors.Is(err, mfa.ErrFactorRequired):
 		return Session{}, &FactorNeeded{s.flow.Keys.Ticket("sign-in "+u.Realm, u.ID+" "+acct.Stamp, s.flow.Now().Add(ticketTTL))}
 	case err != nil:
 		s.flow.Trail.Note(ctx, s.flow.Event(audit.SignIn, reset.Outcome(err), u.ID, u.Address, client))
@@ -202,7 +204,7 @@ func (s *Service) begin(ctx context.Context, u store.User, also store.Change) (S
 		}
 		return also(ctx, tx)
 	}); err != nil {
-		return Session{}, reset.Unavailable(err)
+		return Session{}, visitor.Unavailable(err)
 	}
 	return session, nil
 }
@@ -212,7 +214,7 @@ func (s *Service) current(ctx context.Context, seen account.Account) (store.User
 	u, err := s.users.User(ctx, seen.ID)
 	switch {
 	case err != nil && !errors.Is(err, account.ErrNotFound):
-		return u, reset.Unavailable(err)
+		return u, visitor.Unavailable(err)
 	case err != nil || builtin.Account(u).Stamp != seen.Stamp:
 		return u, ErrUnauthorized
 	}

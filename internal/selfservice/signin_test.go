@@ -14,21 +14,23 @@ import (
 	"github.com/pquerna/otp/totp"
 	"golang.org/x/crypto/bcrypt"
 
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/token"
 )
 
 const ann = "ann@example.com"
 
-func client(n int) reset.Client {
-	return reset.Client{IP: netip.MustParseAddr(fmt.Sprint("192.0.2.", n))}
+func client(n int) visitor.Client {
+	return visitor.Client{IP: netip.MustParseAddr(fmt.Sprint("192.0.2.", n))}
 }
 
 func login(t *testing.T, s *apptest.Service, email, password string, from int) (selfservice.Session, error) {
-	return s.Main.SignIn.Login(t.Context(), email, password, reset.Factor{}, client(from))
+	return s.Main.SignIn.Login(t.Context(), email, password, mfa.Factor{}, client(from))
 }
 
 func want(t *testing.T, got, want error) {
@@ -39,7 +41,7 @@ func want(t *testing.T, got, want error) {
 }
 
 func waitFor(err error) time.Duration {
-	if limited, ok := errors.AsType[*reset.LimitError](err); ok {
+	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
 		return limited.RetryAfter
 	}
 	return 0
@@ -183,7 +185,7 @@ func TestEnrolmentNeedsThePasswordAndACodeAndThenSignInDoes(t *testing.T) {
 	enrolment, err := service.BeginEnrolment(ctx, acct, apptest.OldPassword, client(1))
 	want(t, err, nil)
 	_, err = service.ConfirmEnrolment(ctx, acct, enrolment.Ticket, "12345", client(1))
-	want(t, err, reset.ErrFactorInvalid)
+	want(t, err, mfa.ErrFactorInvalid)
 	code, _ := totp.GenerateCode(enrolment.Secret, s.Now())
 	_, err = service.ConfirmEnrolment(ctx, s.AddUser(t, "bob@example.com"), enrolment.Ticket, code, client(1))
 	want(t, err, selfservice.ErrUnauthorized)
@@ -198,13 +200,13 @@ func TestEnrolmentNeedsThePasswordAndACodeAndThenSignInDoes(t *testing.T) {
 	if !ok {
 		t.Fatal(err)
 	}
-	_, err = service.LoginWithTicket(ctx, needed.Ticket, reset.Factor{TOTPCode: code}, client(1))
-	want(t, err, reset.ErrFactorInvalid)
-	_, err = service.LoginWithTicket(ctx, needed.Ticket, reset.Factor{RecoveryCode: recovery[0]}, client(1))
+	_, err = service.LoginWithTicket(ctx, needed.Ticket, mfa.Factor{TOTPCode: code}, client(1))
+	want(t, err, mfa.ErrFactorInvalid)
+	_, err = service.LoginWithTicket(ctx, needed.Ticket, mfa.Factor{RecoveryCode: recovery[0]}, client(1))
 	want(t, err, nil)
-	want(t, service.RemoveFactor(ctx, acct, apptest.OldPassword, reset.Factor{}, client(1)), reset.ErrFactorRequired)
+	want(t, service.RemoveFactor(ctx, acct, apptest.OldPassword, mfa.Factor{}, client(1)), mfa.ErrFactorRequired)
 
 	want(t, service.SetPassword(ctx, ann, apptest.NewPassword), nil)
-	_, err = service.LoginWithTicket(ctx, needed.Ticket, reset.Factor{RecoveryCode: recovery[1]}, client(1))
+	_, err = service.LoginWithTicket(ctx, needed.Ticket, mfa.Factor{RecoveryCode: recovery[1]}, client(1))
 	want(t, err, selfservice.ErrUnauthorized)
 }

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // brake doubles the wait after each wrong password past the free ones.
@@ -17,7 +17,7 @@ type brake struct {
 
 // brakes has a hard one for this client's guesses at an address, and a gentle
 // one for everybody's. One stranger thus slows only themselves, not the owner.
-func brakes(client reset.Client) [2]brake {
+func brakes(client visitor.Client) [2]brake {
 	return [2]brake{{"sign-in " + client.Network(), 5, 15 * time.Minute}, {"sign-in", 20, time.Minute}}
 }
 
@@ -30,7 +30,7 @@ func (b brake) wait(g store.Guesses, now time.Time) time.Duration {
 
 // countGuess counts a password as wrong before it is checked, so that guesses
 // made at once cannot all slip past the brake.
-func (s *Service) countGuess(ctx context.Context, subject string, client reset.Client) error {
+func (s *Service) countGuess(ctx context.Context, subject string, client visitor.Client) error {
 	var wait time.Duration
 	err := s.eachBrake(ctx, subject, client, func(b brake, g *store.Guesses) bool {
 		now := s.flow.Now()
@@ -39,20 +39,20 @@ func (s *Service) countGuess(ctx context.Context, subject string, client reset.C
 		return wait <= 0
 	})
 	if err == nil && wait > 0 {
-		return &reset.LimitError{RetryAfter: wait}
+		return &visitor.LimitError{RetryAfter: wait}
 	}
-	return reset.Unavailable(err)
+	return visitor.Unavailable(err)
 }
 
 // uncountGuess takes back a guess that could not be checked.
-func (s *Service) uncountGuess(ctx context.Context, subject string, client reset.Client) error {
+func (s *Service) uncountGuess(ctx context.Context, subject string, client visitor.Client) error {
 	return s.eachBrake(context.WithoutCancel(ctx), subject, client, func(_ brake, g *store.Guesses) bool {
 		g.Wrong--
 		return g.Wrong >= 0
 	})
 }
 
-func (s *Service) forgetGuesses(ctx context.Context, subject string, client reset.Client) error {
+func (s *Service) forgetGuesses(ctx context.Context, subject string, client visitor.Client) error {
 	return s.eachBrake(ctx, subject, client, func(_ brake, g *store.Guesses) bool {
 		*g = store.Guesses{Subject: g.Subject, Scope: g.Scope}
 		return true
@@ -60,7 +60,7 @@ func (s *Service) forgetGuesses(ctx context.Context, subject string, client rese
 }
 
 // eachBrake updates both counts, or neither if update refuses one.
-func (s *Service) eachBrake(ctx context.Context, subject string, client reset.Client, update func(brake, *store.Guesses) bool) error {
+func (s *Service) eachBrake(ctx context.Context, subject string, client visitor.Client, update func(brake, *store.Guesses) bool) error {
 	return s.flow.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := tx.Lock(ctx, subject); err != nil {
 			return err

@@ -7,8 +7,9 @@ import (
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
-	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/sparekeytest"
 )
 
@@ -91,7 +92,7 @@ func TestAnImportTakesAllRowsOrNone(t *testing.T) {
 		if added, _, err := load(good...); err != nil || int(added) != len(good) {
 			t.Fatalf("added %d, %v", added, err)
 		}
-		session, err := s.Main.SignIn.Login(t.Context(), "ann@example.com", apptest.OldPassword, reset.Factor{}, reset.Client{})
+		session, err := s.Main.SignIn.Login(t.Context(), "ann@example.com", apptest.OldPassword, mfa.Factor{}, visitor.Client{})
 		off, _ := s.Main.Users.ByEmail(t.Context(), "off@example.com")
 		if err != nil || session.Account.Name != good[0].Name || !off.Disabled {
 			t.Errorf("signed in as %+v, %v; disabled %v", session.Account, err, off.Disabled)

@@ -13,11 +13,12 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/smtptest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const ann = "ann@example.com"
 
-var phone = reset.Client{IP: netip.MustParseAddr("192.0.2.7"), UserAgent: "Phone/1"}
+var phone = visitor.Client{IP: netip.MustParseAddr("192.0.2.7"), UserAgent: "Phone/1"}
 
 type scene struct {
 	*apptest.Service

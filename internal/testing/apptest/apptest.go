@@ -14,8 +14,8 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/mail"
 	"github.com/sparekey/sparekey/sparekeytest"
 )
@@ -141,7 +141,7 @@ func (s *Service) AddUser(t testing.TB, email string) account.Account {
 // Ask requests a link in the main realm, and returns its token once it is mailed.
 func (s *Service) Ask(t testing.TB, email string) string {
 	t.Helper()
-	if err := s.Main.Flow.Request(t.Context(), email, reset.Client{}); err != nil {
+	if err := s.Main.Flow.Request(t.Context(), email, visitor.Client{}); err != nil {
 		t.Fatal(err)
 	}
 	for {

@@ -9,7 +9,7 @@ import (
 	"sync"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/internal/web/clientip"
 )
 
@@ -109,6 +109,6 @@ func forPrograms(r *http.Request) bool {
 }
 
 // client is the caller, as the audit trail and the limit on guesses know it.
-func (s *server) client(r *http.Request) reset.Client {
-	return reset.Client{IP: s.clients.Find(r), UserAgent: strings.ToValidUTF8(r.UserAgent(), "")}
+func (s *server) client(r *http.Request) visitor.Client {
+	return visitor.Client{IP: s.clients.Find(r), UserAgent: strings.ToValidUTF8(r.UserAgent(), "")}
 }

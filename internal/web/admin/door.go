@@ -13,8 +13,8 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/limit"
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/secret"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const (
@@ -67,7 +67,7 @@ func (d *door) try(ip netip.Addr, token string) error {
 	defer d.mu.Unlock()
 	past, _ := d.guessers.Get(client)
 	if wait := (limit.Rules{{Count: maxGuesses, Window: guessWindow}}).Wait(past.times, now); wait > 0 {
-		return &reset.LimitError{RetryAfter: wait}
+		return &visitor.LimitError{RetryAfter: wait}
 	}
 	if subtle.ConstantTimeCompare([]byte(digest), []byte(d.digest)) == 1 {
 		return nil

@@ -10,6 +10,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/internal/web/public"
 )
 
@@ -64,14 +65,14 @@ func (s *server) classify(r *http.Request, err error) *problem {
 	if p, ok := errors.AsType[*problem](err); ok {
 		return p
 	}
-	if limited, ok := errors.AsType[*reset.LimitError](err); ok {
+	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
 		seconds := int(math.Ceil(limited.RetryAfter.Seconds()))
 		p := refusal(http.StatusTooManyRequests, "RATE-LIMITED", fmt.Sprintf("Too many wrong tokens came from your address. Try again in %d s.", seconds))
 		p.retryAfter = seconds
 		return p
 	}
-	if wrong, ok := errors.AsType[*reset.InvalidError](err); ok { // the address is all that the flow checks here
-		if wrong.Problems[0].Fault == reset.FaultRequired {
+	if wrong, ok := errors.AsType[*visitor.InvalidError](err); ok { // the address is all that the flow checks here
+		if wrong.Problems[0].Fault == visitor.FaultRequired {
 			return invalid("email", "Give an email address.")
 		}
 		return invalid("email", "That is not an email address. Write it like ann@example.com.")

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // WordFields returns what to change in each field, or nil for an error that is
@@ -14,7 +14,7 @@ func WordFields(voice theme.Voice, err error) map[string][]string {
 	if wrong, ok := errors.AsType[*notTextError](err); ok {
 		return map[string][]string{wrong.field: {voice.T("invalid.not_text")}}
 	}
-	invalid, ok := errors.AsType[*reset.InvalidError](err)
+	invalid, ok := errors.AsType[*visitor.InvalidError](err)
 	if !ok {
 		return nil
 	}
@@ -25,18 +25,18 @@ func WordFields(voice theme.Voice, err error) map[string][]string {
 	return fields
 }
 
-func wordProblem(voice theme.Voice, p reset.Problem) string {
+func wordProblem(voice theme.Voice, p visitor.Problem) string {
 	name := string(p.Fault)
 	switch {
-	case p.Field == reset.FieldEmail:
+	case p.Field == visitor.FieldEmail:
 		name = "email_" + name
-	case p.Fault == reset.FaultRequired && p.Field == reset.FieldPassword:
+	case p.Fault == visitor.FaultRequired && p.Field == visitor.FieldPassword:
 		name = "password_required"
-	case p.Fault == reset.FaultRule:
+	case p.Fault == visitor.FaultRule:
 		name = string(p.Rule)
-	case p.Fault == reset.FaultHostPolicy && p.Detail != "":
+	case p.Fault == visitor.FaultHostPolicy && p.Detail != "":
 		return p.Detail
-	case p.Fault == reset.FaultHostPolicy:
+	case p.Fault == visitor.FaultHostPolicy:
 		name = "refused"
 	}
 	return voice.N("invalid."+name, p.Count)

@@ -17,6 +17,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 )
 
@@ -42,8 +43,8 @@ type input struct {
 func (in *input) password() string      { return cmp.Or(in.Password, in.NewPassword) }
 func (in *input) confirmation() *string { return cmp.Or(in.Confirmation, in.ConfirmPassword) }
 
-func (in *input) factor() reset.Factor {
-	return reset.Factor{TOTPCode: in.TOTPCode, RecoveryCode: in.RecoveryCode, Proof: in.proof}
+func (in *input) factor() mfa.Factor {
+	return mfa.Factor{TOTPCode: in.TOTPCode, RecoveryCode: in.RecoveryCode, Proof: in.proof}
 }
 
 // withInput reads the body before next runs.

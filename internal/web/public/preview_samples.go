@@ -8,10 +8,12 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // pageSample is one state of a page: a form, a refusal, or a refused form.
@@ -71,11 +73,11 @@ func pageSamples() []pageSample {
 		return v.recoveryPage(codes)
 	}
 	ask, login, choose, factor := (*visit).askPage, (*visit).loginPage, link(reset.PurposeReset, false), link(reset.PurposeReset, true)
-	limited := &reset.LimitError{RetryAfter: 5 * time.Minute}
+	limited := &visitor.LimitError{RetryAfter: 5 * time.Minute}
 
 	return []pageSample{
 		{"ask", ask, nil},
-		{"ask-refused", typed("ann.example.com", ask), reset.Invalid(reset.Problem{Field: reset.FieldEmail, Fault: reset.FaultMalformed})},
+		{"ask-refused", typed("ann.example.com", ask), visitor.Invalid(visitor.Problem{Field: visitor.FieldEmail, Fault: visitor.FaultMalformed})},
 		{"ask-limited", typed(ann.Email, ask), limited},
 		{"sent", typed(ann.Email, func(v *visit) *theme.Page {
 			p := v.sentPage()
@@ -86,12 +88,12 @@ func pageSamples() []pageSample {
 		{"code", (*visit).codePage, nil},
 		{"code-refused", typed(ann.Email, (*visit).codePage), reset.ErrWrongCode},
 		{"factor", factor, nil},
-		{"factor-refused", factor, reset.ErrFactorInvalid},
+		{"factor-refused", factor, mfa.ErrFactorInvalid},
 		{"factor-recovery-refused", factor, errWrongRecoveryCode},
 		{"password", choose, nil},
-		{"password-refused", choose, reset.Invalid(
-			reset.Problem{Field: reset.FieldPassword, Fault: reset.FaultRule, Rule: password.RuleCommon},
-			reset.Problem{Field: reset.FieldConfirmation, Fault: reset.FaultMismatch})},
+		{"password-refused", choose, visitor.Invalid(
+			visitor.Problem{Field: visitor.FieldPassword, Fault: visitor.FaultRule, Rule: password.RuleCommon},
+			visitor.Problem{Field: visitor.FieldConfirmation, Fault: visitor.FaultMismatch})},
 		{"password-invite", link(reset.PurposeInvite, false), nil},
 		{"done", (*visit).donePage, nil},
 		{"cancel", (*visit).cancelPage, nil},
@@ -110,10 +112,10 @@ func pageSamples() []pageSample {
 		{"login-after-reset", noticed("login.reset_done", login), nil},
 		{"login-done", func(v *visit) *theme.Page { return v.signedInPage("/") }, nil},
 		{"account", home(false), nil},
-		{"account-refused", home(false), reset.Invalid(reset.Problem{Field: reset.FieldCurrentPassword, Fault: reset.FaultWrong})},
+		{"account-refused", home(false), visitor.Invalid(visitor.Problem{Field: visitor.FieldCurrentPassword, Fault: visitor.FaultWrong})},
 		{"account-with-factor", noticed("account.password_changed", home(true)), nil},
 		{"enrol", enrol, nil},
-		{"enrol-refused", enrol, reset.ErrFactorInvalid},
+		{"enrol-refused", enrol, mfa.ErrFactorInvalid},
 		{"recovery-codes", recovery, nil},
 		{"not-found", nil, errNoRoute},
 		{"wrong-method", nil, errMethod},

@@ -7,9 +7,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // Refusals of this package's own.
@@ -60,9 +62,9 @@ var refusals = []struct {
 	{reset.ErrTooManyCodes, wholePage(http.StatusGone, "TOKEN-REVOKED", "link.guessed")},
 	{reset.ErrRevoked, wholePage(http.StatusGone, "TOKEN-REVOKED", "link.revoked")},
 	{reset.ErrUnsupported, wholePage(http.StatusConflict, "ACCOUNT-UNSUPPORTED", "link.unsupported")},
-	{reset.ErrFactorRequired, onForm(http.StatusForbidden, "TOTP-REQUIRED", "factor.required", "totp_code")},
+	{mfa.ErrFactorRequired, onForm(http.StatusForbidden, "TOTP-REQUIRED", "factor.required", "totp_code")},
 	{errStaleProof, onForm(http.StatusForbidden, "TOTP-REQUIRED", "factor.again", "")},
-	{reset.ErrFactorInvalid, onForm(http.StatusForbidden, "TOTP-INVALID", "factor.wrong", "totp_code")},
+	{mfa.ErrFactorInvalid, onForm(http.StatusForbidden, "TOTP-INVALID", "factor.wrong", "totp_code")},
 	{errWrongRecoveryCode, onForm(http.StatusForbidden, "TOTP-INVALID", "factor.wrong_recovery", "recovery_code")},
 	{selfservice.ErrUnauthorized, onForm(http.StatusUnauthorized, "UNAUTHORIZED", "login.wrong", "")},
 	{errStaleLogin, onForm(http.StatusUnauthorized, "UNAUTHORIZED", "login.too_slow", "")},
@@ -82,16 +84,16 @@ func (v *visit) classify(err error) refusal {
 	if fields := WordFields(v.voice(), err); fields != nil {
 		return refusal{status: http.StatusUnprocessableEntity, code: "VALIDATION-FAILED", text: "error.invalid_text", fields: fields}
 	}
-	if limited, ok := errors.AsType[*reset.LimitError](err); ok {
+	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
 		r := wholePage(http.StatusTooManyRequests, "RATE-LIMITED", "error.limited")
 		r.retryAfter = max(limited.RetryAfter, time.Second)
 		return r
 	}
-	if errors.Is(err, reset.ErrFactorInvalid) && v.in.RecoveryCode != "" {
+	if errors.Is(err, mfa.ErrFactorInvalid) && v.in.RecoveryCode != "" {
 		err = errWrongRecoveryCode
 	}
 	for _, known := range refusals {
-		if errors.Is(err, known.err) && !errors.Is(err, reset.ErrUnavailable) {
+		if errors.Is(err, known.err) && !errors.Is(err, visitor.ErrUnavailable) {
 			return known.refusal
 		}
 	}

@@ -8,9 +8,11 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 func showAsk(v *visit) {
@@ -143,8 +145,8 @@ func complete(v *visit) {
 // refuseStep brings back the step that the person has to repeat.
 func (v *visit) refuseStep(err error, proof string) {
 	key := v.key()
-	_, invalid := errors.AsType[*reset.InvalidError](err)
-	unproved := errors.Is(err, reset.ErrFactorRequired) || errors.Is(err, reset.ErrFactorInvalid)
+	_, invalid := errors.AsType[*visitor.InvalidError](err)
+	unproved := errors.Is(err, mfa.ErrFactorRequired) || errors.Is(err, mfa.ErrFactorInvalid)
 	if unproved && proof != "" {
 		err, proof = errStaleProof, ""
 	}

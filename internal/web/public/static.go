@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 type asset struct {
@@ -64,7 +64,7 @@ func health(v *visit) { v.sendJSON(http.StatusOK, []byte(`{"status":"ok"}`+"\n")
 func readiness(v *visit) {
 	if ready := v.server.Ready; ready != nil {
 		if err := ready(v.r.Context()); err != nil {
-			v.refuse(reset.Unavailable(err), nil)
+			v.refuse(visitor.Unavailable(err), nil)
 			return
 		}
 	}

@@ -9,9 +9,9 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/password"
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/ui/i18n"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 const unsupportedCause = "its hash has an unknown format"
@@ -100,7 +100,7 @@ func TestLinkOfAnAccountWithoutAnAddress(t *testing.T) {
 	t.Parallel()
 	for _, stored := range []string{"", "ann", "ann@example.com, lee@example.com"} {
 		s := startWith(t, apptest.WithSource(&oneAccount{email: stored}))
-		handed, err := s.Main.Flow.Handover(t.Context(), "ann", reset.Client{})
+		handed, err := s.Main.Flow.Handover(t.Context(), "ann", visitor.Client{})
 		s.must(err)
 		s.with("Accept", "application/json").get(handed[0].URL).is(200, `"email":""`)
 		s.get(handed[0].URL).is(200, "This is for the account ann.").choose(newPassword).is(303)

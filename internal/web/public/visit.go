@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // visit is one request and the ways to answer it.
@@ -40,8 +40,8 @@ func (s *site) newVisit(w http.ResponseWriter, r *http.Request) *visit {
 	return &visit{site: s, w: w, r: r, language: s.Theme.Catalog().Match(r.Header.Get("Accept-Language"))}
 }
 
-func (v *visit) client() reset.Client {
-	return reset.Client{IP: v.server.clients.Find(v.r), UserAgent: v.r.UserAgent(), Language: v.language}
+func (v *visit) client() visitor.Client {
+	return visitor.Client{IP: v.server.clients.Find(v.r), UserAgent: v.r.UserAgent(), Language: v.language}
 }
 
 func (v *visit) voice() theme.Voice { return v.Theme.Voice(v.language) }

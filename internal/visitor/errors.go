@@ -1,4 +1,4 @@
-package reset
+package visitor
 
 import (
 	"errors"
@@ -9,28 +9,9 @@ import (
 	"github.com/sparekey/sparekey/internal/password"
 )
 
-// Why a link or code does not work.
-var (
-	ErrNotFound = errors.New("sparekey: no such link")
-	ErrUsed     = errors.New("sparekey: the link has been used")
-	ErrExpired  = errors.New("sparekey: the link has expired")
-	ErrReplaced = errors.New("sparekey: a newer link was sent")
-	ErrRevoked  = errors.New("sparekey: the link was revoked")
-
-	// These say more, for pages.
-	ErrIncomplete   = fmt.Errorf("%w: it looks cut short", ErrNotFound)
-	ErrWrongCode    = fmt.Errorf("%w: the short code is wrong, spent or locked", ErrNotFound)
-	ErrCancelled    = fmt.Errorf("%w: it was cancelled", ErrRevoked)
-	ErrTooManyCodes = fmt.Errorf("%w: too many wrong second-factor codes", ErrRevoked)
-)
-
-// Refusals that leave the link usable.
-var (
-	ErrFactorRequired = errors.New("sparekey: a second-factor code is required")
-	ErrFactorInvalid  = errors.New("sparekey: the second-factor code is wrong or spent")
-	// ErrUnavailable wraps a fault that passes. Its cause is for the log only.
-	ErrUnavailable = errors.New("sparekey: unavailable for now")
-)
+// ErrUnavailable wraps a temporary failure, such as a database that is down. The
+// visitor should try again later. The cause is for the log only.
+var ErrUnavailable = errors.New("sparekey: unavailable for now")
 
 // LimitError means that the caller has tried too often.
 type LimitError struct {
@@ -110,10 +91,10 @@ func Invalid(problems ...Problem) error {
 	if len(problems) == 0 {
 		return nil
 	}
-	return &InvalidError{problems}
+	return &InvalidError{Problems: problems}
 }
 
-// Unavailable marks a cause as a fault that passes.
+// Unavailable wraps cause in ErrUnavailable. It returns nil for nil.
 func Unavailable(cause error) error {
 	if cause == nil || errors.Is(cause, ErrUnavailable) {
 		return cause

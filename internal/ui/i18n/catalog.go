@@ -1,163 +1,90 @@
-// Package i18n holds every text that a person reads, in each language that has
-// a file in locales/.
+// Package i18n holds every text that a person reads on a page or in a mail.
+//
+// A message is one text, with an id such as "ask.title". The built-in messages
+// are in locales/, a file for each language. A new message goes into every one
+// of those files, and a test checks that none is forgotten.
+//
+// An [Override] is an operator's file that changes messages or adds a language.
+// A [Catalog] is all the languages of one realm, with its overrides applied, and
+// [Texts] is one language of a catalog.
 package i18n
 
 import (
-	"embed"
+	"cmp"
 	"fmt"
-	"io/fs"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	goi18n "github.com/nicksnyder/go-i18n/v2/i18n"
-	"golang.org/x/text/language"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
-// English is the source language, and fills any gap in another.
-const English = "en"
-
-//go:embed locales/*.toml
-var locales embed.FS
-
-// Languages returns the tags of the built-in languages, sorted.
-func Languages() []string {
-	files, _ := fs.ReadDir(locales, "locales") // embedded, so it is there
-	tags := make([]string, len(files))
-	for i, file := range files {
-		tags[i] = strings.TrimSuffix(file.Name(), ".toml")
-	}
-	return tags
-}
-
-// builtIn reads one embedded language. The tests read them all, so a broken
-// file is a broken build.
-func builtIn(tag string) []*goi18n.Message {
-	data, err := locales.ReadFile("locales/" + tag + ".toml")
-	if err != nil {
-		return nil // a language that only a theme brings
-	}
-	messages, err := parse(data)
-	if err != nil {
-		panic(fmt.Sprintf("i18n: locales/%s.toml: %v", tag, err))
-	}
-	return messages
-}
-
-var english = sync.OnceValue(func() map[string]*goi18n.Message {
-	byID := map[string]*goi18n.Message{}
-	for _, m := range builtIn(English) {
-		byID[m.ID] = m
-	}
-	return byID
-})
-
-// Has reports whether there is a message with this id.
-func Has(id string) bool { return english()[id] != nil }
-
-// Catalog is the built-in texts with a theme's changes. It reads a language
-// when that is first needed.
+// Catalog is the built-in texts with a theme's overrides. It parses a language
+// when that is first needed, which keeps the start quick.
 type Catalog struct {
-	tags     []string
-	matcher  func() language.Matcher
-	texts    map[string]func() *Texts
-	fallback string
-
-	matches    sync.Map // header to tag; browsers send few different ones
-	remembered atomic.Int64
+	tags       []string
+	defaultTag string
+	texts      map[string]func() *Texts // by tag
+	matcher    *matcher
 }
 
-// NewCatalog returns a catalog that answers in fallback where it has no better
-// language. An override for a language that is not built in adds it.
-func NewCatalog(fallback string, overrides ...Override) (*Catalog, error) {
-	changes := map[string][]*goi18n.Message{}
+// NewCatalog returns a catalog that uses defaultLanguage for visitors whose own
+// language it lacks. An empty defaultLanguage means English. An override for a
+// language that is not built in adds that language.
+func NewCatalog(defaultLanguage string, overrides ...Override) (*Catalog, error) {
+	overridden := map[string][]*goi18n.Message{}
 	for _, tag := range Languages() {
-		changes[tag] = nil
+		overridden[tag] = nil
 	}
 	for _, o := range overrides {
-		changes[o.tag] = append(changes[o.tag], o.messages...)
+		overridden[o.tag] = append(overridden[o.tag], o.messages...)
 	}
-	c := &Catalog{tags: slices.Sorted(maps.Keys(changes)), texts: map[string]func() *Texts{}}
-	c.matcher = sync.OnceValue(func() language.Matcher {
-		tags := make([]language.Tag, len(c.tags))
-		for i, tag := range c.tags {
-			tags[i] = language.Make(tag)
-		}
-		return language.NewMatcher(tags)
-	})
-	for _, tag := range c.tags {
-		c.texts[tag] = sync.OnceValue(func() *Texts {
-			var gaps *Texts
-			if tag != English {
-				gaps = c.texts[English]()
-			}
-			return newTexts(tag, append(builtIn(tag), changes[tag]...), gaps)
-		})
+
+	tags := slices.Sorted(maps.Keys(overridden))
+	c := &Catalog{tags: tags, texts: map[string]func() *Texts{}, matcher: newMatcher(tags)}
+	for _, tag := range tags {
+		c.texts[tag] = sync.OnceValue(func() *Texts { return c.load(tag, overridden[tag]) })
 	}
-	if fallback == "" {
-		fallback = English
-	}
-	if c.fallback = c.Match(fallback); c.fallback == "" {
-		return nil, fmt.Errorf("there are no texts in %q; use one of %s", fallback, strings.Join(c.tags, ", "))
+
+	c.defaultTag = c.Match(cmp.Or(defaultLanguage, English))
+	if c.defaultTag == "" {
+		problem := fmt.Sprintf("there are no texts in %q", defaultLanguage)
+		return nil, hint.New(problem, "use one of "+strings.Join(tags, ", "))
 	}
 	return c, nil
+}
+
+func (c *Catalog) load(tag string, overridden []*goi18n.Message) *Texts {
+	var fallback *Texts
+	if tag != English {
+		fallback = c.texts[English]()
+	}
+	return newTexts(tag, append(builtInMessages(tag), overridden...), fallback)
 }
 
 // Languages returns the catalog's tags, sorted.
 func (c *Catalog) Languages() []string { return slices.Clone(c.tags) }
 
-// These bound the work and memory that Accept-Language headers can cost.
-const (
-	maxHeader     = 256
-	maxRemembered = 1024
-)
-
 // Match returns the best language for an Accept-Language header, or "" if the
-// catalog has none that it names.
+// catalog has none of the languages that the header names.
 func (c *Catalog) Match(header string) string {
 	if header == "" {
 		return ""
 	}
-	if c.texts[header] != nil {
+	if _, isTag := c.texts[header]; isTag {
 		return header
 	}
-	if len(header) > maxHeader {
-		header = header[:max(strings.LastIndexByte(header[:maxHeader], ','), 0)]
-	}
-	if tag, ok := c.matches.Load(header); ok {
-		return tag.(string)
-	}
-	tag := c.match(header)
-	if c.remembered.Add(1) <= maxRemembered {
-		c.matches.Store(strings.Clone(header), tag)
-	}
-	return tag
+	return c.matcher.match(header)
 }
 
-func (c *Catalog) match(header string) string {
-	wanted, _, err := language.ParseAcceptLanguage(header)
-	if err != nil {
-		return ""
-	}
-	// One at a time, and the same language only: given the whole list, the
-	// matcher prefers an exact second choice, or guesses what else people read.
-	for _, tag := range wanted {
-		_, i, confidence := c.matcher().Match(tag)
-		asked, sure := tag.Base()
-		found, _ := language.Make(c.tags[i]).Base()
-		if confidence != language.No && sure == language.Exact && asked == found {
-			return c.tags[i]
-		}
-	}
-	return ""
-}
-
-// Texts returns one language, or the fallback for a tag that the catalog lacks.
+// Texts returns the language with this tag, or the default language if the
+// catalog has no such tag.
 func (c *Catalog) Texts(tag string) *Texts {
-	if load := c.texts[tag]; load != nil {
+	if load, ok := c.texts[tag]; ok {
 		return load()
 	}
-	return c.texts[c.fallback]()
+	return c.texts[c.defaultTag]()
 }

@@ -10,7 +10,8 @@ import (
 	goi18n "github.com/nicksnyder/go-i18n/v2/i18n"
 )
 
-func catalog(t *testing.T, fallback string, files map[string]string) *Catalog {
+// mustCatalog returns a catalog with overrides, which are given by file name.
+func mustCatalog(t *testing.T, defaultLanguage string, files map[string]string) *Catalog {
 	t.Helper()
 	var overrides []Override
 	for name, content := range files {
@@ -20,14 +21,14 @@ func catalog(t *testing.T, fallback string, files map[string]string) *Catalog {
 		}
 		overrides = append(overrides, o)
 	}
-	c, err := NewCatalog(fallback, overrides...)
+	c, err := NewCatalog(defaultLanguage, overrides...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return c
 }
 
-func TestEveryLanguageHasEveryMessageWithItsPlaceholdersAndPluralForms(t *testing.T) {
+func TestEveryLanguageIsComplete(t *testing.T) {
 	placeholders := func(m *goi18n.Message) []string {
 		found := regexp.MustCompile(`{{.*?}}`).FindAllString(m.Other, -1)
 		slices.Sort(found)
@@ -39,8 +40,8 @@ func TestEveryLanguageHasEveryMessageWithItsPlaceholdersAndPluralForms(t *testin
 			if _, err := ReadOverride(tag+".toml", data); err != nil {
 				t.Fatal(err)
 			}
-			texts := catalog(t, tag, nil).Texts(tag)
-			for id, source := range english() {
+			texts := mustCatalog(t, tag, nil).Texts(tag)
+			for id, source := range englishMessages() {
 				m := texts.messages[id]
 				if m == nil {
 					t.Errorf("%s is missing", id)
@@ -60,15 +61,15 @@ func TestEveryLanguageHasEveryMessageWithItsPlaceholdersAndPluralForms(t *testin
 			at := time.Date(2031, time.November, 27, 22, 48, 0, 0, time.UTC)
 			for _, part := range []string{"2031", "27", "48", "UTC"} {
 				if got := texts.Time(at); !strings.Contains(got, part) {
-					t.Errorf("format.time gives %q, without %s", got, part)
+					t.Errorf("got the time %q, want it to contain %q", got, part)
 				}
 			}
 		})
 	}
 }
 
-func TestAcceptLanguageFindsTheNearestLanguage(t *testing.T) {
-	c := catalog(t, "en", map[string]string{"de.toml": "", "fr.toml": "", "pt-BR.toml": ""})
+func TestMatchFindsNearestLanguage(t *testing.T) {
+	c := mustCatalog(t, "en", map[string]string{"de.toml": "", "fr.toml": "", "pt-BR.toml": ""})
 	for header, want := range map[string]string{
 		"de-AT":                    "de",
 		"DE":                       "de",
@@ -86,7 +87,7 @@ func TestAcceptLanguageFindsTheNearestLanguage(t *testing.T) {
 		strings.Repeat("de,", 999): "de",
 		strings.Repeat("x", 999):   "",
 	} {
-		for range 2 { // the second answer is a remembered one
+		for range 2 { // the second answer comes from the cache
 			if got := c.Match(header); got != want {
 				t.Errorf("Match(%.30q) = %q, want %q", header, got, want)
 			}
@@ -94,21 +95,17 @@ func TestAcceptLanguageFindsTheNearestLanguage(t *testing.T) {
 	}
 }
 
-func TestChineseIsFoundByAnyOfItsUsualTags(t *testing.T) {
-	files := map[string]string{}
-	if !slices.ContainsFunc(Languages(), func(tag string) bool { return strings.HasPrefix(tag, "zh") }) {
-		files["zh-Hans.toml"] = ""
-	}
-	c := catalog(t, "en", files)
+func TestMatchFindsChineseByItsUsualTags(t *testing.T) {
+	c := mustCatalog(t, "en", nil)
 	for _, header := range []string{"zh", "zh-CN,zh;q=0.9", "zh-Hans-CN", "zh-SG"} {
 		if got := c.Match(header); !strings.HasPrefix(got, "zh") {
-			t.Errorf("Match(%q) = %q", header, got)
+			t.Errorf("Match(%q) = %q, want a tag that starts with zh", header, got)
 		}
 	}
 }
 
-func TestDurationsAreWordedWithTheRightPlural(t *testing.T) {
-	en := catalog(t, "", nil).Texts("")
+func TestDurationUnitsAndRounding(t *testing.T) {
+	en := mustCatalog(t, "", nil).Texts("")
 	for _, tt := range []struct{ got, want string }{
 		{en.Duration(time.Hour), "1 hour"},
 		{en.Duration(90 * time.Minute), "90 minutes"},
@@ -127,17 +124,21 @@ func TestDurationsAreWordedWithTheRightPlural(t *testing.T) {
 	}
 }
 
-func TestAddedLanguageHasItsOwnPluralsAndDirectionAndEnglishInTheGaps(t *testing.T) {
-	he := catalog(t, "he", map[string]string{"he.toml": `
+func TestOverrideAddsLanguage(t *testing.T) {
+	he := mustCatalog(t, "he", map[string]string{"he.toml": `
 duration.hours = { one = "שעה", two = "שעתיים", other = "{{.Count}} שעות" }
 account.text = "שלום {{.Email}}"`}).Texts("")
-	if got := he.Duration(2 * time.Hour); got != "שעתיים" || !he.RightToLeft() {
-		t.Errorf("two hours = %q, right to left = %v", got, he.RightToLeft())
+	if got, want := he.Duration(2*time.Hour), "שעתיים"; got != want {
+		t.Errorf("two hours: got %q, want the dual form %q", got, want)
 	}
-	if got := he.Say("account.text", Vars{Email: "1a@example.com"}); got != "שלום \u20681a@example.com\u2069" {
-		t.Errorf("the address is not isolated in %q", got)
+	if !he.RightToLeft() {
+		t.Error("got left to right, want right to left")
 	}
-	if got := he.Duration(time.Minute); got != "1 minute" {
-		t.Errorf("a gap reads %q", got)
+	got := he.Say("account.text", Vars{Email: "1a@example.com"})
+	if want := "שלום \u20681a@example.com\u2069"; got != want {
+		t.Errorf("got %q, want the address isolated, as in %q", got, want)
+	}
+	if got, want := he.Duration(time.Minute), "1 minute"; got != want {
+		t.Errorf("untranslated message: got %q, want the English %q", got, want)
 	}
 }

@@ -10,13 +10,13 @@ import (
 func TestEightLanguagesAreBuiltIn(t *testing.T) {
 	for _, tag := range []string{"ar", "de", "en", "es", "fr", "ja", "pt-BR", "zh-Hans"} {
 		if !slices.Contains(Languages(), tag) {
-			t.Errorf("%s is not among %v", tag, Languages())
+			t.Errorf("got the languages %v, want %s among them", Languages(), tag)
 		}
 	}
 }
 
 func TestRegionalTagsFindTheirBuiltInLanguage(t *testing.T) {
-	c := catalog(t, English, nil)
+	c := mustCatalog(t, English, nil)
 	for header, want := range map[string]string{"de-AT": "de", "pt": "pt-BR", "zh-CN": "zh-Hans", "ar-EG": "ar"} {
 		if got := c.Match(header); got != want {
 			t.Errorf("Match(%q) = %q, want %q", header, got, want)
@@ -24,8 +24,8 @@ func TestRegionalTagsFindTheirBuiltInLanguage(t *testing.T) {
 	}
 }
 
-func TestTranslatedDurationsTakeTheRightPlural(t *testing.T) {
-	c := catalog(t, English, nil)
+func TestTranslatedDurationPlurals(t *testing.T) {
+	c := mustCatalog(t, English, nil)
 	for _, tt := range []struct {
 		tag  string
 		d    time.Duration
@@ -44,13 +44,13 @@ func TestTranslatedDurationsTakeTheRightPlural(t *testing.T) {
 	}
 }
 
-func TestMailQuotesTheForgotLinkAsTheSignInPageWordsIt(t *testing.T) {
-	c := catalog(t, English, nil)
+func TestForcedResetMailQuotesForgotLinkLabel(t *testing.T) {
+	c := mustCatalog(t, English, nil)
 	for _, tag := range Languages() {
 		texts := c.Texts(tag)
 		link, warning := texts.Say("login.forgot", Vars{}), texts.Say("mail.forced.warning", Vars{})
 		if !strings.Contains(warning, link) {
-			t.Errorf("%s: %q does not quote %q", tag, warning, link)
+			t.Errorf("%s: got %q, want it to quote %q", tag, warning, link)
 		}
 	}
 }

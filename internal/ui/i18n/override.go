@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
-	"slices"
 	"strings"
 	"text/template"
 
@@ -16,98 +15,65 @@ import (
 	"golang.org/x/text/language"
 )
 
-// Override is a checked file of texts that replace the built-in ones.
+// Override is an operator's file of messages, which replace the built-in ones.
 type Override struct {
 	tag      string
 	messages []*goi18n.Message
 }
 
-// ReadOverride checks the content of a file named for its language, such as
-// de.toml. An error names the file and the line.
+// ReadOverride parses and checks the content of a file that is named for its
+// language, such as de.toml. An error names the file and the line.
 func ReadOverride(file string, data []byte) (Override, error) {
-	tag, err := language.Parse(strings.TrimSuffix(filepath.Base(file), ".toml"))
-	if err == nil {
-		err = goi18n.NewBundle(tag).AddMessages(tag)
-	}
-	if err != nil {
+	tag, ok := languageOfFile(file)
+	if !ok {
 		return Override{}, fmt.Errorf("%s: name the file for a language, such as en.toml or pt-BR.toml", file)
 	}
-	messages, err := parse(data)
-	if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := syntax.Position()
-		return Override{}, fmt.Errorf("%s:%d: %w", file, line, err)
-	}
-	if bad, ok := errors.AsType[*messageError](err); ok {
-		return Override{}, fmt.Errorf("%s:%d: %w", file, lineOf(data, bad.id), err)
-	}
+	messages, err := parseMessages(data)
 	if err != nil {
-		return Override{}, fmt.Errorf("%s: %w", file, err)
+		return Override{}, withPosition(err, file, data)
 	}
 	for _, m := range messages {
-		if err := check(m); err != nil {
-			return Override{}, fmt.Errorf("%s:%d: %s: %w", file, lineOf(data, m.ID), m.ID, err)
+		if err := checkMessage(m); err != nil {
+			return Override{}, withPosition(&messageError{id: m.ID, err: err}, file, data)
 		}
 	}
-	return Override{tag.String(), messages}, nil
+	return Override{tag: tag, messages: messages}, nil
 }
 
-type messageError struct{ id, problem string }
-
-func (e *messageError) Error() string { return e.id + ": " + e.problem }
-
-var pluralForms = []string{"zero", "one", "two", "few", "many", "other"}
-
-// parse reads messages in order of id. It walks the tables itself because
-// go-i18n's reader does not say which key it refuses.
-func parse(data []byte) ([]*goi18n.Message, error) {
-	var root map[string]any
-	if err := toml.Unmarshal(data, &root); err != nil {
-		return nil, err
+// languageOfFile reports false unless the file is named for a language whose
+// plural rules go-i18n knows.
+func languageOfFile(file string) (string, bool) {
+	tag, err := language.Parse(strings.TrimSuffix(filepath.Base(file), ".toml"))
+	if err != nil {
+		return "", false
 	}
-	var messages []*goi18n.Message
-	var walk func(id string, value any) error
-	walk = func(id string, value any) error {
-		table, isTable := value.(map[string]any)
-		if !isTable || slices.ContainsFunc(pluralForms, func(form string) bool { return table[form] != nil }) {
-			m, err := goi18n.NewMessage(value)
-			if err != nil {
-				return &messageError{id, "must be text in quotes"}
-			}
-			for form := range table {
-				if !slices.Contains(pluralForms, form) {
-					return &messageError{id + "." + form, "is not a plural form; use " + strings.Join(pluralForms, ", ")}
-				}
-			}
-			m.ID = id
-			messages = append(messages, m)
-			return nil
-		}
-		for key, child := range table {
-			if err := walk(strings.TrimPrefix(id+"."+key, "."), child); err != nil {
-				return err
-			}
-		}
-		return nil
+	// Even with no messages, this fails for a language without plural rules.
+	if err := goi18n.NewBundle(tag).AddMessages(tag); err != nil {
+		return "", false
 	}
-	err := walk("", root)
-	slices.SortFunc(messages, func(a, b *goi18n.Message) int { return strings.Compare(a.ID, b.ID) })
-	return messages, err
+	return tag.String(), true
 }
 
-func check(m *goi18n.Message) error {
+// checkMessage finds at start the mistakes that would otherwise show only when
+// a visitor needs the message.
+func checkMessage(m *goi18n.Message) error {
 	if !Has(m.ID) {
 		return errors.New("there is no such message")
 	}
 	if m.Other == "" {
 		return errors.New(`is empty, or has plural forms without "other"`)
 	}
-	filled := Vars{"x", "x", "x", "x", "x", "x", "x", "x", 1}
+	// Running with empty and with filled placeholders takes both sides of an {{if}}.
+	filled := Vars{
+		App: "x", Support: "x", Name: "x", Email: "x", Username: "x",
+		Time: "x", Duration: "x", CodeDuration: "x", Count: 1,
+	}
 	for _, text := range []string{m.Zero, m.One, m.Two, m.Few, m.Many, m.Other} {
 		t, err := template.New("text").Parse(text)
 		if err != nil {
 			return err
 		}
-		for _, vars := range []Vars{{}, filled} { // both sides of any {{if}}
+		for _, vars := range []Vars{{}, filled} {
 			if err := t.Execute(io.Discard, vars); err != nil {
 				return err
 			}
@@ -116,21 +82,40 @@ func check(m *goi18n.Message) error {
 	return nil
 }
 
-// lineOf finds the first key that spells id, leads to it or lies within it.
+// withPosition puts the file's name before err, and the line if it is known.
+func withPosition(err error, file string, data []byte) error {
+	if syntaxErr, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := syntaxErr.Position()
+		return fmt.Errorf("%s:%d: %w", file, line, err)
+	}
+	if messageErr, ok := errors.AsType[*messageError](err); ok {
+		return fmt.Errorf("%s:%d: %w", file, lineOf(data, messageErr.id), err)
+	}
+	return fmt.Errorf("%s: %w", file, err)
+}
+
+// lineOf returns the line on which a message is defined. That is the first key
+// that equals id, is one of its plural forms, or is an inline table around it.
 func lineOf(data []byte, id string) int {
-	var p unstable.Parser
-	p.Reset(data)
+	// Every name ends with a dot, so that "ask.t" is no prefix of "ask.title".
+	id += "."
 	table := ""
-	for p.NextExpression() {
-		expr := p.Expression()
-		name, offset := "", uint32(0)
+	var parser unstable.Parser
+	parser.Reset(data)
+	for parser.NextExpression() {
+		expr := parser.Expression()
+		var name string
+		var offset uint32
 		for key := expr.Key(); key.Next(); {
 			name += string(key.Node().Data) + "."
 			offset = key.Node().Raw.Offset
 		}
 		if expr.Kind != unstable.KeyValue {
 			table = name
-		} else if name = table + name; strings.HasPrefix(name, id+".") || strings.HasPrefix(id+".", name) {
+			continue
+		}
+		name = table + name
+		if strings.HasPrefix(name, id) || strings.HasPrefix(id, name) {
 			return 1 + bytes.Count(data[:offset], []byte("\n"))
 		}
 	}

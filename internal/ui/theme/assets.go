@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 // Names of the files under /assets/.
@@ -25,15 +27,16 @@ type Asset struct {
 
 // Assets returns the realm's files by name. Logo is there only if one is set.
 func (t *Theme) Assets() map[string]Asset {
-	read := func(name string) string {
-		_, content := t.files.read(name)
-		return content
-	}
-	icon := strings.NewReplacer("ACCENT", t.palette.light.Button, "INK", t.palette.light.ButtonText)
+	css := t.palette.css() + t.files.content("assets/"+Stylesheet) + t.files.content(customCSS)
+	script := t.files.content("assets/" + Script)
+	// The icon's source has the words ACCENT and INK where its colours go.
+	colors := strings.NewReplacer("ACCENT", t.palette.light.Button, "INK", t.palette.light.ButtonText)
+	icon := colors.Replace(t.files.content("assets/" + Icon))
+
 	assets := map[string]Asset{
-		Stylesheet: {"text/css; charset=utf-8", []byte(t.palette.css() + read("assets/"+Stylesheet) + read(customCSS))},
-		Script:     {"text/javascript; charset=utf-8", []byte(read("assets/" + Script))},
-		Icon:       {imageType(Icon), []byte(icon.Replace(read("assets/" + Icon)))},
+		Stylesheet: {ContentType: "text/css; charset=utf-8", Body: []byte(css)},
+		Script:     {ContentType: "text/javascript; charset=utf-8", Body: []byte(script)},
+		Icon:       {ContentType: imageType(Icon), Body: []byte(icon)},
 	}
 	if t.logo != nil {
 		assets[Logo] = *t.logo
@@ -41,8 +44,10 @@ func (t *Theme) Assets() map[string]Asset {
 	return assets
 }
 
+// imageType returns the content type for a file name, or "" if it is not an image's.
 func imageType(file string) string {
-	switch ext := strings.ToLower(filepath.Ext(file)); ext {
+	ext := strings.ToLower(filepath.Ext(file))
+	switch ext {
 	case ".svg":
 		return "image/svg+xml"
 	case ".jpg":
@@ -55,6 +60,7 @@ func imageType(file string) string {
 
 func isImage(file string) bool { return imageType(file) != "" }
 
+// readLogo returns nil if no file is named.
 func readLogo(file string) (*Asset, error) {
 	if file == "" {
 		return nil, nil
@@ -67,7 +73,8 @@ func readLogo(file string) (*Asset, error) {
 		return nil, err
 	}
 	if len(body) == 0 || len(body) > maxLogoBytes {
-		return nil, fmt.Errorf("%s has %d bytes; use an image of at most %d KiB", file, len(body), maxLogoBytes>>10)
+		problem := fmt.Sprintf("%s has %d bytes", file, len(body))
+		return nil, hint.New(problem, fmt.Sprintf("use an image of at most %d KiB", maxLogoBytes>>10))
 	}
-	return &Asset{imageType(file), body}, nil
+	return &Asset{ContentType: imageType(file), Body: body}, nil
 }

@@ -12,22 +12,29 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/ui/i18n"
 )
 
 //go:embed files
 var embedded embed.FS
 
-// customCSS has no built-in counterpart: it is added to the stylesheet.
+// customCSS is the one override that replaces no built-in file. It is appended
+// to the stylesheet.
 const customCSS = "assets/custom.css"
 
-// files is the built-in files with an operator's folder laid over them.
+// themeFolders are the folders that theme.dir may hold.
+var themeFolders = []string{"pages", "mail", "texts", "assets"}
+
+// files is the built-in files with an operator's overrides. A file's name is its
+// path within the theme, such as "pages/ask.html".
 type files struct {
-	dir       string
-	overrides map[string][]byte
+	dir       string            // theme.dir, or ""
+	overrides map[string][]byte // templates and assets, by name
 	texts     []i18n.Override
 }
 
+// builtInNames returns the names of the built-in files that match a pattern.
 func builtInNames(pattern string) []string {
 	names, _ := fs.Glob(embedded, "files/"+pattern) // fails only for a bad pattern
 	for i, name := range names {
@@ -36,9 +43,12 @@ func builtInNames(pattern string) []string {
 	return names
 }
 
-func pageNames() (names []string) {
+// pageNames returns the values that [Page.Template] may have.
+func pageNames() []string {
+	var names []string
 	for _, file := range builtInNames("pages/*.html") {
-		if name := strings.TrimSuffix(path.Base(file), ".html"); name != "layout" && name != "parts" {
+		name := strings.TrimSuffix(path.Base(file), ".html")
+		if name != "layout" && name != "parts" {
 			names = append(names, name)
 		}
 	}
@@ -50,16 +60,18 @@ func readOverrides(dir string) (files, error) {
 	if dir == "" {
 		return f, nil
 	}
-	if info, err := os.Stat(dir); err != nil || !info.IsDir() {
+	info, err := os.Stat(dir)
+	if err != nil || !info.IsDir() {
 		return f, fmt.Errorf("%s is not a folder that can be read", dir)
 	}
-	return f, f.readFolder("")
+	err = f.readFolder("")
+	return f, err
 }
 
-// readFolder follows symbolic links and skips hidden names, as a mounted
-// Kubernetes volume needs.
+// readFolder follows symbolic links and skips hidden names, because a mounted
+// Kubernetes volume consists of links into hidden folders.
 func (f *files) readFolder(folder string) error {
-	entries, err := os.ReadDir(f.onDisk(folder))
+	entries, err := os.ReadDir(f.diskPath(folder))
 	if err != nil {
 		return err
 	}
@@ -67,9 +79,11 @@ func (f *files) readFolder(folder string) error {
 		name := path.Join(folder, entry.Name())
 		switch {
 		case strings.HasPrefix(entry.Name(), "."):
-		case slices.Contains([]string{"pages", "mail", "texts", "assets"}, name):
+			continue
+		case slices.Contains(themeFolders, name):
 			err = f.readFolder(name)
-		case folder == "" && isImage(name): // a handy place for theme.logo
+		case folder == "" && isImage(name):
+			continue // operators may keep the file for theme.logo here
 		default:
 			err = f.readFile(name)
 		}
@@ -81,10 +95,11 @@ func (f *files) readFolder(folder string) error {
 }
 
 func (f *files) readFile(name string) error {
-	file := f.onDisk(name)
+	file := f.diskPath(name)
 	isTexts := path.Dir(name) == "texts" && path.Ext(name) == ".toml"
-	if known := append(builtInNames("*/*"), customCSS); !isTexts && !slices.Contains(known, name) {
-		return fmt.Errorf("%s overrides nothing; the files are texts/LANGUAGE.toml, %s", file, strings.Join(known, ", "))
+	known := append(builtInNames("*/*"), customCSS)
+	if !isTexts && !slices.Contains(known, name) {
+		return hint.New(file+" overrides nothing", "the files are texts/LANGUAGE.toml, "+strings.Join(known, ", "))
 	}
 	data, err := os.ReadFile(file)
 	if err != nil {
@@ -93,23 +108,40 @@ func (f *files) readFile(name string) error {
 	if !utf8.Valid(data) {
 		return fmt.Errorf("%s: save the file as UTF-8", file)
 	}
-	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	data = bytes.TrimPrefix(data, []byte("\ufeff")) // some editors add a byte order mark
 	if !isTexts {
 		f.overrides[name] = data
 		return nil
 	}
 	texts, err := i18n.ReadOverride(file, data)
+	if err != nil {
+		return err
+	}
 	f.texts = append(f.texts, texts)
-	return err
+	return nil
 }
 
-func (f *files) onDisk(name string) string { return filepath.Join(f.dir, filepath.FromSlash(name)) }
+func (f *files) diskPath(name string) string { return filepath.Join(f.dir, filepath.FromSlash(name)) }
 
-// read returns a file, and the name by which an error should call it.
-func (f *files) read(name string) (label, content string) {
-	if data, ok := f.overrides[name]; ok {
-		return f.onDisk(name), string(data)
+func (f *files) isOverridden(name string) bool {
+	_, ok := f.overrides[name]
+	return ok
+}
+
+// content returns the override of a file if there is one, or else the built-in file.
+func (f *files) content(name string) string {
+	if f.isOverridden(name) {
+		return string(f.overrides[name])
 	}
-	data, _ := embedded.ReadFile("files/" + name) // only customCSS is absent
-	return name, string(data)
+	data, _ := embedded.ReadFile("files/" + name) // only customCSS is missing, and counts as empty
+	return string(data)
+}
+
+// displayName is what errors call a file. For an override it is the path that
+// the operator has to edit.
+func (f *files) displayName(name string) string {
+	if f.isOverridden(name) {
+		return f.diskPath(name)
+	}
+	return name
 }

@@ -6,9 +6,10 @@ import (
 	"github.com/sparekey/sparekey/internal/ui/i18n"
 )
 
-// Operators' templates use the names in this file, so a rename breaks themes.
+// Operators' templates use the fields and methods in this file, so renaming one
+// breaks their themes. Each field of Page and Mail is listed in docs/theming.md.
 
-// Voice is a language together with the values of its placeholders.
+// Voice is a language together with the values for the placeholders in its texts.
 type Voice struct {
 	Texts *i18n.Texts
 	i18n.Vars
@@ -40,9 +41,10 @@ type Link struct {
 	URL   template.URL
 }
 
-// NewLink keeps a scheme such as myapp://, which html/template would blank. So
-// the address must come from the operator's settings, never from a visitor.
-func NewLink(label, url string) Link { return Link{label, template.URL(url)} }
+// NewLink marks the address as safe, so that html/template keeps a scheme such
+// as myapp:// instead of blanking it. The address must therefore come from the
+// operator's settings or have been checked, and never straight from a visitor.
+func NewLink(label, url string) Link { return Link{Label: label, URL: template.URL(url)} }
 
 // Mail is what the mail templates see.
 type Mail struct {
@@ -52,29 +54,29 @@ type Mail struct {
 	Title    string
 	Greeting string
 	Text     string
-	Reason   string // the operator's words on a forced reset
-	Button   Link   // the main step; a notice has none
-	Lifetime string // set when Button holds a secret link
-	Code     string
-	Warning  string // what to do if this was someone else
-	Remedy   Link   // goes with Warning
+	Reason   string // the operator's reason for a forced reset
+	Button   Link   // the main link; a notice has none
+	Lifetime string // the sentence on expiry, if Button holds a secret link
+	Code     string // the short code, if link.code is on
+	Warning  string // what to do if the reader did not ask for this
+	Remedy   Link   // the link that goes with Warning
 	Colors   Colors
 }
 
 // Page is what the page templates see.
 type Page struct {
 	Voice
-	Template string
+	Template string // the file in pages/, without ".html"
 	Title    string
 	Text     string
 	Icon     string // "mail", "done", "warning" or none
-	Notice   string // good news
-	Alert    string // a refusal that is about no one field
+	Notice   string // a confirmation, such as "You are signed out"
+	Alert    string // an error that belongs to no single input
 	URLs     URLs
-	// Ways lead on from a page that has no form. The first is the main one.
+	// Ways are the links onward from a page that has no form. The first is the main one.
 	Ways []Link
 
-	// Action is where the form posts, along with Hidden.
+	// Action is where the form posts, and Hidden holds its hidden fields.
 	Action string
 	Hidden map[string]string
 	// Errors holds messages by the id of their input.
@@ -83,14 +85,16 @@ type Page struct {
 	Focus string
 	// SignInName tells a password manager which account this is.
 	SignInName string
-	MinLength  int
-	Rules      []Rule
+	// MinLength and Rules make up the checklist for a new password.
+	MinLength int
+	Rules     []Rule
 
 	ShortCodes bool // a mailed code can stand in for the link
 	Recovery   bool // a recovery code can stand in for the authenticator
 
+	// These are about the second factor of a built-in account.
 	Enrolled      bool
-	CodesLeft     int
+	CodesLeft     int // unused recovery codes
 	Enrolment     Enrolment
 	RecoveryCodes []string
 }
@@ -104,17 +108,18 @@ type URLs struct {
 	Stylesheet, Script, Icon, Logo string
 }
 
-// Rule is a line of the password checklist. Without a Pattern, it is the length.
+// Rule is a line of the password checklist. The page's script tests Pattern as
+// the person types. The rule without a Pattern is the minimum length.
 type Rule struct {
 	Label   string
 	Pattern string
 }
 
-// Enrolment is an authenticator's secret in its three forms.
+// Enrolment is an authenticator's secret in three forms.
 type Enrolment struct {
-	QR     template.URL
-	URI    template.URL
-	Secret string
+	QR     template.URL // an image to scan
+	URI    template.URL // a link that opens the authenticator app
+	Secret string       // the key, to type by hand
 }
 
 // Input is a labelled form field.
@@ -127,7 +132,7 @@ type Input struct {
 }
 
 // Input describes a field to the templates in parts.html. Its id differs from
-// its name only where two forms on a page share that.
+// its name only where two forms on one page use the same name.
 func (p *Page) Input(id, name, label string) Input {
 	return Input{Page: p, ID: id, Name: name, Label: label, Errors: p.Errors[id]}
 }

@@ -148,7 +148,7 @@ func TestRoutesAndErrorCodesAreAsRecorded(t *testing.T) {
 			}
 		}
 	}
-	source, err := os.ReadFile("../../internal/web/public/refusal.go")
+	source, err := os.ReadFile("../../internal/web/public/errors.go")
 	must(t, err)
 	for _, match := range regexp.MustCompile(`http\.Status(\w+), (?:code: )?"([A-Z-]+)"`).FindAllSubmatch(source, -1) {
 		names = append(names, fmt.Sprintf("code %s %s", match[2], match[1]))

@@ -10,7 +10,7 @@ import (
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/visitor"
-	"github.com/sparekey/sparekey/internal/web/public"
+	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
 // Why a link is dead. Test for these with errors.Is.
@@ -69,7 +69,7 @@ func (s *Service) public(err error, client visitor.Client) error {
 	if err == nil {
 		return nil
 	}
-	if fields := public.WordFields(s.realm.Theme.Voice(client.Language), err); fields != nil {
+	if fields := problem.FieldMessages(s.realm.Theme.Voice(client.Language), err); fields != nil {
 		return &ValidationError{fields}
 	}
 	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {

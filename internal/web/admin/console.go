@@ -128,7 +128,7 @@ func (s *server) show(w http.ResponseWriter, status int, v view) {
 }
 
 // showRefusal tells nothing of the service to someone who has not signed in.
-func (s *server) showRefusal(w http.ResponseWriter, r *http.Request, p *problem) {
+func (s *server) showRefusal(w http.ResponseWriter, r *http.Request, p *httpError) {
 	v := view{Title: "Sign in"}
 	if s.door.hasSession(r) {
 		v = s.view("That did not work", "")

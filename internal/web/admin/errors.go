@@ -11,19 +11,19 @@ import (
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/visitor"
-	"github.com/sparekey/sparekey/internal/web/public"
+	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
-// problem is a refusal, in the shape of RFC 9457's document.
-type problem struct {
-	public.Problem
+// httpError is a refusal, in the shape of RFC 9457's document.
+type httpError struct {
+	problem.Document
 	retryAfter int // seconds
 }
 
-func (p *problem) Error() string { return p.Detail }
+func (p *httpError) Error() string { return p.Detail }
 
-func refusal(status int, code, detail string) *problem {
-	return &problem{Problem: public.NewProblem(status, code, detail)}
+func refusal(status int, code, detail string) *httpError {
+	return &httpError{Document: problem.New(status, code, detail)}
 }
 
 var (
@@ -34,13 +34,13 @@ var (
 	errMethod      = refusal(http.StatusMethodNotAllowed, "METHOD-NOT-ALLOWED", "This route does not take this method.")
 )
 
-func invalid(field, message string) *problem {
+func invalid(field, message string) *httpError {
 	p := refusal(http.StatusUnprocessableEntity, "VALIDATION-FAILED", message)
 	p.Errors = map[string][]string{field: {message}}
 	return p
 }
 
-func unreadable(err error) *problem {
+func unreadable(err error) *httpError {
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return refusal(http.StatusRequestEntityTooLarge, "TOO-LARGE", "The body is over 64 KiB.")
 	}
@@ -61,8 +61,8 @@ var accountRefusals = []struct {
 }
 
 // classify is the one place where errors become statuses. It logs what it hides.
-func (s *server) classify(r *http.Request, err error) *problem {
-	if p, ok := errors.AsType[*problem](err); ok {
+func (s *server) classify(r *http.Request, err error) *httpError {
+	if p, ok := errors.AsType[*httpError](err); ok {
 		return p
 	}
 	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {

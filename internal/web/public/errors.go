@@ -12,6 +12,7 @@ import (
 	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/internal/visitor"
+	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
 // Refusals of this package's own.
@@ -81,7 +82,7 @@ const retryUnavailable = 5 * time.Second
 
 // classify is the one place where errors become statuses. It logs what it hides.
 func (v *visit) classify(err error) refusal {
-	if fields := WordFields(v.voice(), err); fields != nil {
+	if fields := v.fieldMessages(err); fields != nil {
 		return refusal{status: http.StatusUnprocessableEntity, code: "VALIDATION-FAILED", text: "error.invalid_text", fields: fields}
 	}
 	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
@@ -109,21 +110,6 @@ func (v *visit) logFault(what string, err error) {
 	}
 }
 
-// Problem is RFC 9457's document.
-type Problem struct {
-	Type   string              `json:"type"`
-	Title  string              `json:"title"`
-	Status int                 `json:"status"`
-	Detail string              `json:"detail"`
-	Code   string              `json:"code"`
-	Errors map[string][]string `json:"errors,omitempty"`
-}
-
-// NewProblem returns a document without errors by field.
-func NewProblem(status int, code, detail string) Problem {
-	return Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: detail, Code: code}
-}
-
 // refuse answers with an error. Where trying again can help, a person gets the
 // form back with the reason on it; form may be nil, or return nil.
 func (v *visit) refuse(err error, form func() *theme.Page) {
@@ -144,9 +130,9 @@ func (v *visit) refuse(err error, form func() *theme.Page) {
 	}
 	text := voice.T(r.text)
 	if v.json {
-		problem := NewProblem(r.status, r.code, text)
-		problem.Errors = r.fields
-		v.sendJSON(r.status, encode(problem))
+		document := problem.New(r.status, r.code, text)
+		document.Errors = r.fields
+		v.sendJSON(r.status, encode(document))
 		return
 	}
 	var page *theme.Page

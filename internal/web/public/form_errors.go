@@ -5,41 +5,16 @@ import (
 	"slices"
 
 	"github.com/sparekey/sparekey/internal/ui/theme"
-	"github.com/sparekey/sparekey/internal/visitor"
+	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
-// WordFields returns what to change in each field, or nil for an error that is
-// not about fields.
-func WordFields(voice theme.Voice, err error) map[string][]string {
-	if wrong, ok := errors.AsType[*notTextError](err); ok {
-		return map[string][]string{wrong.field: {voice.T("invalid.not_text")}}
+// fieldMessages says what to change in each field. It returns nil for an error
+// that is not about fields.
+func (v *visit) fieldMessages(err error) map[string][]string {
+	if notString, ok := errors.AsType[*notTextError](err); ok {
+		return map[string][]string{notString.field: {v.voice().T("invalid.not_text")}}
 	}
-	invalid, ok := errors.AsType[*visitor.InvalidError](err)
-	if !ok {
-		return nil
-	}
-	fields := map[string][]string{}
-	for _, p := range invalid.Problems {
-		fields[p.Field] = append(fields[p.Field], wordProblem(voice, p))
-	}
-	return fields
-}
-
-func wordProblem(voice theme.Voice, p visitor.Problem) string {
-	name := string(p.Fault)
-	switch {
-	case p.Field == visitor.FieldEmail:
-		name = "email_" + name
-	case p.Fault == visitor.FaultRequired && p.Field == visitor.FieldPassword:
-		name = "password_required"
-	case p.Fault == visitor.FaultRule:
-		name = string(p.Rule)
-	case p.Fault == visitor.FaultHostPolicy && p.Detail != "":
-		return p.Detail
-	case p.Fault == visitor.FaultHostPolicy:
-		name = "refused"
-	}
-	return voice.N("invalid."+name, p.Count)
+	return problem.FieldMessages(v.voice(), err)
 }
 
 // inputs lists the ids of each template's inputs, from top to bottom.

@@ -10,7 +10,9 @@ import (
 
 // column is a column of the host's, or an expression that stands in for one.
 type column struct {
-	name, sql       string
+	// name is empty for an expression. sql is quoted for the engine.
+	name, sql string
+	// kind is the engine's name for its type, in lower case.
 	kind, collation string
 	width           int // 0 if there is no limit
 }
@@ -27,7 +29,7 @@ func (c column) text() bool {
 
 type table struct {
 	name, sql string
-	// engine is set if it cannot roll back.
+	// engine names MySQL's storage engine, and is set only if that cannot roll back.
 	engine string
 	// denied is set if this database user may not read the table, and
 	// rowSecurity if PostgreSQL's row-level security may hide rows from it.
@@ -40,17 +42,18 @@ func (t *table) column(name string) (column, bool) {
 	return named(t.columns(), name, func(c column) string { return c.name })
 }
 
-// catalog is one look at the host's schema.
+// catalog is the host's tables as they were at one moment.
 type catalog struct {
 	tables []*table
-	// err is a failure to read columns, which made them seem to be missing.
+	// err is a failure to read a table's columns. It must be reported first,
+	// because those columns then seem to be missing.
 	err error
 }
 
 func readCatalog(ctx context.Context, db *database) (*catalog, error) {
 	rows, err := db.query(ctx, db.dialect.tables, nil)
 	if err != nil {
-		return nil, &unreachableError{db, err}
+		return nil, &unreachableError{db: db, cause: err}
 	}
 	c := &catalog{}
 	for _, row := range rows {
@@ -61,11 +64,13 @@ func readCatalog(ctx context.Context, db *database) (*catalog, error) {
 		t.columns = sync.OnceValue(func() (columns []column) {
 			rows, err := db.query(ctx, db.dialect.columns, values{"table": t.name, "quoted": t.sql})
 			if err != nil {
-				c.err = &unreachableError{db, err}
+				c.err = &unreachableError{db: db, cause: err}
 			}
 			for _, row := range rows {
 				width, _ := strconv.Atoi(row[2])
-				columns = append(columns, column{row[0], db.dialect.quote(row[0]), strings.ToLower(row[1]), row[3], width})
+				columns = append(columns, column{
+					name: row[0], sql: db.dialect.quote(row[0]), kind: strings.ToLower(row[1]), width: width, collation: row[3],
+				})
 			}
 			return columns
 		})
@@ -84,12 +89,12 @@ func (c *catalog) table(name string) (*table, bool) {
 	return find(strings.TrimPrefix(name, "public."))
 }
 
-// named prefers the exact name, and then takes user_id for userId, since ORMs
-// spell one schema in both ways.
+// named finds a table or column. It prefers the exact name, and then takes user_id
+// for userId, because ORMs spell one schema in both ways.
 func named[T any](all []T, name string, nameOf func(T) string) (found T, ok bool) {
 	i := slices.IndexFunc(all, func(item T) bool { return nameOf(item) == name })
 	if i < 0 {
-		i = slices.IndexFunc(all, func(item T) bool { return plain(nameOf(item)) == plain(name) })
+		i = slices.IndexFunc(all, func(item T) bool { return normalName(nameOf(item)) == normalName(name) })
 	}
 	if i < 0 {
 		return found, false
@@ -97,7 +102,8 @@ func named[T any](all []T, name string, nameOf func(T) string) (found T, ok bool
 	return all[i], true
 }
 
-func plain(name string) string { return strings.ToLower(strings.ReplaceAll(name, "_", "")) }
+// normalName is the same for every spelling of a name: lower case, without underscores.
+func normalName(name string) string { return strings.ToLower(strings.ReplaceAll(name, "_", "")) }
 
 // unreachableError means that not even the schema could be read.
 type unreachableError struct {
@@ -106,7 +112,7 @@ type unreachableError struct {
 }
 
 func (e *unreachableError) Error() string {
-	return "cannot read " + e.db.shown() + ": " + strings.Join(strings.Fields(e.cause.Error()), " ")
+	return "cannot read " + e.db.displayURL() + ": " + strings.Join(strings.Fields(e.cause.Error()), " ")
 }
 
 func (e *unreachableError) Unwrap() error { return e.cause }

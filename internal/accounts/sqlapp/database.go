@@ -13,77 +13,26 @@ import (
 const (
 	// lockWait is how long a statement waits for a lock that the host holds.
 	lockWait = 2 * time.Second
-	// patience bounds one read or one transaction, connecting included.
-	patience = 6 * time.Second
+	// queryTimeout bounds one read or one transaction, connecting included.
+	queryTimeout = 6 * time.Second
 	// maxConnections keeps a flood of requests from using up the host's.
 	maxConnections = 4
 )
-
-// dialect is all that differs between the engines.
-type dialect struct {
-	quoteMark   string
-	placeholder func(n int) string
-
-	// tables lists name, quoted name (or "" to quote the name), the engine if the
-	// table cannot roll back, and "denied" or "row security" if access is limited.
-	tables string
-	// columns lists name, type, width and collation of :table, which is also :quoted.
-	columns string
-
-	isolation sql.IsolationLevel
-	// begin starts each transaction. Optional.
-	begin     string
-	forUpdate string
-	// assign returns the SQL that sets a column to a parameter.
-	assign func(column, parameter string) string
-	// unchanged returns a further condition for the write. Optional.
-	unchanged func(column string) string
-
-	// caseless returns conditions that match :email in any letter case, the one
-	// that index serves first.
-	caseless func(c column) []string
-	// index returns the SQL that indexes a key, or serves caseless if mixed.
-	index func(table string, c column, mixed bool) string
-	// asciiOnly engines fold the case of no other letters.
-	asciiOnly bool
-	// beforePlan, explain and usesIndex find out whether a query has an index.
-	beforePlan, explain string
-	usesIndex           func(plan string) bool
-
-	// asText returns SQL that reads a column of any type as text.
-	asText func(c column) string
-	// joinLines returns an aggregate that puts each value on a line of its own.
-	joinLines func(value string) string
-	// filters are for templates: see [scope.expand].
-	filters map[string]func(c column) string
-	// cannotHold reports that the query failed because a parameter is no value
-	// of its column's type, so that no row matches.
-	cannotHold func(err error) bool
-}
-
-func (d *dialect) quote(name string) string {
-	return d.quoteMark + strings.ReplaceAll(name, d.quoteMark, d.quoteMark+d.quoteMark) + d.quoteMark
-}
-
-func questionMark(int) string { return "?" }
-
-func plainAssignment(column, parameter string) string { return column + " = " + parameter }
-
-const indexName = "sparekey_email_lookup"
 
 // database is the host's database.
 type database struct {
 	conn
 	pool *sql.DB
-	// where is the URL without its password.
-	where string
-	// These say what to check when it cannot be reached, or written.
+	// url is accounts.url without its password.
+	url string
+	// hint says what to check when the database cannot be reached, and rightsHint
+	// what to check when a statement is refused.
 	hint, rightsHint string
 }
 
-// shown leaves out the URL's options, which may hold further secrets.
-func (db *database) shown() string {
-	where, _, _ := strings.Cut(db.where, "?")
+// displayURL leaves out the URL's options, which may hold further secrets.
+func (db *database) displayURL() string {
+	where, _, _ := strings.Cut(db.url, "?")
 	return where
 }
 
@@ -117,11 +66,16 @@ type server struct {
 	password, caFile string
 }
 
+// hasUnescapedPassword reports whether a password with #, / or ? has ended up in
+// the URL's fragment, path or query, where error messages would show it.
+func hasUnescapedPassword(address *url.URL) bool {
+	inQuery := address.Path == "" && strings.Contains(address.RawQuery, "@")
+	return address.Fragment != "" || strings.Contains(address.Path, "@") || inQuery
+}
+
 func openServer(settings config.Accounts, open func(server) (*sql.DB, *dialect, error)) (*database, error) {
 	address, err := url.Parse(settings.URL)
-	// An unescaped password spills into the parts that errors show.
-	if err != nil || address.Opaque != "" || address.Fragment != "" || strings.Contains(address.Path, "@") ||
-		address.Path == "" && strings.Contains(address.RawQuery, "@") {
+	if err != nil || address.Opaque != "" || hasUnescapedPassword(address) {
 		return nil, badSetting("url", "is not a valid URL",
 			`write it like "postgres://user@host:5432/name", and put the password in accounts.password, where it needs no escaping`)
 	}
@@ -143,9 +97,13 @@ func openServer(settings config.Accounts, open func(server) (*sql.DB, *dialect, 
 		return nil, err
 	}
 	return &database{
-		conn: conn{dialect: d}, pool: pool, where: address.String(),
-		hint:       "check that the server is up, and the host, port, user and database in accounts.url; the password goes in accounts.password or SPAREKEY_ACCOUNTS_PASSWORD",
-		rightsHint: "grant this user the right that the statement needs (docs/hosts.md lists them), on a server that is not read-only; or correct the statement, if it is in accounts.end_sessions",
+		conn: conn{dialect: d},
+		pool: pool,
+		url:  address.String(),
+		hint: "check that the server is up, and the host, port, user and database in accounts.url; " +
+			"the password goes in accounts.password or SPAREKEY_ACCOUNTS_PASSWORD",
+		rightsHint: "grant this user the right that the statement needs (docs/hosts.md lists them), on a server that is not read-only; " +
+			"or correct the statement, if it is in accounts.end_sessions",
 	}, nil
 }
 
@@ -161,8 +119,11 @@ func (db *database) transact(ctx context.Context, commit bool, work func(tx conn
 			return err
 		}
 	}
-	if err := work(conn{db.dialect, tx}); err != nil || !commit {
+	if err := work(conn{dialect: db.dialect, on: tx}); err != nil {
 		return err
+	}
+	if !commit {
+		return nil
 	}
 	return tx.Commit()
 }
@@ -185,9 +146,12 @@ func (db *database) indexed(ctx context.Context, query string) (bool, error) {
 			return explain(tx)
 		})
 	}
+	if err != nil {
+		return false, err
+	}
 	var text strings.Builder
 	for _, row := range plan {
 		text.WriteString(strings.Join(row, " ") + "\n")
 	}
-	return err == nil && db.dialect.usesIndex(text.String()), err
+	return db.dialect.usesIndex(text.String()), nil
 }

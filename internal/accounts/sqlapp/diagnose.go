@@ -47,22 +47,26 @@ func (d *diagnosis) fail(name string, err error, fix string) {
 
 // Diagnose checks the set-up against the host's database, and changes nothing.
 func (s *source) Diagnose(ctx context.Context) []check.Finding {
-	ctx, cancel := context.WithTimeout(ctx, 3*patience)
+	ctx, cancel := context.WithTimeout(ctx, 3*queryTimeout)
 	defer cancel()
 	d := &diagnosis{source: s}
 	var err error
-	d.layout, err = s.rediscover(ctx)
+	d.layout, err = s.readLayout(ctx)
 	if _, down := errors.AsType[*unreachableError](err); down {
 		d.fail(checkConnection, err, s.db.hint)
 		return d.findings
 	}
-	d.add(checkConnection, check.OK, "", "connected to %s", s.db.shown())
+	d.add(checkConnection, check.OK, "", "connected to %s", s.db.displayURL())
 	var sample []record
 	if err == nil {
 		sample, err = s.sample(ctx, d.layout)
 	}
 	if err != nil {
-		d.fail(checkColumns, err, "grant this user SELECT on the table, and check the SQL in accounts.active, accounts.sso_only and the column settings")
+		d.fail(
+			checkColumns,
+			err,
+			"grant this user SELECT on the table, and check the SQL in accounts.active, accounts.sso_only and the column settings",
+		)
 		return d.findings
 	}
 	d.columns()
@@ -109,15 +113,36 @@ func (d *diagnosis) columns() {
 // hiddenRows reports a table that looks empty, or may look emptier than it is.
 func (d *diagnosis) hiddenRows(sample []record) {
 	for _, t := range d.rowSecurity {
-		fix := fmt.Sprintf("as the table's owner, run: CREATE POLICY sparekey ON %s TO ROLE USING (true); with sparekey's role for ROLE. "+
-			"Or give that role BYPASSRLS", t.sql)
+		fix := fmt.Sprintf(
+			"as the table's owner, run: CREATE POLICY sparekey ON %s TO ROLE USING (true); with sparekey's role for ROLE. "+
+				"Or give that role BYPASSRLS",
+			t.sql,
+		)
 		switch {
 		case t == d.users && sample == nil:
-			d.add(checkColumns, check.Fail, fix, "row-level security hides the rows of %s from this user, so nobody would get a link", t.name)
+			d.add(
+				checkColumns,
+				check.Fail,
+				fix,
+				"row-level security hides the rows of %s from this user, so nobody would get a link",
+				t.name,
+			)
 		case t == d.users || t == d.hashes:
-			d.add(checkColumns, check.Warn, fix, "%s has row-level security; an account whose row is hidden from this user cannot be reset", t.name)
+			d.add(
+				checkColumns,
+				check.Warn,
+				fix,
+				"%s has row-level security; an account whose row is hidden from this user cannot be reset",
+				t.name,
+			)
 		default:
-			d.add(checkColumns, check.Warn, fix, "%s has row-level security; a reset does not see or end rows that are hidden from this user", t.name)
+			d.add(
+				checkColumns,
+				check.Warn,
+				fix,
+				"%s has row-level security; a reset does not see or end rows that are hidden from this user",
+				t.name,
+			)
 		}
 	}
 	if sample == nil && !d.users.rowSecurity {
@@ -141,7 +166,7 @@ func (d *diagnosis) rights(ctx context.Context, sample []record) {
 		planned = append(planned, step.SQL)
 	}
 	for _, statement := range planned {
-		if verb(statement) == "CALL" {
+		if firstKeyword(statement) == "CALL" {
 			d.add(checkRights, check.Note, "", "%q cannot be checked without running it", statement)
 		} else if statement != "" {
 			probes = append(probes, "EXPLAIN "+statement)
@@ -166,7 +191,14 @@ func (d *diagnosis) rights(ctx context.Context, sample []record) {
 		d.add(checkRights, check.OK, "", "may write %s.%s and do the rest of a reset; nothing was changed", d.hashes.name, d.hash.name)
 	}
 	if t := d.hashes; t.engine != "" {
-		d.add(checkRights, check.Warn, "ALTER TABLE "+t.sql+" ENGINE = InnoDB;", "%s uses %s, which cannot roll back, so a reset that fails may be half done", t.name, t.engine)
+		d.add(
+			checkRights,
+			check.Warn,
+			"ALTER TABLE "+t.sql+" ENGINE = InnoDB;",
+			"%s uses %s, which cannot roll back, so a reset that fails may be half done",
+			t.name,
+			t.engine,
+		)
 	}
 }
 
@@ -183,14 +215,25 @@ func (d *diagnosis) sessions() {
 	}
 	const addStatement = "add a statement that ends them to accounts.end_sessions"
 	if ends == nil {
-		d.add(checkSessions, check.Warn, "if the database holds sessions or refresh tokens, "+addStatement, "a reset ends no session, unless the application ties them to the hash")
+		d.add(
+			checkSessions,
+			check.Warn,
+			"if the database holds sessions or refresh tokens, "+addStatement,
+			"a reset ends no session, unless the application ties them to the hash",
+		)
 	} else {
 		d.add(checkSessions, check.OK, "", "a reset ends %s", list(ends))
 	}
 	for _, a := range d.absent {
 		if a.isStep {
-			d.add(checkSessions, check.Warn, fmt.Sprintf("grant this user access to it, or %s, or list %q in accounts.skip", addStatement, a.Name),
-				"found no %s, so a reset does not end %s", a.missing, a.About)
+			d.add(
+				checkSessions,
+				check.Warn,
+				fmt.Sprintf("grant this user access to it, or %s, or list %q in accounts.skip", addStatement, a.Name),
+				"found no %s, so a reset does not end %s",
+				a.missing,
+				a.About,
+			)
 		}
 	}
 	if keeps != nil {
@@ -206,7 +249,13 @@ func (d *diagnosis) secondFactor(ctx context.Context) {
 	for _, plugin := range d.secondFactors {
 		// Without the right to look, the plugin's table is sign enough.
 		if rows, err := d.db.query(ctx, plugin.SQL+" LIMIT 1", nil); err != nil || rows != nil {
-			d.add(checkSecondFactor, check.Note, "", "the application has a second factor (%s) whose secrets sparekey does not read: a reset asks for no code, and leaves the factor for the application's sign-in to ask for", plugin.About)
+			d.add(
+				checkSecondFactor,
+				check.Note,
+				"",
+				"the application has a second factor (%s) whose secrets sparekey does not read: a reset asks for no code, and leaves the factor for the application's sign-in to ask for",
+				plugin.About,
+			)
 			return
 		}
 	}
@@ -215,7 +264,11 @@ func (d *diagnosis) secondFactor(ctx context.Context) {
 
 func (d *diagnosis) secrets(ctx context.Context) {
 	const fix = "accounts.totp_column must give the secret in plain base32; remove it if the application encrypts its secrets"
-	rows, err := d.db.query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s <> '' LIMIT %[3]d", d.totp.sql, d.users.sql, sampleSize), nil)
+	rows, err := d.db.query(
+		ctx,
+		fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s <> '' LIMIT %[3]d", d.totp.sql, d.users.sql, sampleSize),
+		nil,
+	)
 	if err != nil {
 		d.fail(checkSecondFactor, err, fix)
 		return

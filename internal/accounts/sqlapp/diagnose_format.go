@@ -9,7 +9,7 @@ import (
 
 // format compares the stored hashes with what a reset would write.
 func (d *diagnosis) format(ctx context.Context, sample []record) {
-	writable, err := d.compareHashes(ctx, sample)
+	writable, err := d.compareHashes(ctx)
 	if err != nil {
 		d.fail(checkFormat, err, "grant this user SELECT on the table")
 	}
@@ -30,7 +30,7 @@ func (d *diagnosis) format(ctx context.Context, sample []record) {
 }
 
 // compareHashes reports whether a reset could write any account's password.
-func (d *diagnosis) compareHashes(ctx context.Context, sample []record) (writable bool, err error) {
+func (d *diagnosis) compareHashes(ctx context.Context) (writable bool, err error) {
 	blocked, err := d.tableObstacle(ctx, d.layout)
 	if err != nil {
 		return false, err
@@ -56,15 +56,35 @@ func (d *diagnosis) compareHashes(ctx context.Context, sample []record) (writabl
 
 	format, all := d.hasherFor(seen.model()).Format(), len(seen.known)+len(seen.foreign)
 	switch {
-	case all == 0 && sample == nil:
-		d.add(checkFormat, check.Note, "", "there is no account yet, so %s could not be compared with the application's hashes", format)
 	case all == 0:
-		d.add(checkFormat, check.Note, "", "no account has a password yet, so %s could not be compared with the application's hashes", format)
+		d.add(
+			checkFormat,
+			check.Note,
+			"",
+			"no account has a password yet, so %s could not be compared with the application's hashes",
+			format,
+		)
 	case len(refused) == all || (refused != nil && !d.followsPreset()):
-		d.add(checkFormat, check.Fail, refused[0].fix, "%d of %d sampled accounts get no link: %s", len(refused), all, refused[0].problem)
+		d.add(
+			checkFormat,
+			check.Fail,
+			refused[0].fix,
+			"%d of %d sampled accounts get no link: %s",
+			len(refused),
+			all,
+			refused[0].problem,
+		)
 		return false, nil
 	case refused != nil:
-		d.add(checkFormat, check.Warn, refused[0].fix, "%d of %d sampled accounts get no link: %s", len(refused), all, refused[0].problem)
+		d.add(
+			checkFormat,
+			check.Warn,
+			refused[0].fix,
+			"%d of %d sampled accounts get no link: %s",
+			len(refused),
+			all,
+			refused[0].problem,
+		)
 	case seen.foreign != nil:
 		d.add(checkFormat, check.Warn, "prove with `sparekey rehearse NAME` that the application signs in with "+format+" hashes",
 			"%d of %d sampled hashes are not %s; a reset replaces them with that", len(seen.foreign), all, format)
@@ -87,7 +107,12 @@ func (d *diagnosis) tryHash(ctx context.Context) {
 	if err != nil {
 		d.fail(checkFormat, err, "check the costs under [password]")
 	} else if d.hasherFor(seen.model()).Weak(seen.model()) {
-		d.add(checkFormat, check.Note, "", "the application's kind of hash is quick to crack if the database leaks; sparekey keeps to it, since it may read no other")
+		d.add(
+			checkFormat,
+			check.Note,
+			"",
+			"the application's kind of hash is quick to crack if the database leaks; sparekey keeps to it, since it may read no other",
+		)
 	}
 }
 

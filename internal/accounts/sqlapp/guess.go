@@ -15,7 +15,7 @@ const (
 )
 
 func nameRank(t *table) int {
-	name := plain(singular(t))
+	name := normalName(singular(t))
 	words := []string{"user", "account", "member", "customer", "person", "people"}
 	switch {
 	case slices.Contains(words, name):
@@ -146,7 +146,7 @@ func (in *inspector) doWithoutAddress(c *candidate) {
 	for _, t := range in.catalog.tables {
 		owner := firstColumn(t, singular(c.table)+"_id", "user_id")
 		email := firstColumn(t, emailNames()...)
-		if email == "" && strings.Contains(plain(t.name), "mail") {
+		if email == "" && strings.Contains(normalName(t.name), "mail") {
 			email = firstColumn(t, "address")
 		}
 		if t != c.table && owner != "" && email != "" {
@@ -179,7 +179,7 @@ func activeCondition(col column) string {
 	if col.integer() {
 		isSet = col.sql + " = 1"
 	}
-	switch strings.TrimPrefix(plain(col.name), "is") {
+	switch strings.TrimPrefix(normalName(col.name), "is") {
 	case "deletedat", "disabledat", "bannedat", "suspendedat", "deactivatedat":
 		return col.sql + " IS NULL"
 	case "active", "enabled":
@@ -197,9 +197,9 @@ func activeCondition(col column) string {
 // guessSessions goes by whole names only: a table such as training_sessions
 // holds data that a reset must not delete.
 func (in *inspector) guessSessions(c *candidate) {
-	owner := plain(singular(c.table))
+	owner := normalName(singular(c.table))
 	for _, t := range in.catalog.tables {
-		name := plain(singular(t))
+		name := normalName(singular(t))
 		for _, prefix := range []string{owner, "user", "auth", "login"} {
 			name = strings.TrimPrefix(name, prefix)
 		}

@@ -70,7 +70,7 @@ func mayHoldText(c column) bool {
 func similarColumns(t *table, wanted, unwanted []string) []string {
 	var found []string
 	for _, c := range t.columns() {
-		if name := plain(c.name); mayHoldText(c) && containsAny(name, wanted...) && !containsAny(name, unwanted...) {
+		if name := normalName(c.name); mayHoldText(c) && containsAny(name, wanted...) && !containsAny(name, unwanted...) {
 			found = append(found, c.name)
 		}
 	}

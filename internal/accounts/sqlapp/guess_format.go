@@ -131,7 +131,7 @@ func (in *inspector) checkGuess(ctx context.Context, c *candidate) error {
 	if err != nil {
 		return err
 	}
-	l, err := s.rediscover(ctx)
+	l, err := s.readLayout(ctx)
 	if err != nil {
 		return err
 	}

@@ -123,7 +123,10 @@ func (h host) load(name, hash string, replacements ...string) []string {
 		h.Fatal(err)
 	}
 	soon := time.Now().UTC().Add(30 * time.Minute).Format(time.DateTime)
-	parts := strings.Split(strings.NewReplacer(append(replacements, "$HASH", hash, "$SOON", soon)...).Replace(string(text)), "-- want: ")
+	parts := strings.Split(
+		strings.NewReplacer(append(replacements, "$HASH", hash, "$SOON", soon)...).Replace(string(text)),
+		"-- want: ",
+	)
 	h.run(strings.Split(strings.TrimSuffix(parts[0], ";\n"), ";\n")...)
 	return parts[1:]
 }

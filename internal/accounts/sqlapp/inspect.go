@@ -94,7 +94,7 @@ func (in *inspector) propose(ctx context.Context) (Proposal, error) {
 	recognised, rejected := in.recognise(ctx)
 	guessed := in.guess(ctx)
 	if err := ctx.Err(); err != nil {
-		return Proposal{}, fmt.Errorf("reading %s: %w", in.db.shown(), err)
+		return Proposal{}, fmt.Errorf("reading %s: %w", in.db.displayURL(), err)
 	}
 
 	best := choose(recognised, guessed)
@@ -206,9 +206,9 @@ func (in *inspector) explainNoAccounts(rejected []rejection) error {
 	if len(in.catalog.tables) == 0 {
 		return fmt.Errorf("%s has no tables that this user can see; "+
 			"check that it is the application's database, that its migrations have run, "+
-			"and that this user has rights on its tables", in.db.shown())
+			"and that this user has rights on its tables", in.db.displayURL())
 	}
-	problem := "no table in " + in.db.shown() + " looks like one of accounts"
+	problem := "no table in " + in.db.displayURL() + " looks like one of accounts"
 	if len(rejected) > 0 {
 		r := rejected[0]
 		problem += fmt.Sprintf(": the nearest is %s, which has the columns of %s, but %s",

@@ -119,7 +119,7 @@ func (in *inspector) measure(p preset, t *table, tablePrefix string) match {
 // scope expands a preset's templates for a candidate's table.
 func (in *inspector) scope(c *candidate) scope {
 	words := map[string]string{"$table": c.table.sql, "$id": "NULL", "$hash": "NULL"}
-	return scope{catalog: in.catalog, mapping: c.mapping, dialect: in.db.dialect, home: c.table, words: words}
+	return scope{catalog: in.catalog, mapping: c.mapping, dialect: in.db.dialect, userTable: c.table, words: words}
 }
 
 // checkMatch reads the table as the preset would. It returns the reason why the

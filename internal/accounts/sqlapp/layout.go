@@ -74,8 +74,8 @@ const (
 	fixedCells
 )
 
-// enclose ends the line first, in case the SQL ends in a comment.
-func enclose(sql string) string { return "(" + sql + "\n)" }
+// parenthesize ends the line first, in case the SQL ends in a comment.
+func parenthesize(sql string) string { return "(" + sql + "\n)" }
 
 // orNull returns SQL that can be selected, even for a column that is not there.
 func orNull(sql string) string {

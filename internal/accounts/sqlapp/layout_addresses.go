@@ -10,7 +10,8 @@ import (
 // table, in a table of their own, in both or nowhere.
 func (b *layoutBuilder) findAddresses() {
 	if b.own.EmailColumn != none {
-		if b.email = b.emailColumn(); b.email.sql != "" {
+		b.email = b.emailColumn()
+		if b.email.sql != "" {
 			b.addUserTableLookup()
 		}
 		b.addAddressTable()
@@ -37,7 +38,7 @@ func (b *layoutBuilder) emailColumn() column {
 }
 
 func (b *layoutBuilder) addUserTableLookup() {
-	name, letterCase := b.searched()
+	name, letterCase := b.lookupColumn()
 	l := &lookup{table: b.users, column: b.email, letterCase: letterCase}
 	if name != "" {
 		l.column = b.needValue("lookup_column", name)
@@ -60,9 +61,16 @@ func (b *layoutBuilder) addAddressTable() {
 	}
 	if missing != nil {
 		if holdsMain {
-			b.refuse("email_column", "needs the "+missing[0], "name the column that holds the address, or let this user read that table")
+			b.refuse(
+				"email_column",
+				"needs the "+missing[0],
+				"name the column that holds the address, or let this user read that table",
+			)
 		} else if t != nil || b.preset.path != "" {
-			b.absent = append(b.absent, absence{part: part{Name: moreAddresses, About: "an account's further addresses"}, missing: missing[0]})
+			b.absent = append(
+				b.absent,
+				absence{part: part{Name: moreAddresses, About: "an account's further addresses"}, missing: missing[0]},
+			)
 		}
 		return
 	}
@@ -70,12 +78,14 @@ func (b *layoutBuilder) addAddressTable() {
 	accountColumn, _ := t.column(described.AccountColumn)
 	addressColumn, _ := t.column(described.AddressColumn)
 	where, _ := b.expand(cmp.Or(described.Where, "1 = 1"))
-	where = enclose(where)
+	where = parenthesize(where)
 	ownRows := fmt.Sprintf("FROM %s WHERE %[1]s.%s = %s AND %s", t.sql, accountColumn.sql, b.words["$id"], where)
 	b.cells[cellAliases] = fmt.Sprintf("(SELECT %s %s)", b.dialect.joinLines(b.dialect.asText(addressColumn)), ownRows)
 	if holdsMain {
 		isMain, _ := b.expand(described.Main)
-		b.email = column{sql: fmt.Sprintf("(SELECT %s %s AND %s ORDER BY 1 LIMIT 1)", addressColumn.sql, ownRows, enclose(isMain))}
+		b.email = column{
+			sql: fmt.Sprintf("(SELECT %s %s AND %s ORDER BY 1 LIMIT 1)", addressColumn.sql, ownRows, parenthesize(isMain)),
+		}
 	}
 	users := b.layout
 	b.lookups = append(b.lookups, &lookup{table: t, column: addressColumn, onUsers: func(match string) string {

@@ -15,19 +15,22 @@ type layoutBuilder struct {
 	*layout
 	// cells are the fixed columns of selectAccounts.
 	cells [fixedCells]string
-	// misfit is the first setting that does not fit the schema.
-	misfit error
+	// settingErr is the first setting that does not fit the schema.
+	settingErr error
 }
 
-func discover(ctx context.Context, db *database, m mapping) (*layout, error) {
+func buildLayout(ctx context.Context, db *database, m mapping) (*layout, error) {
 	c, err := readCatalog(ctx, db)
 	if err != nil {
 		return nil, err
 	}
 	b := &layoutBuilder{scope: scope{catalog: c, mapping: m, dialect: db.dialect}, layout: &layout{}}
 	b.build()
-	if err := cmp.Or(c.err, b.misfit); err != nil {
-		return nil, err
+	if c.err != nil {
+		return nil, c.err
+	}
+	if b.settingErr != nil {
+		return nil, b.settingErr
 	}
 	for _, l := range b.lookups {
 		if err := l.choose(ctx, db); err != nil {
@@ -42,14 +45,15 @@ func (b *layoutBuilder) build() {
 	if users == nil {
 		return
 	}
-	b.home, b.users = users, users
+	b.userTable, b.users = users, users
 	b.id = b.needColumn("id_column", users, cmp.Or(b.own.IDColumn, b.preset.IDColumn))
 	b.idColumn = b.id
 	b.words = map[string]string{"$table": users.sql, "$id": users.sql + "." + b.id.sql}
 	b.byID = b.words["$id"] + " = :id"
 	b.cells[cellID] = b.id.sql
 
-	if b.findHashRow(); b.hashes == nil {
+	b.findHashRow()
+	if b.hashes == nil {
 		return
 	}
 	b.findPasswordColumns()
@@ -86,18 +90,19 @@ func (b *layoutBuilder) findHashRow() {
 		b.hashes, b.hashRow = b.users, b.byID
 		return
 	}
-	if b.hashes = b.needTable("hash_table", b.own.HashTable, b.preset.HashTable); b.hashes == nil {
+	b.hashes = b.needTable("hash_table", b.own.HashTable, b.preset.HashTable)
+	if b.hashes == nil {
 		return
 	}
 	if b.own.HashWhere != "" {
-		b.hashRow = enclose(b.own.HashWhere)
+		b.hashRow = parenthesize(b.own.HashWhere)
 		return
 	}
 	condition, missing := b.expand(b.preset.HashWhere)
 	if missing != nil {
 		b.refuse("hash_where", "needs the "+missing[0], "write the condition that picks the account's row by :id")
 	}
-	b.hashRow, b.severalHashRows = enclose(condition), true
+	b.hashRow, b.severalHashRows = parenthesize(condition), true
 }
 
 func (b *layoutBuilder) findPasswordColumns() {
@@ -115,7 +120,11 @@ func (b *layoutBuilder) findPasswordColumns() {
 	if name := b.preset.AlgorithmColumn; name != "" {
 		var ok bool
 		if b.algorithm, ok = b.hashes.column(name); !ok {
-			b.refuse("preset", fmt.Sprintf("needs the column %s.%s", b.hashes.name, name), "check that this is "+b.preset.Title+"'s database")
+			b.refuse(
+				"preset",
+				fmt.Sprintf("needs the column %s.%s", b.hashes.name, name),
+				"check that this is "+b.preset.Title+"'s database",
+			)
 		}
 		b.cells[cellAlgorithm] = b.fromHashRow(b.algorithm, "ASC")
 	}
@@ -137,7 +146,14 @@ func (b *layoutBuilder) fromHashRow(c column, order string) string {
 		return c.sql
 	}
 	joined := replaceParameters(b.hashRow, func(string) string { return b.words["$id"] })
-	return fmt.Sprintf("(SELECT %s FROM %s WHERE %s ORDER BY %s IS NULL, %[4]s %s LIMIT 1)", c.sql, b.hashes.sql, joined, b.hash.sql, order)
+	return fmt.Sprintf(
+		"(SELECT %s FROM %s WHERE %s ORDER BY %s IS NULL, %[4]s %s LIMIT 1)",
+		c.sql,
+		b.hashes.sql,
+		joined,
+		b.hash.sql,
+		order,
+	)
 }
 
 // newHashRow returns the INSERT for an account without a password row, or "".
@@ -164,12 +180,13 @@ func (b *layoutBuilder) findConditions() {
 	b.cells[cellActive], b.active = b.condition(b.own.Active, b.preset.ActiveWhen, "1")
 	b.cells[cellSSOOnly], b.ssoOnly = b.condition(b.own.SSOOnly, b.preset.SSOOnlyWhen, "0")
 
-	if b.unsupported = b.usable(b.preset.UnsupportedWhen); b.unsupported == nil {
+	b.unsupported = b.usable(b.preset.UnsupportedWhen)
+	if b.unsupported == nil {
 		return
 	}
 	cases := "CASE"
 	for i, p := range b.unsupported {
-		cases += fmt.Sprintf(" WHEN %s THEN %d", enclose(p.SQL), i)
+		cases += fmt.Sprintf(" WHEN %s THEN %d", parenthesize(p.SQL), i)
 	}
 	b.cells[cellUnsupported] = cases + " END"
 }
@@ -186,7 +203,7 @@ func (b *layoutBuilder) condition(own string, parts []part, otherwise string) (s
 	}
 	var all []string
 	for _, p := range parts {
-		all, about = append(all, enclose(p.SQL)), append(about, p.About)
+		all, about = append(all, parenthesize(p.SQL)), append(about, p.About)
 	}
 	return "CASE WHEN " + strings.Join(all, " AND ") + " THEN 1 ELSE 0 END", about
 }
@@ -274,7 +291,7 @@ func (b *layoutBuilder) optional(key, own string, usual ...string) (found []colu
 func (b *layoutBuilder) presetValue(name string) (c column, missing string) {
 	if strings.HasPrefix(name, "(") {
 		sql, absent := b.expand(name)
-		return column{sql: enclose(sql)}, strings.Join(absent, " and ")
+		return column{sql: parenthesize(sql)}, strings.Join(absent, " and ")
 	}
 	if c, ok := b.users.column(name); ok {
 		return c, ""
@@ -309,13 +326,13 @@ func (b *layoutBuilder) needColumn(key string, t *table, name string) column {
 // needValue also takes an expression in parentheses.
 func (b *layoutBuilder) needValue(key, name string) column {
 	if strings.HasPrefix(name, "(") {
-		return column{sql: enclose(name)}
+		return column{sql: parenthesize(name)}
 	}
 	return b.needColumn(key, b.users, name)
 }
 
 func (b *layoutBuilder) refuse(key, problem, hint string) {
-	if b.misfit == nil {
-		b.misfit = badSetting(key, problem, hint)
+	if b.settingErr == nil {
+		b.settingErr = badSetting(key, problem, hint)
 	}
 }

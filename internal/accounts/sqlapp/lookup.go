@@ -16,29 +16,38 @@ type lookup struct {
 	onUsers func(match string) string
 	// letterCase is "lower" or "upper" if the host stores every address so.
 	letterCase string
-	where      string
-	indexed    bool
+	// where is the condition that matches :email, and indexed says whether the
+	// engine has an index for it. [lookup.choose] sets both.
+	where   string
+	indexed bool
 }
 
+// mixed reports whether addresses may be stored in any letter case.
 func (l *lookup) mixed() bool { return l.letterCase != "lower" && l.letterCase != "upper" }
 
 // choose asks the engine which way of writing the search has an index.
-func (l *lookup) choose(ctx context.Context, db *database) (err error) {
+func (l *lookup) choose(ctx context.Context, db *database) error {
 	forms := []string{l.column.sql + " = :email"}
 	if l.mixed() {
-		forms = db.dialect.caseless(l.column)
+		forms = db.dialect.matchAnyCase(l.column)
 	}
 	l.where = forms[0]
 	if l.column.name == "" {
-		return nil // an index in a subquery's plan would not spare the outer scan
+		// The address is an expression. Even if its subquery has an index, the user
+		// table is still read whole.
+		return nil
 	}
 	for _, form := range forms {
-		if l.indexed, err = db.indexed(ctx, "SELECT 1 FROM "+l.table.sql+" WHERE "+form); l.indexed || err != nil {
-			l.where = form
+		indexed, err := db.indexed(ctx, "SELECT 1 FROM "+l.table.sql+" WHERE "+form)
+		if err != nil {
+			return err
+		}
+		if indexed {
+			l.where, l.indexed = form, true
 			break
 		}
 	}
-	return err
+	return nil
 }
 
 // search returns a condition and its :email. It may match too much.
@@ -47,7 +56,7 @@ func (l *lookup) search(d *dialect, email string) (where, value string) {
 	switch {
 	case l.letterCase == "upper":
 		value = strings.ToUpper(email)
-	case l.mixed() && d.asciiOnly && strings.ContainsFunc(email, foreignCased):
+	case l.mixed() && d.asciiOnly && strings.ContainsFunc(email, hasNonASCIICase):
 		where, value = d.asText(l.column)+" LIKE :email ESCAPE '!'", anyCasePattern(email)
 	}
 	if l.onUsers != nil {
@@ -56,13 +65,14 @@ func (l *lookup) search(d *dialect, email string) (where, value string) {
 	return where, value
 }
 
-func foreignCased(r rune) bool { return r >= utf8.RuneSelf && unicode.SimpleFold(r) != r }
+func hasNonASCIICase(r rune) bool { return r >= utf8.RuneSelf && unicode.SimpleFold(r) != r }
 
-// anyCasePattern leaves open the letters whose case the engine cannot fold.
+// anyCasePattern returns a LIKE pattern, with ! as its escape. A letter whose case
+// the engine cannot ignore becomes a wildcard.
 func anyCasePattern(email string) string {
 	var pattern strings.Builder
 	for _, r := range email {
-		if foreignCased(r) {
+		if hasNonASCIICase(r) {
 			r = '_'
 		} else if strings.ContainsRune("!%_", r) {
 			pattern.WriteByte('!')

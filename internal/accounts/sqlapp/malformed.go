@@ -45,7 +45,11 @@ func (s *source) malformed(ctx context.Context, l *layout, containing string) ([
 		v[name] = "%" + string(separator) + "%"
 		anySeparator = append(anySeparator, field+" LIKE :"+name)
 	}
-	rows, err := s.db.matching(ctx, fmt.Sprintf("%s WHERE %s LIKE '%%@%%' AND LOWER(%[2]s) LIKE :containing ESCAPE '!' AND (%s) ORDER BY %s LIMIT %d",
-		l.selectAccounts, field, strings.Join(anySeparator, " OR "), l.id.sql, maxMalformed), v)
+	rows, err := s.db.matching(
+		ctx,
+		fmt.Sprintf("%s WHERE %s LIKE '%%@%%' AND LOWER(%[2]s) LIKE :containing ESCAPE '!' AND (%s) ORDER BY %s LIMIT %d",
+			l.selectAccounts, field, strings.Join(anySeparator, " OR "), l.id.sql, maxMalformed),
+		v,
+	)
 	return s.readRecords(l, rows), err
 }

@@ -19,45 +19,78 @@ var stepParameters = []string{"id", "email", "username", "random", "random_hex",
 // mapping is a preset with the operator's settings, which win over it.
 type mapping struct {
 	preset preset
-	own    config.SQL
+	// own holds the settings that the operator wrote.
+	own config.SQL
 }
 
 // newMapping checks all that can be checked without the database.
 func newMapping(p preset, own config.SQL) (mapping, error) {
-	own.EndSessions = rejoin(own.EndSessions)
+	own.EndSessions = rejoinStatements(own.EndSessions)
+	m := mapping{preset: p, own: own}
+	return m, errors.Join(
+		m.checkEndSessions(),
+		checkSQL("active", own.Active),
+		checkSQL("sso_only", own.SSOOnly),
+		m.checkHashTable(),
+		m.checkLookupCase(),
+		m.checkSkip(),
+	)
+}
+
+func (m mapping) checkEndSessions() error {
 	var problems []error
-	for _, statement := range own.EndSessions {
+	for _, statement := range m.own.EndSessions {
 		problems = append(problems, checkSQL("end_sessions", statement, stepParameters...))
-		if !mentions(statement, "id", "email", "username") {
-			problems = append(problems, badSetting("end_sessions", fmt.Sprintf("has a statement that names no account: %q", statement),
+		if !usesParameter(statement, "id", "email", "username") {
+			problems = append(problems, badSetting("end_sessions",
+				fmt.Sprintf("has a statement that names no account: %q", statement),
 				`use :id, :email or :username, as in "DELETE FROM sessions WHERE user_id = :id"`))
 		}
 	}
-	problems = append(problems, checkSQL("active", own.Active), checkSQL("sso_only", own.SSOOnly), checkSQL("hash_where", own.HashWhere, "id"))
-	if (own.HashTable != "" && p.HashWhere == "" || own.HashWhere != "") && !mentions(own.HashWhere, "id") {
-		problems = append(problems, badSetting("hash_where", "must pick the row of accounts.hash_table by :id", `write it like "user_id = :id"`))
-	}
-	if own.HashWhere != "" && cmp.Or(own.HashTable, p.HashTable) == "" {
-		problems = append(problems, badSetting("hash_table", "is required with accounts.hash_where", "name the table that holds the hashes"))
-	}
-	if !slices.Contains([]string{"", "lower", "upper", "mixed"}, own.LookupCase) {
-		problems = append(problems, badSetting("lookup_case", fmt.Sprintf("cannot be %q", own.LookupCase), "use lower, upper or mixed"))
-	}
-	steps := p.skippable()
-	for _, name := range own.Skip {
-		if !slices.Contains(steps, name) {
-			problems = append(problems, badSetting("skip", fmt.Sprintf("names %q, which is not a step of the preset", name),
-				"its steps are: "+cmp.Or(strings.Join(steps, ", "), "none")))
-		}
-	}
-	return mapping{p, own}, errors.Join(problems...)
+	return errors.Join(problems...)
 }
 
-// rejoin mends statements that an environment variable split at their commas.
-func rejoin(pieces []string) []string {
+func (m mapping) checkHashTable() error {
+	problems := []error{checkSQL("hash_where", m.own.HashWhere, "id")}
+	hasOwnCondition := m.own.HashWhere != ""
+	needsOwnCondition := m.own.HashTable != "" && m.preset.HashWhere == ""
+	if (hasOwnCondition || needsOwnCondition) && !usesParameter(m.own.HashWhere, "id") {
+		problems = append(problems,
+			badSetting("hash_where", "must pick the row of accounts.hash_table by :id", `write it like "user_id = :id"`))
+	}
+	if hasOwnCondition && m.own.HashTable == "" && m.preset.HashTable == "" {
+		problems = append(problems,
+			badSetting("hash_table", "is required with accounts.hash_where", "name the table that holds the hashes"))
+	}
+	return errors.Join(problems...)
+}
+
+func (m mapping) checkLookupCase() error {
+	if slices.Contains([]string{"", "lower", "upper", "mixed"}, m.own.LookupCase) {
+		return nil
+	}
+	return badSetting("lookup_case", fmt.Sprintf("cannot be %q", m.own.LookupCase), "use lower, upper or mixed")
+}
+
+func (m mapping) checkSkip() error {
+	var problems []error
+	known := m.preset.skippable()
+	for _, name := range m.own.Skip {
+		if !slices.Contains(known, name) {
+			problems = append(problems, badSetting("skip", fmt.Sprintf("names %q, which is not a step of the preset", name),
+				"its steps are: "+cmp.Or(strings.Join(known, ", "), "none")))
+		}
+	}
+	return errors.Join(problems...)
+}
+
+// rejoinStatements puts statements together again. A list in an environment
+// variable is split at every comma, also at those inside a statement.
+func rejoinStatements(pieces []string) []string {
+	keywords := []string{"DELETE", "UPDATE", "INSERT", "SELECT", "WITH", "CALL"}
 	var statements []string
 	for _, piece := range pieces {
-		if len(statements) == 0 || slices.Contains([]string{"DELETE", "UPDATE", "INSERT", "SELECT", "WITH", "CALL"}, verb(piece)) {
+		if len(statements) == 0 || slices.Contains(keywords, firstKeyword(piece)) {
 			statements = append(statements, piece)
 		} else {
 			statements[len(statements)-1] += "," + piece
@@ -80,21 +113,25 @@ func (m mapping) saltColumn() string {
 	return cmp.Or(m.own.SaltColumn, m.preset.SaltColumn)
 }
 
-// prefix follows accounts.table, so that naming blog_users finds blog_usermeta.
+// prefix returns the text before the name of each of the preset's tables. It can
+// be read off accounts.table: blog_users means that there is also blog_usermeta.
 func (m mapping) prefix() string {
 	if m.own.TablePrefix != "" {
 		return m.own.TablePrefix
 	}
-	if prefix, ok := strings.CutSuffix(m.own.Table, m.preset.Table); ok && (m.preset.TablePrefix != "" || m.preset.AnyPrefix) {
+	takesPrefix := m.preset.TablePrefix != "" || m.preset.AnyPrefix
+	if prefix, ok := strings.CutSuffix(m.own.Table, m.preset.Table); ok && takesPrefix {
 		return prefix
 	}
 	return m.preset.TablePrefix
 }
 
-// searched returns the column to search, if not the address's, and its letter
-// case. What the preset knows holds only for the column that it names.
-func (m mapping) searched() (column, letterCase string) {
-	if m.own.LookupColumn != "" || m.own.EmailColumn != "" && m.own.EmailColumn != m.preset.EmailColumn {
+// lookupColumn returns the column to search for an address, or "" for the address
+// column itself, and the letter case in which addresses are stored there.
+func (m mapping) lookupColumn() (column, letterCase string) {
+	// What the preset says holds only for the columns that it names.
+	otherEmailColumn := m.own.EmailColumn != "" && m.own.EmailColumn != m.preset.EmailColumn
+	if m.own.LookupColumn != "" || otherEmailColumn {
 		return m.own.LookupColumn, m.own.LookupCase
 	}
 	return m.preset.LookupColumn, cmp.Or(m.own.LookupCase, m.preset.LookupCase)

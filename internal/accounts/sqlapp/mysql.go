@@ -49,7 +49,11 @@ func openMySQL(s server) (*sql.DB, *dialect, error) {
 	if s.caFile != "" {
 		roots := x509.NewCertPool()
 		if pem, err := os.ReadFile(s.caFile); err != nil || !roots.AppendCertsFromPEM(pem) {
-			return nil, nil, badSetting("ca_file", "is not a readable file of certificates", "give the path of the server's CA in PEM form")
+			return nil, nil, badSetting(
+				"ca_file",
+				"is not a readable file of certificates",
+				"give the path of the server's CA in PEM form",
+			)
 		}
 		settings.TLS = &tls.Config{RootCAs: roots, ServerName: s.url.Hostname()}
 	}
@@ -76,14 +80,14 @@ func mysqlDialect() *dialect {
 		unchanged: func(column string) string {
 			return "CAST(COALESCE(" + column + ", '') AS BINARY) = CAST(:stamp AS BINARY)"
 		},
-		caseless: func(c column) []string {
+		matchAnyCase: func(c column) []string {
 			if strings.HasSuffix(c.collation, "_ci") {
 				return []string{c.sql + " = :email"}
 			}
 			return []string{"LOWER(CONVERT(" + c.sql + " USING utf8mb4)) = :email"}
 		},
-		index: func(table string, c column, mixed bool) string {
-			if mixed && !strings.HasSuffix(c.collation, "_ci") {
+		createIndex: func(table string, c column, anyCase bool) string {
+			if anyCase && !strings.HasSuffix(c.collation, "_ci") {
 				return ""
 			}
 			if c.width > 191 { // the most that every row format can index
@@ -104,10 +108,16 @@ func mysqlDialect() *dialect {
 			"now":        func(column) string { return "UTC_TIMESTAMP()" },
 			"until":      func(c column) string { return "TIMESTAMPDIFF(SECOND, UTC_TIMESTAMP(), " + c.sql + ")" },
 		},
-		cannotHold: func(err error) bool {
-			// MariaDB's and MySQL's words for text outside a column's character set.
+		isImpossibleValue: func(err error) bool {
+			// These are MariaDB's and MySQL's errors for text that is outside a column's
+			// character set.
 			failure, ok := errors.AsType[*mysql.MySQLError](err)
-			return ok && (failure.Number == 1267 && strings.Contains(failure.Message, "COERCIBLE") || failure.Number == 3988)
+			if !ok {
+				return false
+			}
+			const illegalMixOfCollations, impossibleConversion = 1267, 3988
+			aboutParameter := strings.Contains(failure.Message, "COERCIBLE")
+			return (failure.Number == illegalMixOfCollations && aboutParameter) || failure.Number == impossibleConversion
 		},
 	}
 }

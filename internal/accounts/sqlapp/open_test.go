@@ -52,7 +52,13 @@ func TestServerThatIsDownShowsNoPassword(t *testing.T) {
 		_, findErr := s.Find(t.Context(), ann)
 		_, inspectErr := Inspect(t.Context(), h.url)
 		finding := h.finding(s.Diagnose(t.Context()), checkConnection, check.Fail, "refused", "accounts.password")
-		if said := fmt.Sprint(findErr, inspectErr, finding, h.log); findErr == nil || inspectErr == nil || strings.Contains(said, "s3cret") {
+		if said := fmt.Sprint(
+			findErr,
+			inspectErr,
+			finding,
+			h.log,
+		); findErr == nil || inspectErr == nil ||
+			strings.Contains(said, "s3cret") {
 			t.Errorf("want errors without the password; got %s", said)
 		}
 	}

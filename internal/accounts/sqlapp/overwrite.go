@@ -147,8 +147,10 @@ func (s *source) unknownFormat(l *layout, stored password.Stored) *obstacle {
 	o := &obstacle{problem: "the stored hash is of no known format, so the application might refuse a new password"}
 	formats := password.Detect(stored)
 	if formats != nil {
-		o.problem = fmt.Sprintf("password.hash is %s, but the stored hash is of another format, so the application might refuse a new password",
-			s.hasher.Format())
+		o.problem = fmt.Sprintf(
+			"password.hash is %s, but the stored hash is of another format, so the application might refuse a new password",
+			s.hasher.Format(),
+		)
 	}
 	const override = "if the application surely reads the configured format, set accounts.replace_unknown_hashes = true"
 	switch {
@@ -157,7 +159,10 @@ func (s *source) unknownFormat(l *layout, stored password.Stored) *obstacle {
 	case s.followsPreset():
 		o.fix = "set this password in the application itself; or, " + override
 	case formats != nil:
-		o.fix = "set password.hash to a format that reads it (" + strings.Join(formats[:min(len(formats), 4)], ", ") + "); or, " + override
+		o.fix = "set password.hash to a format that reads it (" + strings.Join(
+			formats[:min(len(formats), 4)],
+			", ",
+		) + "); or, " + override
 	default:
 		o.fix = "check accounts.hash_column, and describe the format in accounts.preset_path (docs/presets.md); or, " + override
 	}
@@ -177,7 +182,11 @@ func (l *layout) unexplainedColumn(name string) *obstacle {
 }
 
 func usePreset(p *preset) string {
-	return fmt.Sprintf("this looks like %s: set accounts.preset = %q and remove password.hash, or run `sparekey init` again", p.Title, p.name)
+	return fmt.Sprintf(
+		"this looks like %s: set accounts.preset = %q and remove password.hash, or run `sparekey init` again",
+		p.Title,
+		p.name,
+	)
 }
 
 // These match column names without their underscores. A name with another word
@@ -193,5 +202,5 @@ var (
 	})
 )
 
-func namedLikeSalt(c column) bool      { return saltName().MatchString(plain(c.name)) }
-func namedLikeAlgorithm(c column) bool { return algorithmName().MatchString(plain(c.name)) }
+func namedLikeSalt(c column) bool      { return saltName().MatchString(normalName(c.name)) }
+func namedLikeAlgorithm(c column) bool { return algorithmName().MatchString(normalName(c.name)) }

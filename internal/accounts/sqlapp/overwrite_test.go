@@ -76,9 +76,15 @@ func TestWhichHashesMayBeOverwritten(t *testing.T) {
 			h.withAnn()
 			h.exec("UPDATE members SET pw_hash = :hash", values{"hash": test.ann})
 			for i, hash := range test.others {
-				h.exec("INSERT INTO members (mail, pw_hash) VALUES (:mail, :hash)", values{"mail": fmt.Sprint(i, "@example.com"), "hash": hash})
+				h.exec(
+					"INSERT INTO members (mail, pw_hash) VALUES (:mail, :hash)",
+					values{"mail": fmt.Sprint(i, "@example.com"), "hash": hash},
+				)
 			}
-			s := h.openWith(config.Accounts{Preset: test.preset, SQL: members(), ReplaceUnknownHashes: test.replaceUnknown}, cheap(test.format))
+			s := h.openWith(
+				config.Accounts{Preset: test.preset, SQL: members(), ReplaceUnknownHashes: test.replaceUnknown},
+				cheap(test.format),
+			)
 			if test.wantPrefix == refused {
 				h.wantUnsupported(s, "might refuse a new password")
 				h.wantUntouched(test.ann)
@@ -99,7 +105,9 @@ func TestUnexplainedColumnForbidsEveryWrite(t *testing.T) {
 				h.Errorf("while %s is empty, got %q; want no obstacle", name, got)
 			}
 			// Ann's own row looks ordinary.
-			h.run("INSERT INTO members (member_id, mail, pw_hash, " + name + ") VALUES (2, 'bob@example.com', '" + unknownHash + "', 'in use')")
+			h.run(
+				"INSERT INTO members (member_id, mail, pw_hash, " + name + ") VALUES (2, 'bob@example.com', '" + unknownHash + "', 'in use')",
+			)
 			s := h.open("", members(), cheap("bcrypt"))
 			h.wantUnsupported(s, "members."+name, "accounts.preset_path")
 			h.finding(s.Diagnose(h.Context()), checkFormat, check.Fail, "members."+name)

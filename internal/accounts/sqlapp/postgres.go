@@ -49,8 +49,8 @@ func postgresDialect() *dialect {
 	return &dialect{
 		quoteMark:   `"`,
 		placeholder: func(n int) string { return "$" + strconv.Itoa(n) },
-		// Unlike information_schema, the catalog also shows tables without a
-		// grant, so that a missing one fails the reset and does not spare sessions.
+		// Unlike information_schema, pg_class also lists tables on which this user has
+		// no right. A missing grant then fails the reset, rather than leaving sessions alive.
 		tables: `SELECT CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspname || '.' || c.relname END, c.oid::regclass::text, '',
 				CASE WHEN NOT has_any_column_privilege(c.oid, 'SELECT') THEN 'denied' WHEN row_security_active(c.oid) THEN 'row security' END
 			FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
@@ -60,14 +60,15 @@ func postgresDialect() *dialect {
 			FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid
 			WHERE a.attrelid = :quoted::regclass AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`,
 		isolation: sql.LevelReadCommitted,
-		// The second keeps a node that is cut off from holding the account's row.
+		// With the idle time-out, a node that loses its network does not keep the
+		// account's row locked.
 		begin: fmt.Sprintf("SET LOCAL lock_timeout = %d; SET LOCAL idle_in_transaction_session_timeout = %d",
-			lockWait.Milliseconds(), patience.Milliseconds()),
+			lockWait.Milliseconds(), queryTimeout.Milliseconds()),
 		forUpdate: " FOR UPDATE",
 		assign:    plainAssignment,
 		asText:    postgresText,
 		joinLines: func(value string) string { return "string_agg(" + value + ", chr(10))" },
-		caseless: func(c column) []string {
+		matchAnyCase: func(c column) []string {
 			if c.binary() {
 				c.sql = postgresText(c)
 			}
@@ -77,16 +78,16 @@ func postgresDialect() *dialect {
 			}
 			return forms
 		},
-		index: func(table string, c column, mixed bool) string {
-			if mixed && c.binary() {
+		createIndex: func(table string, c column, anyCase bool) string {
+			if anyCase && c.binary() {
 				return "" // an index cannot use convert_from
 			}
-			if mixed {
+			if anyCase {
 				c.sql = "LOWER(" + c.sql + ")"
 			}
 			return fmt.Sprintf("CREATE INDEX CONCURRENTLY %s ON %s (%s)", indexName, table, c.sql)
 		},
-		beforePlan: "SET LOCAL enable_seqscan = off", // which a small table would get anyway
+		beforePlan: "SET LOCAL enable_seqscan = off", // a small table would be scanned even if it had an index
 		explain:    "EXPLAIN",
 		usesIndex: func(plan string) bool {
 			return strings.Contains(plan, "Index Cond") && !strings.Contains(plan, "Seq Scan")
@@ -104,9 +105,9 @@ func postgresDialect() *dialect {
 			"now":   func(column) string { return "now()" },
 			"until": func(c column) string { return "(EXTRACT(EPOCH FROM " + c.sql + ") - EXTRACT(EPOCH FROM now()))" },
 		},
-		cannotHold: func(err error) bool {
-			// Class 22 is a data exception. One that a condition raises on some
-			// row names no parameter, and must not pass for a missing account.
+		isImpossibleValue: func(err error) bool {
+			// Class 22 is a data exception. The operator's own condition may raise
+			// one too, on some row. That one names no parameter, and is a real failure.
 			failure, ok := errors.AsType[*pgconn.PgError](err)
 			return ok && strings.HasPrefix(failure.Code, "22") && strings.Contains(failure.Where, "$1")
 		},

@@ -100,7 +100,13 @@ func decodingError(file string, err error) error {
 		for _, unknown := range strict.Errors {
 			line, _ := unknown.Position()
 			problems = append(problems, &config.Error{
-				Origin: fmt.Sprintf("%s:%d", file, line), Problem: strings.Join(unknown.Key(), ".") + " is not a key of a preset", Hint: hint,
+				Origin: fmt.Sprintf(
+					"%s:%d",
+					file,
+					line,
+				),
+				Problem: strings.Join(unknown.Key(), ".") + " is not a key of a preset",
+				Hint:    hint,
 			})
 		}
 		return errors.Join(problems...)
@@ -138,7 +144,7 @@ func (c *presetChecker) checkColumns(p preset) {
 			c.add("add it; docs/presets.md has an example", "%s is missing", key)
 		}
 	}
-	if p.HashWhere != "" && !mentions(p.HashWhere, "id") {
+	if p.HashWhere != "" && !usesParameter(p.HashWhere, "id") {
 		c.add(`write it like "{passwords.user_id} = :id"`, "hash_where does not pick the account's row by :id")
 	}
 	// These settings have a fuller form in a preset, and would be ignored here.
@@ -177,7 +183,7 @@ func (c *presetChecker) checkParts(p preset) {
 	}
 	for _, step := range p.Steps {
 		c.checkPart(step, append([]string{"hash"}, stepParameters...)...)
-		if !mentions(step.SQL, "id", "email", "username") {
+		if !usesParameter(step.SQL, "id", "email", "username") {
 			c.add("use :id, :email or :username", "the step %q names no account, so it would change everyone's rows", step.About)
 		}
 	}

@@ -66,7 +66,16 @@ func testPreset(h host, name, pepper string, stored password.Stored) {
 	p := s.mapping.preset
 	l := s.lastLayout.Load()
 	used := []int{len(l.steps), len(l.active), len(l.ssoOnly), len(l.unsupported), len(l.secondFactors)}
-	if want := []int{len(p.Steps), len(p.ActiveWhen), len(p.SSOOnlyWhen), len(p.UnsupportedWhen), len(p.SecondFactors)}; !slices.Equal(used, want) {
+	if want := []int{
+		len(p.Steps),
+		len(p.ActiveWhen),
+		len(p.SSOOnlyWhen),
+		len(p.UnsupportedWhen),
+		len(p.SecondFactors),
+	}; !slices.Equal(
+		used,
+		want,
+	) {
 		h.Errorf("the schema fits %v steps, active, SSO and unsupported conditions and second factors; want all %v", used, want)
 	}
 	if p.SecondFactors != nil {
@@ -80,7 +89,8 @@ func testPreset(h host, name, pepper string, stored password.Stored) {
 		}
 		role := role(a)
 		barred := a.Disabled || a.SSOOnly
-		if a.Disabled != (role == "disabled") || (!a.Disabled && a.SSOOnly != (role == "sso")) || (!barred && (a.Unsupported != "") != (role == "unsupported")) {
+		if a.Disabled != (role == "disabled") || (!a.Disabled && a.SSOOnly != (role == "sso")) ||
+			(!barred && (a.Unsupported != "") != (role == "unsupported")) {
 			h.Errorf("got the wrong marks for a row that is %q: %+v", role, a)
 		}
 		switch role {
@@ -163,7 +173,11 @@ func TestSettingsOverrideThePreset(t *testing.T) {
 		t.Errorf("the preset reads %+v", a)
 	}
 	s := h.open("django", config.SQL{
-		NameColumn: "(upper(last_name))", UsernameColumn: none, Active: "username <> 'bob'", SSOOnly: "FALSE", Skip: []string{"rest-tokens"},
+		NameColumn:     "(upper(last_name))",
+		UsernameColumn: none,
+		Active:         "username <> 'bob'",
+		SSOOnly:        "FALSE",
+		Skip:           []string{"rest-tokens"},
 		// As an environment variable splits it.
 		EndSessions: []string{"UPDATE auth_user SET first_name = :email", "last_login = NULL WHERE id = :id"},
 	}, cheap(""))
@@ -182,8 +196,14 @@ func TestColumnsMayComeFromAnotherTable(t *testing.T) {
 	onEngines(t, func(h host) {
 		h.load("spring", "", "Ann@example.com", "ann", "bob@example.com", "bob", "disabled@example.com", "off")
 		h.finding(h.open("spring", config.SQL{}, cheap("")).Diagnose(h.Context()), checkAddresses, check.Fail, "accounts.email_column")
-		h.run("CREATE TABLE profiles (username varchar(50), email varchar(100))", "INSERT INTO profiles VALUES ('ann', 'Ann@example.com')")
-		h.reset(h.open("spring", config.SQL{EmailColumn: "(SELECT email FROM profiles p WHERE p.username = users.username)"}, cheap("")), ann)
+		h.run(
+			"CREATE TABLE profiles (username varchar(50), email varchar(100))",
+			"INSERT INTO profiles VALUES ('ann', 'Ann@example.com')",
+		)
+		h.reset(
+			h.open("spring", config.SQL{EmailColumn: "(SELECT email FROM profiles p WHERE p.username = users.username)"}, cheap("")),
+			ann,
+		)
 		h.want("bob", "SELECT username FROM persistent_logins")
 
 		h.load("aspnet", "")

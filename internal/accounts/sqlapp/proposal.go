@@ -37,8 +37,8 @@ func setOrShow(w *tomltext.Writer, key, value, example string) {
 func (c *candidate) writeSource(w *tomltext.Writer, db *database) {
 	w.Section("accounts")
 	w.Comment("The application's database. Sparekey creates nothing in it.")
-	w.Set("url", db.where)
-	if config.Scheme(db.where) != "sqlite" {
+	w.Set("url", db.url)
+	if config.Scheme(db.url) != "sqlite" {
 		w.Comment("Its password goes in SPAREKEY_ACCOUNTS_PASSWORD, or in a file named by SPAREKEY_ACCOUNTS_PASSWORD_FILE.")
 	}
 	if c.preset.given() {

@@ -17,7 +17,7 @@ const pageSize = 500
 // matching is a query for which an impossible parameter just matches nothing.
 func (c conn) matching(ctx context.Context, text string, v values) ([][]string, error) {
 	rows, err := c.query(ctx, text, v)
-	if err != nil && !c.dialect.cannotHold(err) {
+	if err != nil && !c.dialect.isImpossibleValue(err) {
 		return nil, fmt.Errorf("read accounts: %w", err)
 	}
 	return rows, nil
@@ -62,7 +62,7 @@ func (s *source) FindByUsername(ctx context.Context, name string) ([]account.Acc
 		if l.username.sql == "" {
 			return nil, nil
 		}
-		by := &lookup{column: l.username, where: s.db.dialect.caseless(l.username)[0]}
+		by := &lookup{column: l.username, where: s.db.dialect.matchAnyCase(l.username)[0]}
 		found, err := s.search(ctx, l, by, strings.ToLower(name))
 		if err != nil {
 			return nil, err
@@ -77,7 +77,11 @@ func (l *layout) byKey(ctx context.Context, c conn, query, id string) ([]string,
 	// MySQL takes "7x" for 7, and "Ann" for "ann".
 	rows = slices.DeleteFunc(rows, func(row []string) bool { return l.showID(row[0]) != id })
 	if len(rows) > 1 {
-		return nil, badSetting("id_column", fmt.Sprintf("is not unique: %d rows have the id %q", len(rows), id), "name the table's primary key")
+		return nil, badSetting(
+			"id_column",
+			fmt.Sprintf("is not unique: %d rows have the id %q", len(rows), id),
+			"name the table's primary key",
+		)
 	}
 	if len(rows) == 0 {
 		return nil, err
@@ -131,11 +135,16 @@ func (s *source) All(ctx context.Context) iter.Seq2[account.Account, error] {
 				if last != nil {
 					after = " > :id"
 				}
-				rows, err := s.db.query(ctx, fmt.Sprintf("%s WHERE %s%s ORDER BY %[2]s LIMIT %[4]d", l.selectAccounts, l.id.sql, after, pageSize), last)
+				rows, err := s.db.query(
+					ctx,
+					fmt.Sprintf("%s WHERE %s%s ORDER BY %[2]s LIMIT %[4]d", l.selectAccounts, l.id.sql, after, pageSize),
+					last,
+				)
 				if err != nil {
 					return nil, err
 				}
-				if more = len(rows) == pageSize; more {
+				more = len(rows) == pageSize
+				if more {
 					last = l.key(l.showID(rows[pageSize-1][cellID]))
 				}
 				return s.accounts(ctx, l, s.readRecords(l, rows)...)
@@ -162,7 +171,11 @@ func (s *source) sample(ctx context.Context, l *layout) ([]record, error) {
 }
 
 func (s *source) sampleWhere(ctx context.Context, l *layout, condition string) ([]record, error) {
-	rows, err := s.db.query(ctx, fmt.Sprintf("%s WHERE %s ORDER BY %s DESC LIMIT %d", l.selectAccounts, condition, l.id.sql, sampleSize), nil)
+	rows, err := s.db.query(
+		ctx,
+		fmt.Sprintf("%s WHERE %s ORDER BY %s DESC LIMIT %d", l.selectAccounts, condition, l.id.sql, sampleSize),
+		nil,
+	)
 	return s.readRecords(l, rows), err
 }
 

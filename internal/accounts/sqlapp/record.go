@@ -90,7 +90,15 @@ func (s *source) readRecords(l *layout, rows [][]string) (records []record) {
 	for _, row := range rows {
 		r, err := s.readRecord(l, row)
 		if err != nil {
-			s.log.Warn("skipped an account that cannot be read", "table", l.users.name, "id", fmt.Sprintf("%q", row[cellID]), "error", err)
+			s.log.Warn(
+				"skipped an account that cannot be read",
+				"table",
+				l.users.name,
+				"id",
+				fmt.Sprintf("%q", row[cellID]),
+				"error",
+				err,
+			)
 			continue
 		}
 		records = append(records, r)

@@ -33,7 +33,11 @@ func (l *layout) exactPassword(ctx context.Context, c conn, id string) (values, 
 		return nil, fmt.Errorf("read the stored password: %w", err)
 	}
 	if len(rows) != 1 {
-		return nil, fmt.Errorf("the account has %d password rows in %s, and only one can be put back; use another account", len(rows), l.hashes.name)
+		return nil, fmt.Errorf(
+			"the account has %d password rows in %s, and only one can be put back; use another account",
+			len(rows),
+			l.hashes.name,
+		)
 	}
 	for i, column := range columns {
 		value, isNull := rows[0][2*i], rows[0][2*i+1] == "1"
@@ -46,7 +50,7 @@ func (l *layout) exactPassword(ctx context.Context, c conn, id string) (values, 
 }
 
 func (s *source) restorePassword(ctx context.Context, l *layout, id string, saved values) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	return s.db.transact(ctx, true, func(tx conn) error {
 		touched, err := tx.exec(ctx, l.updatePassword(tx.dialect), saved)

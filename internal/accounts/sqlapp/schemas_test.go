@@ -108,8 +108,14 @@ func TestBinaryColumnsAreReadAsText(t *testing.T) {
 	onEngines(t, func(h host) {
 		kind := map[string]string{"postgres": "bytea", "mysql": "varbinary(255)", "sqlite": "blob"}[h.engine]
 		h.run("CREATE TABLE users (id integer PRIMARY KEY, login " + kind + ", email " + kind + ", password_hash " + kind + ")")
-		h.exec("INSERT INTO users VALUES (1, :login, :email, :hash)",
-			values{"login": []byte("Zoë"), "email": []byte("Ann@example.com"), "hash": []byte(hashOf(h.T, cheap("bcrypt"), oldPassword))})
+		h.exec(
+			"INSERT INTO users VALUES (1, :login, :email, :hash)",
+			values{
+				"login": []byte("Zoë"),
+				"email": []byte("Ann@example.com"),
+				"hash":  []byte(hashOf(h.T, cheap("bcrypt"), oldPassword)),
+			},
+		)
 		s := h.open("", config.SQL{UsernameColumn: "login"}, cheap(""))
 		h.wantFoundByEachName(s, h.find(s, ann))
 		h.reset(s, ann)

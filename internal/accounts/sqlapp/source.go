@@ -1,5 +1,18 @@
 // Package sqlapp resets passwords in another application's database, on SQLite,
-// PostgreSQL or MySQL. It creates nothing there.
+// PostgreSQL or MySQL. It creates nothing there. That application is the host.
+//
+// Four things turn the settings into SQL:
+//
+//   - A preset describes one application, as a TOML file in presets/. To add an
+//     application, add that file and its test schema; no Go code lists them.
+//   - A mapping is a preset together with the operator's settings, which win.
+//   - The catalog is the tables and columns that the database has right now.
+//   - A layout is a mapping applied to the catalog: finished SQL for one engine.
+//     A dialect holds what differs between the engines.
+//
+// read.go finds accounts, overwrite.go decides whether a hash may be replaced, and
+// write.go replaces it. The diagnose files serve `sparekey doctor`. The inspect
+// and guess files serve `sparekey init`.
 package sqlapp
 
 import (
@@ -15,8 +28,8 @@ import (
 	"github.com/sparekey/sparekey/internal/password"
 )
 
-// layoutLife is how long reads trust what they know of the schema.
-const layoutLife = 30 * time.Second
+// layoutMaxAge is how long reads reuse a layout before they read the schema again.
+const layoutMaxAge = 30 * time.Second
 
 type source struct {
 	db      *database
@@ -73,9 +86,13 @@ func (s *source) chooseHashers(settings config.Password) (err error) {
 		return err
 	}
 	settings.Hash = cmp.Or(settings.Hash, p.Format)
-	if s.hasher, err = password.NewHasher(settings); err != nil || settings.Hash != "" {
+	if s.hasher, err = password.NewHasher(settings); err != nil {
 		return err
 	}
+	if settings.Hash != "" {
+		return nil
+	}
+	// No setting names a format, so the rows decide between Argon2id and bcrypt.
 	settings.Hash = "bcrypt"
 	s.bcrypt, err = password.NewHasher(settings)
 	return err
@@ -85,10 +102,17 @@ func (s *source) checkSaltColumn() error {
 	hasColumn := s.mapping.saltColumn() != ""
 	switch needsColumn := s.hasher.UsesSaltColumn(); {
 	case needsColumn && !hasColumn:
-		return badSetting("salt_column", "is required, because "+s.hasher.Format()+" keeps the salt beside the hash", "name the column that holds it")
+		return badSetting(
+			"salt_column",
+			"is required, because "+s.hasher.Format()+" keeps the salt beside the hash",
+			"name the column that holds it",
+		)
 	case hasColumn && !needsColumn:
-		return badSetting("salt_column", "names a column, but the format "+s.hasher.Format()+" keeps no salt beside the hash",
-			`correct password.hash or describe the format in accounts.preset_path; if the application does not use the column, write "-"`)
+		return badSetting(
+			"salt_column",
+			"names a column, but the format "+s.hasher.Format()+" keeps no salt beside the hash",
+			`correct password.hash or describe the format in accounts.preset_path; if the application does not use the column, write "-"`,
+		)
 	}
 	return nil
 }
@@ -103,27 +127,35 @@ func (s *source) hasherFor(stored password.Stored) *password.Hasher {
 
 func (s *source) Close() error { return s.db.pool.Close() }
 
-// rediscover reads the schema as it is now.
-func (s *source) rediscover(ctx context.Context) (*layout, error) {
-	l, err := discover(ctx, s.db, s.mapping)
+// readLayout reads the schema as it is now.
+func (s *source) readLayout(ctx context.Context) (*layout, error) {
+	l, err := buildLayout(ctx, s.db, s.mapping)
 	if err == nil {
-		s.lastLayout.Store(&datedLayout{l, time.Now()})
+		s.lastLayout.Store(&datedLayout{layout: l, at: time.Now()})
 	}
 	return l, err
 }
 
-// read runs work in bounded time. After a failure the schema is read again, in
-// case a migration was the cause.
+// currentLayout returns the last layout while it is fresh, and otherwise a new one.
+func (s *source) currentLayout(ctx context.Context) (*layout, error) {
+	last := s.lastLayout.Load()
+	if last != nil && time.Since(last.at) < layoutMaxAge {
+		return last.layout, nil
+	}
+	return s.readLayout(ctx)
+}
+
+// read runs work with the current layout and a time limit. After a failure it
+// forgets the layout, in case a migration of the host's was the cause.
 func read[T any](ctx context.Context, s *source, work func(context.Context, *layout) (T, error)) (result T, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	var l *layout
-	if known := s.lastLayout.Load(); known != nil && time.Since(known.at) < layoutLife {
-		l = known.layout
-	} else if l, err = s.rediscover(ctx); err != nil {
+	l, err := s.currentLayout(ctx)
+	if err != nil {
 		return result, err
 	}
-	if result, err = work(ctx, l); err != nil && !errors.Is(err, account.ErrNotFound) {
+	result, err = work(ctx, l)
+	if err != nil && !errors.Is(err, account.ErrNotFound) {
 		s.lastLayout.Store(nil)
 	}
 	return result, err

@@ -28,7 +28,9 @@ func openSQLite(path string) (*database, error) {
 		return nil, err
 	}
 	return &database{
-		conn: conn{dialect: sqliteDialect()}, pool: pool, where: "sqlite:" + path,
+		conn:       conn{dialect: sqliteDialect()},
+		pool:       pool,
+		url:        "sqlite:" + path,
 		hint:       "check that " + path + " is the application's database, and that this user may read and write it and its folder",
 		rightsHint: "run sparekey as a user who may write the file and its folder; or correct the statement, if it is in accounts.end_sessions",
 	}, nil
@@ -44,21 +46,29 @@ func sqliteDialect() *dialect {
 			FROM pragma_table_xinfo(:table)`,
 		// Python's bcrypt stores bytes, and wants bytes back.
 		assign: func(column, parameter string) string {
-			return fmt.Sprintf("%s = CASE typeof(%[1]s) WHEN 'blob' THEN CAST(%s AS BLOB) ELSE CAST(%[2]s AS TEXT) END", column, parameter)
+			return fmt.Sprintf(
+				"%s = CASE typeof(%[1]s) WHEN 'blob' THEN CAST(%s AS BLOB) ELSE CAST(%[2]s AS TEXT) END",
+				column,
+				parameter,
+			)
 		},
 		asText:    func(c column) string { return "CAST(" + c.sql + " AS TEXT)" },
 		joinLines: func(value string) string { return "group_concat(" + value + ", char(10))" },
-		caseless: func(c column) []string {
+		matchAnyCase: func(c column) []string {
 			if c.binary() { // a blob never equals a text
 				c.sql = "CAST(" + c.sql + " AS TEXT)"
 			}
-			return []string{c.sql + " = :email COLLATE NOCASE", "LOWER(" + c.sql + ") = :email", "UPPER(" + c.sql + ") = UPPER(:email)"}
+			return []string{
+				c.sql + " = :email COLLATE NOCASE",
+				"LOWER(" + c.sql + ") = :email",
+				"UPPER(" + c.sql + ") = UPPER(:email)",
+			}
 		},
-		index: func(table string, c column, mixed bool) string {
-			if mixed && c.binary() {
+		createIndex: func(table string, c column, anyCase bool) string {
+			if anyCase && c.binary() {
 				c.sql = "CAST(" + c.sql + " AS TEXT)"
 			}
-			if mixed {
+			if anyCase {
 				c.sql += " COLLATE NOCASE"
 			}
 			return fmt.Sprintf("CREATE INDEX %s ON %s (%s)", indexName, table, c.sql)
@@ -79,9 +89,12 @@ func sqliteDialect() *dialect {
 			},
 			// Hosts store a time as text, as seconds or as milliseconds.
 			"until": func(c column) string {
-				return fmt.Sprintf("(CASE WHEN typeof(%s) = 'text' THEN unixepoch(%[1]s) WHEN %[1]s > 1e11 THEN %[1]s / 1000 ELSE %[1]s END - unixepoch())", c.sql)
+				return fmt.Sprintf(
+					"(CASE WHEN typeof(%s) = 'text' THEN unixepoch(%[1]s) WHEN %[1]s > 1e11 THEN %[1]s / 1000 ELSE %[1]s END - unixepoch())",
+					c.sql,
+				)
 			},
 		},
-		cannotHold: func(error) bool { return false },
+		isImpossibleValue: func(error) bool { return false },
 	}
 }

@@ -10,13 +10,13 @@ import (
 	"sync"
 )
 
-// tokens matches parameters and semicolons, and the quotes, comments and casts
-// in which they mean nothing.
+// tokens matches parameters such as :id, and semicolons. It also matches quoted
+// text, comments and :: casts whole, so that a colon inside them is passed over.
 var tokens = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`'[^']*'|"[^"]*"|` + "`[^`]*`" + `|--[^\n]*|/\*(?s:.*?)\*/|::|:[A-Za-z_]\w*|;`)
 })
 
-// replaceParameters passes each parameter's name to replace.
+// replaceParameters puts what replace returns in the place of each parameter.
 func replaceParameters(text string, replace func(name string) string) string {
 	return tokens().ReplaceAllStringFunc(text, func(token string) string {
 		if name, ok := strings.CutPrefix(token, ":"); ok && name != ":" {
@@ -26,7 +26,8 @@ func replaceParameters(text string, replace func(name string) string) string {
 	})
 }
 
-func mentions(text string, parameters ...string) (found bool) {
+// usesParameter reports whether the SQL has any of these parameters.
+func usesParameter(text string, parameters ...string) (found bool) {
 	replaceParameters(text, func(name string) string {
 		found = found || slices.Contains(parameters, name)
 		return ""
@@ -34,8 +35,8 @@ func mentions(text string, parameters ...string) (found bool) {
 	return found
 }
 
-// verb returns a statement's first word, in upper case.
-func verb(statement string) string {
+// firstKeyword returns a statement's first word, in upper case.
+func firstKeyword(statement string) string {
 	uncommented := tokens().ReplaceAllString(statement, " ")
 	for word := range strings.FieldsSeq(uncommented) {
 		return strings.ToUpper(word)

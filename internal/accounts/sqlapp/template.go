@@ -11,8 +11,8 @@ import (
 type scope struct {
 	*catalog
 	mapping
-	dialect *dialect
-	home    *table // the user table
+	dialect   *dialect
+	userTable *table
 	// words holds what {$table}, {$id} and {$hash} stand for.
 	words map[string]string
 	// idColumn is the user table's id, once it is known.
@@ -25,8 +25,8 @@ func (s scope) presetTable(name string) (*table, bool) {
 		return s.table(s.own.HashTable)
 	}
 	name = s.prefix() + name
-	if s.home != nil && !strings.Contains(name, ".") {
-		name = s.home.name[:strings.LastIndex(s.home.name, ".")+1] + name // in the same schema
+	if s.userTable != nil && !strings.Contains(name, ".") {
+		name = s.userTable.name[:strings.LastIndex(s.userTable.name, ".")+1] + name // in the same schema
 	}
 	t, ok := s.table(name)
 	if !ok && s.preset.Plurals {
@@ -77,7 +77,7 @@ func (s scope) resolve(reference string, comparedWithID bool) (sql, missing stri
 		return word, ""
 	}
 	tableName, columnName, _ := strings.Cut(name, ".")
-	t := s.home
+	t := s.userTable
 	if tableName != "" {
 		var ok bool
 		if t, ok = s.presetTable(tableName); !ok {

@@ -34,7 +34,7 @@ func (s *source) SetPassword(ctx context.Context, seen account.Account, typed st
 	if err := l.fits(next, model); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	return s.db.transact(ctx, true, func(tx conn) error { return s.write(ctx, l, tx, seen, next) })
 }
@@ -43,12 +43,12 @@ func (s *source) SetPassword(ctx context.Context, seen account.Account, typed st
 // table that a migration has just made. It refuses an account whose hash may not
 // be overwritten, and otherwise returns the hash to imitate.
 func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, model password.Stored, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	if l, err = s.rediscover(ctx); err != nil {
+	if l, err = s.readLayout(ctx); err != nil {
 		return nil, model, err
 	}
-	now, err := s.stillAsSeen(ctx, l, s.db.conn, seen)
+	now, err := s.readUnchanged(ctx, l, s.db.conn, seen)
 	if err != nil {
 		return nil, model, err
 	}
@@ -67,7 +67,13 @@ func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, 
 		return nil, model, err
 	}
 	if !now.NoPassword && !s.replaceable(now.stored) {
-		s.log.Warn("replacing a password hash of an unknown format; `sparekey doctor` compares the formats", "id", seen.ID, "format", s.hasher.Format())
+		s.log.Warn(
+			"replacing a password hash of an unknown format; `sparekey doctor` compares the formats",
+			"id",
+			seen.ID,
+			"format",
+			s.hasher.Format(),
+		)
 	}
 	return l, others.model(), nil
 }
@@ -102,7 +108,10 @@ func (c passwordColumn) bound() any {
 // as what it already holds, since SQLite enforces no width.
 func (l *layout) fits(next, model password.Stored) error {
 	if next.Algorithm != "" && l.algorithm.sql == "" {
-		return fmt.Errorf("%w: this format keeps the algorithm in a column, which only a preset can name; set accounts.preset", account.ErrUnsupported)
+		return fmt.Errorf(
+			"%w: this format keeps the algorithm in a column, which only a preset can name; set accounts.preset",
+			account.ErrUnsupported,
+		)
 	}
 	held := l.passwordColumns(model)
 	for i, c := range l.passwordColumns(next) {
@@ -114,8 +123,8 @@ func (l *layout) fits(next, model password.Stored) error {
 	return nil
 }
 
-// stillAsSeen compares in Go, which is exact whatever the collation.
-func (s *source) stillAsSeen(ctx context.Context, l *layout, c conn, seen account.Account) (record, error) {
+// readUnchanged compares in Go, which is exact whatever the collation.
+func (s *source) readUnchanged(ctx context.Context, l *layout, c conn, seen account.Account) (record, error) {
 	now, err := s.get(ctx, l, c, seen.ID)
 	if errors.Is(err, account.ErrNotFound) {
 		return now, account.ErrChanged
@@ -136,7 +145,7 @@ func (s *source) write(ctx context.Context, l *layout, tx conn, seen account.Acc
 	if err != nil {
 		return err
 	}
-	now, err := s.stillAsSeen(ctx, l, tx, seen)
+	now, err := s.readUnchanged(ctx, l, tx, seen)
 	if err != nil {
 		return err
 	}
@@ -160,8 +169,12 @@ func (s *source) write(ctx context.Context, l *layout, tx conn, seen account.Acc
 		return fmt.Errorf("store the hash in %s: %w", l.hashes.name, err)
 	}
 	if touched != int64(wantRows) {
-		return fmt.Errorf("storing the hash touched %d rows of %s, not %d; check the table's triggers and row policies, and that accounts.id_column is its key",
-			touched, l.hashes.name, wantRows)
+		return fmt.Errorf(
+			"storing the hash touched %d rows of %s, not %d; check the table's triggers and row policies, and that accounts.id_column is its key",
+			touched,
+			l.hashes.name,
+			wantRows,
+		)
 	}
 	if now, err = s.get(ctx, l, tx, seen.ID); err != nil {
 		return fmt.Errorf("read the hash back: %w", err)

@@ -1,10 +1,12 @@
 package file
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
@@ -93,4 +95,26 @@ func (s *source) whyHashIsKept(t *table, hash string) string {
 // kept elsewhere.
 func (t *table) hasPasswords() bool {
 	return slices.ContainsFunc(t.entries, func(e entry) bool { return len(e.hash) > 1 })
+}
+
+// writableFor is how long a successful trial of a write is trusted.
+const writableFor = 30 * time.Second
+
+// markIfUnwritable marks an account as unsupported if the file cannot be replaced,
+// so that its owner learns this before choosing a password.
+func (s *source) markIfUnwritable(acct account.Account) account.Account {
+	if acct.Disabled || acct.Unsupported != "" {
+		return acct
+	}
+	if at := s.writableAt.Load(); at != nil && time.Since(*at) < writableFor {
+		return acct
+	}
+	// Any other failure passes, such as another program holding the lock.
+	_, err := probeReplace(s.path, s.preset.LockFiles)
+	if blocked, ok := errors.AsType[*obstacle](err); ok {
+		acct.Unsupported = blocked.Error()
+	} else if err == nil {
+		s.writableAt.Store(new(time.Now()))
+	}
+	return acct
 }

@@ -66,15 +66,21 @@ func createLockFile(path string) error {
 }
 
 // isOpenForWriting reports whether any process has the file open for writing.
-// Linux refuses a read lease on such a file. Only the file's owner and root may
-// ask for one; for anyone else the answer is always false.
+// Linux refuses a read lease on such a file. See also [canSeeWriters].
 func isOpenForWriting(file *os.File) bool {
+	return errors.Is(tryReadLease(file), unix.EAGAIN) && !isOnNetworkShare(file)
+}
+
+// canSeeWriters reports whether [isOpenForWriting] can tell. Only the file's owner
+// and a process with CAP_LEASE may ask for a lease.
+func canSeeWriters(file *os.File) bool { return !errors.Is(tryReadLease(file), unix.EACCES) }
+
+func tryReadLease(file *os.File) error {
 	_, err := unix.FcntlInt(file.Fd(), unix.F_SETLEASE, unix.F_RDLCK)
 	if err == nil {
 		_, _ = unix.FcntlInt(file.Fd(), unix.F_SETLEASE, unix.F_UNLCK) // closing the file ends the lease too
-		return false
 	}
-	return errors.Is(err, unix.EAGAIN) && !isOnNetworkShare(file)
+	return err
 }
 
 // isOnNetworkShare reports the file systems that also refuse leases for reasons

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// checkReplaceable finds the files that cannot be replaced, whatever the user's rights.
+// checkReplaceable finds the files that cannot be replaced safely, before anything is written.
 func checkReplaceable(old version) error {
 	var extended unix.Statx_t
 	// An old kernel has no statx. The rename then fails, and gives the cause.
@@ -35,6 +35,13 @@ func checkReplaceable(old version) error {
 		return &obstacle{
 			cause: fmt.Sprintf("%s has %d hard links, and the others would keep the old password", old.path, status.Nlink),
 			fix:   "replace the others with symbolic links",
+		}
+	}
+	if !canSeeWriters(old.file) {
+		return &obstacle{
+			cause: fmt.Sprintf("%s belongs to %s, so the user %s cannot see whether another program is editing it",
+				old.path, userName(int(status.Uid)), ownName()),
+			fix: becomeOwner(old.path),
 		}
 	}
 	return nil
@@ -84,9 +91,13 @@ func cannotKeepOwner(path string, owner int) *obstacle {
 	return &obstacle{
 		cause: fmt.Sprintf("%s belongs to %s, and the user %s may not give a new file that owner",
 			path, userName(owner), ownName()),
-		fix: fmt.Sprintf("let the server read the file through its group and run: chown %s %s; "+
-			"or give sparekey the capability CAP_CHOWN", ownName(), path),
+		fix: becomeOwner(path),
 	}
+}
+
+func becomeOwner(path string) string {
+	return fmt.Sprintf("let the server read the file through its group and run: chown %s %s; "+
+		"or give sparekey the capabilities CAP_CHOWN and CAP_LEASE", ownName(), path)
 }
 
 func cannotKeepGroup(path string, group int) *obstacle {

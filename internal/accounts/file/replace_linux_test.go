@@ -22,9 +22,10 @@ const nobody = 65534
 
 // beforeSwaps runs one step before each of the next swaps. That is the worst
 // moment for another program's edit, since sparekey has had its last look.
-func beforeSwaps(t *testing.T, steps ...func() error) {
+func (f testFile) beforeSwaps(steps ...func() error) {
+	f.get("ann") // the first look-up tries a write on copies, which must not use up a step
 	realSwap := swapFiles
-	t.Cleanup(func() { swapFiles = realSwap })
+	f.Cleanup(func() { swapFiles = realSwap })
 	swapFiles = func(a, b string) error {
 		if len(steps) > 0 {
 			step := steps[0]
@@ -71,7 +72,7 @@ func TestLastMomentEditIsKept(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newTestFile(t, htpasswd, "ann:HASH\n")
-			beforeSwaps(t, func() error { return edit(f) })
+			f.beforeSwaps(func() error { return edit(f) })
 			f.must(f.reset("ann"))
 			f.wantNewPassword("ann")
 			f.get("bob")
@@ -83,7 +84,7 @@ func TestLastMomentEditIsKept(t *testing.T) {
 func TestLastMomentLockStopsReset(t *testing.T) {
 	f := newTestFile(t, htpasswd, "ann:HASH\n")
 	locked := strings.Replace(f.content(), ":", ":!", 1)
-	beforeSwaps(t, func() error { return os.WriteFile(f.path, []byte(locked), 0o640) })
+	f.beforeSwaps(func() error { return os.WriteFile(f.path, []byte(locked), 0o640) })
 	if err := f.reset("ann"); !errors.Is(err, account.ErrChanged) || f.content() != locked {
 		t.Errorf("got %v and %q, want ErrChanged and %q", err, f.content(), locked)
 	}
@@ -103,7 +104,7 @@ func TestEditThatCannotBeMergedIsSavedAndReported(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newTestFile(t, htpasswd, "ann:HASH\n")
-			beforeSwaps(t, steps(f)...)
+			f.beforeSwaps(steps(f)...)
 			err := f.reset("ann")
 			kept, _ := filepath.Glob(filepath.Join(filepath.Dir(f.path), temporaryPrefix(f.path)+"*"))
 			if len(kept) != 1 {
@@ -121,7 +122,7 @@ func TestEditThatCannotBeMergedIsSavedAndReported(t *testing.T) {
 func TestFileSystemWithoutSwap(t *testing.T) {
 	f := newTestFile(t, htpasswd, "ann:HASH\n")
 	unsupported := func() error { return unix.EINVAL }
-	beforeSwaps(t, unsupported, unsupported)
+	f.beforeSwaps(unsupported, unsupported)
 	f.wantFinding(check.Warn, "cannot swap")
 	f.must(f.reset("ann"))
 	f.wantNewPassword("ann")
@@ -217,6 +218,9 @@ func TestSymbolicLinkStaysALink(t *testing.T) {
 func (f testFile) wantObstacle(cause string) {
 	f.Helper()
 	before := f.content()
+	if got := f.get("ann").Unsupported; !strings.Contains(got, cause) {
+		f.Errorf("got the account marked %q, want it marked with %q", got, cause)
+	}
 	err := f.reset("ann")
 	wantError(f.T, err, cause)
 	if !errors.Is(err, account.ErrUnsupported) || f.content() != before {
@@ -273,4 +277,21 @@ func TestMissingRightIsNamed(t *testing.T) {
 			}
 		})
 	}
+}
+
+// With CAP_CHOWN alone, sparekey could replace another user's file, but would not
+// see that a program has it open, and would lose that program's edit.
+func TestAnotherUsersFileNeedsTheRightToSeeWriters(t *testing.T) {
+	needRoot(t)
+	f := newTestFile(t, htpasswd, "ann:HASH\n")
+	f.must(os.Chown(f.path, nobody, nobody))
+
+	// Capabilities belong to one thread, which ends with this test.
+	runtime.LockOSThread()
+	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	var capabilities [2]unix.CapUserData
+	f.must(unix.Capget(&header, &capabilities[0]))
+	capabilities[0].Effective &^= 1 << unix.CAP_LEASE
+	f.must(unix.Capset(&header, &capabilities[0]))
+	f.wantObstacle("CAP_LEASE")
 }

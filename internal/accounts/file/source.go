@@ -25,6 +25,8 @@ type source struct {
 
 	// lastRead saves parsing the file again while its content stays the same.
 	lastRead atomic.Pointer[table]
+	// writableAt is when the file was last found to be replaceable.
+	writableAt atomic.Pointer[time.Time]
 	// writing lets one goroutine write at a time. Unlike a mutex, a channel can be
 	// waited for together with a context.
 	writing chan struct{}
@@ -59,7 +61,7 @@ func (s *source) Get(ctx context.Context, id string) (account.Account, error) {
 	if err != nil {
 		return account.Account{}, err
 	}
-	return s.account(t, e), nil
+	return s.markIfUnwritable(s.account(t, e)), nil
 }
 
 func (s *source) All(ctx context.Context) iter.Seq2[account.Account, error] {
@@ -97,7 +99,7 @@ func (s *source) matching(ctx context.Context, matches func(entry) bool) ([]acco
 	var found []account.Account
 	for _, e := range t.entries {
 		if matches(e) {
-			found = append(found, s.account(t, e))
+			found = append(found, s.markIfUnwritable(s.account(t, e)))
 		}
 	}
 	return found, nil

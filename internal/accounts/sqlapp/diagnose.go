@@ -21,6 +21,7 @@ const (
 	checkRights       = "write rights"
 	checkFormat       = "hash format"
 	checkIndex        = "address index"
+	checkApplication  = "application"
 	checkSessions     = "sessions"
 	checkSecondFactor = "second factor"
 )
@@ -87,10 +88,10 @@ func (d *diagnosis) columns() {
 	}
 	detail := fmt.Sprintf("%s (id: %s, address: %s, hash: %s.%s)", d.users.name, d.id.name, addressColumn, d.hashes.name, d.hash.name)
 	if d.active != nil {
-		detail += "; active goes by " + list(d.active)
+		detail += "; whether an account is active depends on " + list(d.active)
 	}
 	if d.ssoOnly != nil {
-		detail += "; single sign-on goes by " + list(d.ssoOnly)
+		detail += "; single sign-on is known by " + list(d.ssoOnly)
 	}
 	d.add(checkColumns, check.OK, "", "%s", detail)
 
@@ -102,10 +103,13 @@ func (d *diagnosis) columns() {
 		if a.Name != "" {
 			fix = fmt.Sprintf("let this user read it, or list %q in accounts.skip", a.Name)
 		}
+		if path := d.mapping.preset.path; path != "" {
+			fix = "check the spelling in " + path + ", or remove that part"
+		}
 		d.add(checkColumns, check.Warn, fix, "found no %s, so sparekey ignores %s", a.missing, a.About)
 	}
 	if p := d.lookalike; p != nil && !d.mapping.preset.given() {
-		d.add(checkColumns, check.Warn, usePreset(p),
+		d.add(checkColumns, check.Warn, d.usePreset(p),
 			"no preset is set, so sparekey does not know which accounts the application bars, nor where it keeps sessions")
 	}
 }
@@ -120,29 +124,14 @@ func (d *diagnosis) hiddenRows(sample []record) {
 		)
 		switch {
 		case t == d.users && sample == nil:
-			d.add(
-				checkColumns,
-				check.Fail,
-				fix,
-				"row-level security hides the rows of %s from this user, so nobody would get a link",
-				t.name,
-			)
+			d.add(checkColumns, check.Fail, fix,
+				"row-level security hides the rows of %s from this user, so nobody would get a link", t.name)
 		case t == d.users || t == d.hashes:
-			d.add(
-				checkColumns,
-				check.Warn,
-				fix,
-				"%s has row-level security; an account whose row is hidden from this user cannot be reset",
-				t.name,
-			)
+			d.add(checkColumns, check.Warn, fix,
+				"%s has row-level security; an account whose row is hidden from this user cannot be reset", t.name)
 		default:
-			d.add(
-				checkColumns,
-				check.Warn,
-				fix,
-				"%s has row-level security; a reset does not see or end rows that are hidden from this user",
-				t.name,
-			)
+			d.add(checkColumns, check.Warn, fix,
+				"%s has row-level security; a reset does not see or end rows that are hidden from this user", t.name)
 		}
 	}
 	if sample == nil && !d.users.rowSecurity {
@@ -191,14 +180,8 @@ func (d *diagnosis) rights(ctx context.Context, sample []record) {
 		d.add(checkRights, check.OK, "", "may write %s.%s and do the rest of a reset; nothing was changed", d.hashes.name, d.hash.name)
 	}
 	if t := d.hashes; t.engine != "" {
-		d.add(
-			checkRights,
-			check.Warn,
-			"ALTER TABLE "+t.sql+" ENGINE = InnoDB;",
-			"%s uses %s, which cannot roll back, so a reset that fails may be half done",
-			t.name,
-			t.engine,
-		)
+		d.add(checkRights, check.Warn, "ALTER TABLE "+t.sql+" ENGINE = InnoDB;",
+			"%s uses %s, which cannot roll back, so a reset that fails may be half done", t.name, t.engine)
 	}
 }
 
@@ -215,25 +198,16 @@ func (d *diagnosis) sessions() {
 	}
 	const addStatement = "add a statement that ends them to accounts.end_sessions"
 	if ends == nil {
-		d.add(
-			checkSessions,
-			check.Warn,
-			"if the database holds sessions or refresh tokens, "+addStatement,
-			"a reset ends no session, unless the application ties them to the hash",
-		)
+		d.add(checkSessions, check.Warn, "if the database holds sessions or refresh tokens, "+addStatement,
+			"a reset ends no session, unless the application ties them to the hash")
 	} else {
 		d.add(checkSessions, check.OK, "", "a reset ends %s", list(ends))
 	}
 	for _, a := range d.absent {
 		if a.isStep {
-			d.add(
-				checkSessions,
-				check.Warn,
+			d.add(checkSessions, check.Warn,
 				fmt.Sprintf("grant this user access to it, or %s, or list %q in accounts.skip", addStatement, a.Name),
-				"found no %s, so a reset does not end %s",
-				a.missing,
-				a.About,
-			)
+				"found no %s, so a reset does not end %s", a.missing, a.About)
 		}
 	}
 	if keeps != nil {
@@ -249,13 +223,9 @@ func (d *diagnosis) secondFactor(ctx context.Context) {
 	for _, plugin := range d.secondFactors {
 		// Without the right to look, the plugin's table is sign enough.
 		if rows, err := d.db.query(ctx, plugin.SQL+" LIMIT 1", nil); err != nil || rows != nil {
-			d.add(
-				checkSecondFactor,
-				check.Note,
-				"",
+			d.add(checkSecondFactor, check.Note, "",
 				"the application has a second factor (%s) whose secrets sparekey does not read: a reset asks for no code, and leaves the factor for the application's sign-in to ask for",
-				plugin.About,
-			)
+				plugin.About)
 			return
 		}
 	}

@@ -18,52 +18,27 @@ func (d *diagnosis) addresses(ctx context.Context, sample []record) {
 	switch {
 	case without == 0:
 	case without == len(sample) && !mayHaveNone:
-		d.add(
-			checkAddresses,
-			check.Fail,
+		d.add(checkAddresses, check.Fail,
 			`set accounts.email_column to the column that holds the address, to a subquery in parentheses, or to "-" if there is none`,
-			"none of %d sampled accounts has a mail address",
-			len(sample),
-		)
+			"none of %d sampled accounts has a mail address", len(sample))
 	default:
-		d.add(
-			checkAddresses,
-			check.Note,
-			"",
-			"%d of %d sampled accounts have no mail address, and cannot ask for a link; %s",
-			without,
-			len(sample),
-			handOver,
-		)
+		d.add(checkAddresses, check.Note, "",
+			"%d of %d sampled accounts have no mail address, and cannot ask for a link; %s", without, len(sample), handOver)
 	}
 
 	if malformed, err := d.malformed(ctx, d.layout, ""); err != nil {
-		d.add(
-			checkAddresses,
-			check.Warn,
-			"run doctor again when the database is less busy",
-			"could not look for malformed addresses: %v",
-			err,
-		)
+		d.add(checkAddresses, check.Warn, "run doctor again when the database is less busy",
+			"could not look for malformed addresses: %v", err)
 	} else if malformed != nil {
-		d.add(
-			checkAddresses,
-			check.Warn,
-			"store one address for each account, with nothing around it",
+		d.add(checkAddresses, check.Warn, "store one address for each account, with nothing around it",
 			"%s with spaces or several addresses in one field, and may get no link; the first is id %s",
-			countOfMalformed(len(malformed)),
-			malformed[0].ID,
-		)
+			countOfMalformed(len(malformed)), malformed[0].ID)
 	}
 	for _, l := range d.lookups {
 		hasCapitals := func(r record) bool { return r.Email != strings.ToLower(r.Email) }
 		if l.letterCase == "lower" && l.column == d.email && count(sample, hasCapitals) > 0 {
-			d.add(
-				checkAddresses,
-				check.Warn,
-				`set accounts.lookup_case = "mixed"`,
-				"addresses are taken to be stored in lower case, but some are not, and will not be found",
-			)
+			d.add(checkAddresses, check.Warn, `set accounts.lookup_case = "mixed"`,
+				"addresses are taken to be stored in lower case, but some are not, and will not be found")
 		}
 	}
 	if rule := d.mapping.preset.Unconfirmed; rule != "" && d.mapping.own.Active == "" {
@@ -95,13 +70,8 @@ func (d *diagnosis) indexes() {
 			}
 			fix = "run: " + create + ";"
 		}
-		d.add(
-			checkIndex,
-			check.Warn,
-			fix,
-			"each request reads all of %s, which is slow once it has many thousands of rows",
-			l.table.name,
-		)
+		d.add(checkIndex, check.Warn, fix, "each request reads all of %s, which is slow once it has many thousands of rows",
+			l.table.name)
 	}
 	if allIndexed && d.lookups != nil {
 		d.add(checkIndex, check.OK, "", "the look-up uses an index")

@@ -25,7 +25,7 @@ func (d *diagnosis) format(ctx context.Context, sample []record) {
 		}
 	}
 	if advice := d.mapping.preset.Advice; advice != "" {
-		d.add(checkFormat, check.Note, "", "%s", advice)
+		d.add(checkApplication, check.Note, "", "%s", advice)
 	}
 }
 
@@ -57,37 +57,20 @@ func (d *diagnosis) compareHashes(ctx context.Context) (writable bool, err error
 	format, all := d.hasherFor(seen.model()).Format(), len(seen.known)+len(seen.foreign)
 	switch {
 	case all == 0:
-		d.add(
-			checkFormat,
-			check.Note,
-			"",
-			"no account has a password yet, so %s could not be compared with the application's hashes",
-			format,
-		)
+		d.add(checkFormat, check.Note, "",
+			"no account has a password yet, so %s could not be compared with the application's hashes", format)
 	case len(refused) == all || (refused != nil && !d.followsPreset()):
-		d.add(
-			checkFormat,
-			check.Fail,
-			refused[0].fix,
-			"%d of %d sampled accounts get no link: %s",
-			len(refused),
-			all,
-			refused[0].problem,
-		)
+		d.add(checkFormat, check.Fail, refused[0].fix, "%d of %d sampled accounts get no link: %s", len(refused), all,
+			refused[0].problem)
 		return false, nil
 	case refused != nil:
-		d.add(
-			checkFormat,
-			check.Warn,
-			refused[0].fix,
-			"%d of %d sampled accounts get no link: %s",
-			len(refused),
-			all,
-			refused[0].problem,
-		)
+		d.add(checkFormat, check.Warn, refused[0].fix, "%d of %d sampled accounts get no link: %s", len(refused), all,
+			refused[0].problem)
 	case seen.foreign != nil:
-		d.add(checkFormat, check.Warn, "prove with `sparekey rehearse NAME` that the application signs in with "+format+" hashes",
+		d.add(checkFormat, check.Warn, "run `sparekey rehearse NAME` with an account that has one of the other hashes",
 			"%d of %d sampled hashes are not %s; a reset replaces them with that", len(seen.foreign), all, format)
+	case all == 1:
+		d.add(checkFormat, check.OK, "", "%s, like the one stored hash", format)
 	default:
 		d.add(checkFormat, check.OK, "", "%s, like all %d sampled hashes", format, all)
 	}
@@ -107,12 +90,8 @@ func (d *diagnosis) tryHash(ctx context.Context) {
 	if err != nil {
 		d.fail(checkFormat, err, "check the costs under [password]")
 	} else if d.hasherFor(seen.model()).Weak(seen.model()) {
-		d.add(
-			checkFormat,
-			check.Note,
-			"",
-			"the application's kind of hash is quick to crack if the database leaks; sparekey keeps to it, since it may read no other",
-		)
+		d.add(checkFormat, check.Note, "",
+			"the application's kind of hash is quick to crack if the database leaks; sparekey keeps to it, since it may read no other")
 	}
 }
 

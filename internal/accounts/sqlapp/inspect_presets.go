@@ -224,11 +224,9 @@ func (c *candidate) checkPresetHashes(s *source, hashes []password.Stored) (reas
 }
 
 // mayBeOurMistake reports whether the first release may have written this hash
-// over the application's own, so that it says nothing against the preset. That
-// is believed only where the signs are too long to fit another schema by chance.
+// over the application's own, so that it says nothing against the preset.
 func (c *candidate) mayBeOurMistake(stored password.Stored) bool {
-	isShort := func(sign string) bool { return strings.Count(sign, "{") < 3 }
-	return strings.HasPrefix(stored.Hash, firstReleaseHash) && !slices.ContainsFunc(c.preset.Signs, isShort)
+	return strings.HasPrefix(stored.Hash, firstReleaseHash) && c.preset.hasLongSigns()
 }
 
 func (c *candidate) isOlderHash(hash string) bool {

@@ -40,6 +40,9 @@ type layout struct {
 	// unexplained are columns named like a salt or an algorithm, which neither a
 	// preset nor a setting accounts for.
 	unexplained []column
+	// formatMarker names a column that may tell the application which kind of
+	// hash a row has. It is empty if there is none, or a preset is in use.
+	formatMarker string
 	// lookalike is a built-in preset that recognises the table, but is not in use.
 	lookalike *preset
 	// rowSecurity lists the tables in use whose rows PostgreSQL may hide.

@@ -135,6 +135,8 @@ func (b *layoutBuilder) findPasswordColumns() {
 		saltIsExplained := b.own.SaltColumn != ""
 		if namedLikeAlgorithm(c) || (namedLikeSalt(c) && !saltIsExplained) {
 			b.unexplained = append(b.unexplained, c)
+		} else if c != b.hash && mayMarkFormat(c) {
+			b.formatMarker = c.name
 		}
 	}
 }
@@ -146,14 +148,8 @@ func (b *layoutBuilder) fromHashRow(c column, order string) string {
 		return c.sql
 	}
 	joined := replaceParameters(b.hashRow, func(string) string { return b.words["$id"] })
-	return fmt.Sprintf(
-		"(SELECT %s FROM %s WHERE %s ORDER BY %s IS NULL, %[4]s %s LIMIT 1)",
-		c.sql,
-		b.hashes.sql,
-		joined,
-		b.hash.sql,
-		order,
-	)
+	return fmt.Sprintf("(SELECT %s FROM %s WHERE %s ORDER BY %s IS NULL, %[4]s %s LIMIT 1)", c.sql, b.hashes.sql, joined,
+		b.hash.sql, order)
 }
 
 // newHashRow returns the INSERT for an account without a password row, or "".

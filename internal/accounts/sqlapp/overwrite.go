@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/password"
@@ -50,16 +49,11 @@ func (s *source) refuseHiddenSSO(ctx context.Context, id string) error {
 	return err
 }
 
-// obstacle is a reason to write nothing.
-type obstacle struct {
-	problem, fix string
-}
-
 // tableObstacle returns what forbids every write, or nil.
 func (s *source) tableObstacle(ctx context.Context, l *layout) (*obstacle, error) {
 	if s.hasher.LacksPepper() {
 		return &obstacle{
-			problem: s.hasher.Format() + " hashes are keyed with a secret of the application's, and password.pepper is not set",
+			problem: s.formatName() + " needs a secret of the application's, and password.pepper is not set",
 			fix:     "set password.pepper to that secret, and prove it with `sparekey doctor --account NAME`",
 		}, nil
 	}
@@ -69,7 +63,7 @@ func (s *source) tableObstacle(ctx context.Context, l *layout) (*obstacle, error
 	if p := l.lookalike; p != nil && p.OnlyWithPreset != "" && p.Format != s.hasher.Format() {
 		return &obstacle{
 			problem: fmt.Sprintf("%s is a table of %s, which would refuse a plain hash: %s", l.users.name, p.Title, p.OnlyWithPreset),
-			fix:     usePreset(p),
+			fix:     s.usePreset(p),
 		}, nil
 	}
 	if l.unexplained == nil {
@@ -79,7 +73,7 @@ func (s *source) tableObstacle(ctx context.Context, l *layout) (*obstacle, error
 	if err != nil || seen.unexplained == "" {
 		return nil, err
 	}
-	return l.unexplainedColumn(seen.unexplained), nil
+	return s.unexplainedColumn(l, seen.unexplained), nil
 }
 
 // rowObstacle returns what forbids overwriting this account's hash, or nil.
@@ -88,25 +82,38 @@ func (s *source) rowObstacle(ctx context.Context, l *layout, r record) (*obstacl
 	case s.replaceUnknown:
 		return nil, nil
 	case r.unexplained != "":
-		return l.unexplainedColumn(r.unexplained), nil
-	case s.replaceable(r.stored):
-		return nil, nil
-	case s.followsPreset() && r.NoPassword:
+		return s.unexplainedColumn(l, r.unexplained), nil
+	case s.followsPreset() && (r.NoPassword || s.replaceable(r.stored)):
 		return nil, nil
 	case s.followsPreset():
 		return s.unknownFormat(l, r.stored), nil
+	case s.known(r.stored) && !s.mayBeOurMistake(l, r.stored):
+		return nil, nil
 	}
-	// Without a preset, only the other rows can show what the application reads.
+	return s.askOtherRows(ctx, l, r)
+}
+
+// askOtherRows decides for an account whose own hash does not show what the
+// application reads, when no preset says so either.
+func (s *source) askOtherRows(ctx context.Context, l *layout, r record) (*obstacle, error) {
 	seen, err := s.surveyed(ctx, l)
-	switch {
-	case err != nil || seen.provesFormat:
+	if err != nil {
 		return nil, err
-	case !r.NoPassword:
-		return s.unknownFormat(l, r.stored), nil
-	case seen.foreign != nil:
+	}
+	isMixed := seen.foreign != nil
+	switch {
+	case r.NoPassword && !isMixed:
+		return nil, nil
+	case seen.provesFormat && s.known(r.stored):
+		return nil, nil
+	case seen.provesFormat && l.formatMarker != "":
+		return s.unexplainedColumn(l, l.formatMarker), nil
+	case seen.provesFormat:
+		return nil, nil
+	case isMixed && (r.NoPassword || s.known(r.stored)):
 		return s.unknownFormat(l, seen.foreign[0]), nil
 	}
-	return nil, nil // no account has a password yet
+	return s.unknownFormat(l, r.stored), nil
 }
 
 // followsPreset reports whether a preset vouches for the format that is written.
@@ -114,7 +121,7 @@ func (s *source) followsPreset() bool {
 	return s.mapping.preset.given() && !s.formatOverridden
 }
 
-// replaceable reports whether a hash shows by itself that it may be overwritten.
+// replaceable reports whether the format or the preset vouches for overwriting a hash.
 func (s *source) replaceable(stored password.Stored) bool {
 	if s.known(stored) {
 		return true
@@ -142,65 +149,3 @@ func (s *source) known(stored password.Stored) bool {
 	}
 	return hasher.Writes(stored) || hasher.Recognizes(stored)
 }
-
-func (s *source) unknownFormat(l *layout, stored password.Stored) *obstacle {
-	o := &obstacle{problem: "the stored hash is of no known format, so the application might refuse a new password"}
-	formats := password.Detect(stored)
-	if formats != nil {
-		o.problem = fmt.Sprintf(
-			"password.hash is %s, but the stored hash is of another format, so the application might refuse a new password",
-			s.hasher.Format(),
-		)
-	}
-	const override = "if the application surely reads the configured format, set accounts.replace_unknown_hashes = true"
-	switch {
-	case l.lookalike != nil:
-		o.fix = usePreset(l.lookalike)
-	case s.followsPreset():
-		o.fix = "set this password in the application itself; or, " + override
-	case formats != nil:
-		o.fix = "set password.hash to a format that reads it (" + strings.Join(
-			formats[:min(len(formats), 4)],
-			", ",
-		) + "); or, " + override
-	default:
-		o.fix = "check accounts.hash_column, and describe the format in accounts.preset_path (docs/presets.md); or, " + override
-	}
-	return o
-}
-
-func (l *layout) unexplainedColumn(name string) *obstacle {
-	o := &obstacle{
-		problem: fmt.Sprintf("%s.%s seems to hold a part of the password, and sparekey would leave it as it is", l.hashes.name, name),
-		fix: "describe the format in accounts.preset_path (docs/presets.md); if the application does not use that column, " +
-			`set accounts.salt_column = "-" for a salt, or else accounts.replace_unknown_hashes = true`,
-	}
-	if l.lookalike != nil {
-		o.fix = usePreset(l.lookalike)
-	}
-	return o
-}
-
-func usePreset(p *preset) string {
-	return fmt.Sprintf(
-		"this looks like %s: set accounts.preset = %q and remove password.hash, or run `sparekey init` again",
-		p.Title,
-		p.name,
-	)
-}
-
-// These match column names without their underscores. A name with another word
-// in it, such as otp_salt or totp_algorithm, belongs to another secret.
-var (
-	saltName = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(user|member|account|login|auth)?(password|passwd|pass|pwd|pw)?(hash)?salt(value|hex|key)?$`)
-	})
-	algorithmName = sync.OnceValue(func() *regexp.Regexp {
-		const secret = `(password|passwd|pass|pwd|pw|hash|hashing|crypt|encryption)+`
-		return regexp.MustCompile(`^(user)?(algo|algorithm|hasher|kdf|` +
-			secret + `(algo|alg|algorithm|hasher|scheme|method|type|format|encoder|function|kdf|iterations|rounds))$`)
-	})
-)
-
-func namedLikeSalt(c column) bool      { return saltName().MatchString(normalName(c.name)) }
-func namedLikeAlgorithm(c column) bool { return algorithmName().MatchString(normalName(c.name)) }

@@ -3,6 +3,7 @@ package sqlapp
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -58,6 +59,11 @@ func TestWhichHashesMayBeOverwritten(t *testing.T) {
 		{name: "an unknown hash beside another format", format: "django", ann: unknownHash, others: []string{bcrypt}, wantPrefix: refused},
 		{name: "an unknown hash beside Argon2id", ann: unknownHash, others: []string{unknownHash, argon2id}, wantPrefix: "$argon2id$"},
 		{name: "an unknown hash beside an earlier mistake", ann: unknownHash, others: []string{unknownHash, firstRelease}, wantPrefix: refused},
+		{name: "an unknown hash and as many earlier mistakes", ann: unknownHash, others: []string{firstRelease}, wantPrefix: refused},
+		{name: "an earlier mistake among unknown hashes", ann: firstRelease, others: []string{unknownHash}, wantPrefix: refused},
+		{name: "Argon2id with our costs alone", ann: firstRelease, wantPrefix: "$argon2id$"},
+		{name: "Argon2id with our costs beside bcrypt", ann: firstRelease, others: []string{bcrypt}, wantPrefix: "$argon2id$"},
+		{name: "one stray bcrypt", ann: unknownHash, others: append(slices.Repeat([]string{unknownHash}, 20), bcrypt), wantPrefix: refused},
 		{name: "an unknown hash, when told to replace", replaceUnknown: true, ann: unknownHash, wantPrefix: "$argon2id$"},
 		{name: "bcrypt, with Argon2id set", format: "argon2id", ann: bcrypt, wantPrefix: refused},
 		{name: "bcrypt, in a move to Argon2id", format: "argon2id", ann: bcrypt, others: []string{argon2id}, wantPrefix: "$argon2id$"},
@@ -76,10 +82,8 @@ func TestWhichHashesMayBeOverwritten(t *testing.T) {
 			h.withAnn()
 			h.exec("UPDATE members SET pw_hash = :hash", values{"hash": test.ann})
 			for i, hash := range test.others {
-				h.exec(
-					"INSERT INTO members (mail, pw_hash) VALUES (:mail, :hash)",
-					values{"mail": fmt.Sprint(i, "@example.com"), "hash": hash},
-				)
+				h.exec("INSERT INTO members (mail, pw_hash) VALUES (:mail, :hash)",
+					values{"mail": fmt.Sprint(i, "@example.com"), "hash": hash})
 			}
 			s := h.openWith(
 				config.Accounts{Preset: test.preset, SQL: members(), ReplaceUnknownHashes: test.replaceUnknown},
@@ -106,8 +110,7 @@ func TestUnexplainedColumnForbidsEveryWrite(t *testing.T) {
 			}
 			// Ann's own row looks ordinary.
 			h.run(
-				"INSERT INTO members (member_id, mail, pw_hash, " + name + ") VALUES (2, 'bob@example.com', '" + unknownHash + "', 'in use')",
-			)
+				"INSERT INTO members (member_id, mail, pw_hash, " + name + ") VALUES (2, 'bob@example.com', '" + unknownHash + "', 'in use')")
 			s := h.open("", members(), cheap("bcrypt"))
 			h.wantUnsupported(s, "members."+name, "accounts.preset_path")
 			h.finding(s.Diagnose(h.Context()), checkFormat, check.Fail, "members."+name)
@@ -167,5 +170,36 @@ func TestEmptyPasswordMarksSingleSignOnWhereThePresetSaysSo(t *testing.T) {
 	h.exec("UPDATE members SET pw_hash = :hash", values{"hash": hashOf(t, cheap("bcrypt"), "")})
 	if err := s.SetPassword(t.Context(), h.find(s, ann), newPassword); !errors.Is(err, account.ErrUnsupported) {
 		t.Errorf("SetPassword = %v; want ErrUnsupported", err)
+	}
+}
+
+func TestKnownApplicationIsNotJudgedByTheFirstReleasesMistakes(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, "sqlite")
+	h.load("mediawiki", hashOf(t, config.Password{}, oldPassword))
+	own := config.SQL{Table: "user", IDColumn: "user_id", EmailColumn: "user_email", HashColumn: "user_password"}
+	for _, format := range []string{"", "argon2id"} {
+		h.wantUnsupported(h.open("", own, cheap(format)), "by mistake", `accounts.preset = "mediawiki"`)
+	}
+	h.reset(h.open("mediawiki", config.SQL{}, cheap("")), ann)
+}
+
+func TestColumnThatMayMarkTheFormatKeepsOtherHashes(t *testing.T) {
+	t.Parallel()
+	for name, wantBobReset := range map[string]bool{
+		"hash_version": true, "password_version": true, "enc_type": true, "legacy_password": true, "is_md5": true,
+		"hash_type": false, // surely an algorithm, though "1" is found in every hash here
+	} {
+		t.Run(name, func(t *testing.T) {
+			h := newHost(t, "sqlite")
+			bcrypt := strings.Replace(h.withAnn(), "$04$", "$10$", 1)
+			h.run("ALTER TABLE members ADD COLUMN "+name+" integer DEFAULT 1", "UPDATE members SET pw_hash = '"+unknownHash+"', "+name+" = 0",
+				"INSERT INTO members (mail, pw_hash) VALUES ('bob@example.com', '"+bcrypt+"')")
+			s := h.open("", members(), cheap("bcrypt"))
+			h.wantUnsupported(s, "members."+name)
+			if cause := h.find(s, "bob@example.com").Unsupported; (cause == "") != wantBobReset {
+				t.Errorf("Bob's bcrypt hash got the obstacle %q; want one: %t", cause, !wantBobReset)
+			}
+		})
 	}
 }

@@ -3,6 +3,7 @@ package sqlapp
 import (
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/password"
@@ -86,6 +87,13 @@ type preset struct {
 
 // given reports whether the operator has named a preset at all.
 func (p preset) given() bool { return p.name != "" || p.path != "" }
+
+// hasLongSigns reports whether every sign names too many tables and columns to
+// fit another application's schema by chance.
+func (p preset) hasLongSigns() bool {
+	isShort := func(sign string) bool { return strings.Count(sign, "{") < 3 }
+	return !slices.ContainsFunc(p.Signs, isShort)
+}
 
 // addressIsOptional reports whether it is normal for no account to have an
 // address: the application has none of its own, or only a spare one.

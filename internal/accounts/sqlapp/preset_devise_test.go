@@ -28,8 +28,7 @@ func TestDeviseWithFewerColumns(t *testing.T) {
 			onEngines(t, func(h host) {
 				h.run(
 					"CREATE TABLE users (id integer PRIMARY KEY, email varchar(255), encrypted_password varchar(255), "+c.columns+")",
-					"INSERT INTO users VALUES (1, 'ann@example.com', '', "+c.values+")",
-				)
+					"INSERT INTO users VALUES (1, 'ann@example.com', '', "+c.values+")")
 				got := h.find(h.open("devise", config.SQL{}, cheap("")), ann)
 				if got.Disabled != c.wantDisabled {
 					h.Errorf("disabled: got %t, want %t", got.Disabled, c.wantDisabled)

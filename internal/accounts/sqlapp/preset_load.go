@@ -115,8 +115,15 @@ func decodingError(file string, err error) error {
 		line, _ := syntax.Position()
 		file = fmt.Sprintf("%s:%d", file, line)
 	}
-	return &config.Error{Origin: file, Problem: "cannot be read as a preset: " + strings.TrimPrefix(err.Error(), "toml: "),
-		Hint: "correct that line; docs/presets.md has an example"}
+	// The decoder's own words may name Go's types.
+	problem, _, wrongType := strings.Cut(strings.TrimPrefix(err.Error(), "toml: "), " into ")
+	if wrongType {
+		problem = "a value has the wrong type"
+	}
+	return &config.Error{
+		Origin: file, Problem: "cannot be read as a preset: " + problem,
+		Hint: "put text in straight quotes, numbers and true or false in none, and lists in brackets; use only ordinary spaces",
+	}
 }
 
 // presetChecker collects the mistakes in one preset file.

@@ -51,9 +51,7 @@ func (h host) withForum() {
 	h.run(
 		`CREATE TABLE members (member_id $SERIAL, nickname varchar(20), mail varchar(99), pw_hash char(64), pw_salt varchar(16), banned_at $TIME NULL)`,
 		"INSERT INTO members VALUES (1, 'ann', 'ann@example.com', '"+forumHash("k3Jd9Qp2", oldPassword)+"', 'k3Jd9Qp2', NULL)",
-		"CREATE TABLE logins (member_id bigint)",
-		"INSERT INTO logins VALUES (1), (2)",
-	)
+		"CREATE TABLE logins (member_id bigint)", "INSERT INTO logins VALUES (1), (2)")
 }
 
 func TestTheManualsPresetWorks(t *testing.T) {
@@ -123,10 +121,8 @@ where = "{mails.verified}"
 `
 	onEngines(t, func(h host) {
 		h.withForum()
-		h.run(
-			"CREATE TABLE mails (member_id bigint, address varchar(99), verified boolean)",
-			"INSERT INTO mails VALUES (1, 'ANN@example.com', TRUE), (1, 'Work@example.com', TRUE), (1, 'typo@example.com', FALSE), (2, 'bob@example.com', TRUE)",
-		)
+		h.run("CREATE TABLE mails (member_id bigint, address varchar(99), verified boolean)",
+			"INSERT INTO mails VALUES (1, 'ANN@example.com', TRUE), (1, 'Work@example.com', TRUE), (1, 'typo@example.com', FALSE), (2, 'bob@example.com', TRUE)")
 		settings := savePreset(h.T, forumPreset(h.T)+addresses)
 		s := h.openWith(settings, config.Password{})
 		seen := h.find(s, "work@example.com")

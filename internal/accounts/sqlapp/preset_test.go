@@ -66,16 +66,14 @@ func testPreset(h host, name, pepper string, stored password.Stored) {
 	p := s.mapping.preset
 	l := s.lastLayout.Load()
 	used := []int{len(l.steps), len(l.active), len(l.ssoOnly), len(l.unsupported), len(l.secondFactors)}
-	if want := []int{
+	want := []int{
 		len(p.Steps),
 		len(p.ActiveWhen),
 		len(p.SSOOnlyWhen),
 		len(p.UnsupportedWhen),
 		len(p.SecondFactors),
-	}; !slices.Equal(
-		used,
-		want,
-	) {
+	}
+	if !slices.Equal(used, want) {
 		h.Errorf("the schema fits %v steps, active, SSO and unsupported conditions and second factors; want all %v", used, want)
 	}
 	if p.SecondFactors != nil {
@@ -196,10 +194,8 @@ func TestColumnsMayComeFromAnotherTable(t *testing.T) {
 	onEngines(t, func(h host) {
 		h.load("spring", "", "Ann@example.com", "ann", "bob@example.com", "bob", "disabled@example.com", "off")
 		h.finding(h.open("spring", config.SQL{}, cheap("")).Diagnose(h.Context()), checkAddresses, check.Fail, "accounts.email_column")
-		h.run(
-			"CREATE TABLE profiles (username varchar(50), email varchar(100))",
-			"INSERT INTO profiles VALUES ('ann', 'Ann@example.com')",
-		)
+		h.run("CREATE TABLE profiles (username varchar(50), email varchar(100))",
+			"INSERT INTO profiles VALUES ('ann', 'Ann@example.com')")
 		h.reset(
 			h.open("spring", config.SQL{EmailColumn: "(SELECT email FROM profiles p WHERE p.username = users.username)"}, cheap("")),
 			ann,

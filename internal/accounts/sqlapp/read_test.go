@@ -14,8 +14,7 @@ func TestFindFoldsCaseButNotAccents(t *testing.T) {
 	onEngines(t, func(h host) {
 		h.withAnn()
 		h.run(
-			"INSERT INTO members (member_id, mail) VALUES (2, 'Änn@BÜCHER.example'), (3, 'änn@example.com'), (4, 'Önn@bücher.example')",
-		)
+			"INSERT INTO members (member_id, mail) VALUES (2, 'Änn@BÜCHER.example'), (3, 'änn@example.com'), (4, 'Önn@bücher.example')")
 		s := h.open("", members(), cheap("bcrypt"))
 		for email, id := range map[string]string{ann: "1", "änn@bücher.example": "2", "änn@example.com": "3"} {
 			if got := h.find(s, email).ID; got != id {
@@ -27,10 +26,8 @@ func TestFindFoldsCaseButNotAccents(t *testing.T) {
 
 func TestUnreadableRowHoldsUpNoOther(t *testing.T) {
 	h := newHost(t, "sqlite")
-	h.run(
-		"CREATE TABLE users (id text, email text, password_hash text)",
-		"INSERT INTO users VALUES (NULL, 'ann@example.com', ''), ('a', x'ff40', ''), ('b', 'ann@example.com', NULL), ('c', NULL, NULL)",
-	)
+	h.run("CREATE TABLE users (id text, email text, password_hash text)",
+		"INSERT INTO users VALUES (NULL, 'ann@example.com', ''), ('a', x'ff40', ''), ('b', 'ann@example.com', NULL), ('c', NULL, NULL)")
 	s := h.open("", config.SQL{}, cheap("bcrypt"))
 	if got := h.find(s, ann); got.ID != "b" || !got.NoPassword {
 		t.Errorf("Find = %+v", got)

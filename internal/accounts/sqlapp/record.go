@@ -60,8 +60,11 @@ func (s *source) readRecord(l *layout, row []string) (record, error) {
 		r.Unsupported = unsupportedBecause(l.unsupported[i])
 	}
 	for i, value := range unexplained {
-		// Some libraries keep a copy of the salt that is inside the hash anyway.
-		if value = unpadded(value); value != "" && !strings.Contains(r.stored.Hash, value) {
+		value = unpadded(value)
+		// Some libraries keep a copy of the salt that is inside the hash anyway. A
+		// short value would be found there by chance.
+		copiesSalt := namedLikeSalt(l.unexplained[i]) && len(value) >= 8 && strings.Contains(r.stored.Hash, value)
+		if value != "" && !copiesSalt {
 			r.unexplained = l.unexplained[i].name
 		}
 	}
@@ -90,15 +93,8 @@ func (s *source) readRecords(l *layout, rows [][]string) (records []record) {
 	for _, row := range rows {
 		r, err := s.readRecord(l, row)
 		if err != nil {
-			s.log.Warn(
-				"skipped an account that cannot be read",
-				"table",
-				l.users.name,
-				"id",
-				fmt.Sprintf("%q", row[cellID]),
-				"error",
-				err,
-			)
+			s.log.Warn("skipped an account that cannot be read", "table", l.users.name, "id", fmt.Sprintf("%q", row[cellID]),
+				"error", err)
 			continue
 		}
 		records = append(records, r)

@@ -33,11 +33,8 @@ func (l *layout) exactPassword(ctx context.Context, c conn, id string) (values, 
 		return nil, fmt.Errorf("read the stored password: %w", err)
 	}
 	if len(rows) != 1 {
-		return nil, fmt.Errorf(
-			"the account has %d password rows in %s, and only one can be put back; use another account",
-			len(rows),
-			l.hashes.name,
-		)
+		return nil, fmt.Errorf("the account has %d password rows in %s, and only one can be put back; use another account",
+			len(rows), l.hashes.name)
 	}
 	for i, column := range columns {
 		value, isNull := rows[0][2*i], rows[0][2*i+1] == "1"

@@ -98,19 +98,22 @@ func (s *source) chooseHashers(settings config.Password) (err error) {
 	return err
 }
 
+// hasNoFormat reports whether neither a preset nor password.hash names a format.
+func (s *source) hasNoFormat() bool { return s.bcrypt != nil }
+
 func (s *source) checkSaltColumn() error {
 	hasColumn := s.mapping.saltColumn() != ""
 	switch needsColumn := s.hasher.UsesSaltColumn(); {
 	case needsColumn && !hasColumn:
 		return badSetting(
 			"salt_column",
-			"is required, because "+s.hasher.Format()+" keeps the salt beside the hash",
+			"is required, because "+s.formatName()+" keeps the salt beside the hash",
 			"name the column that holds it",
 		)
 	case hasColumn && !needsColumn:
 		return badSetting(
 			"salt_column",
-			"names a column, but the format "+s.hasher.Format()+" keeps no salt beside the hash",
+			"names a column, but "+s.formatName()+" keeps no salt beside the hash",
 			`correct password.hash or describe the format in accounts.preset_path; if the application does not use the column, write "-"`,
 		)
 	}
@@ -119,7 +122,7 @@ func (s *source) checkSaltColumn() error {
 
 // hasherFor returns the hasher that reads this hash and writes its successor.
 func (s *source) hasherFor(stored password.Stored) *password.Hasher {
-	if s.bcrypt != nil && !s.hasher.Writes(stored) && s.bcrypt.Writes(stored) {
+	if s.hasNoFormat() && !s.hasher.Writes(stored) && s.bcrypt.Writes(stored) {
 		return s.bcrypt
 	}
 	return s.hasher

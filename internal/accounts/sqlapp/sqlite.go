@@ -46,11 +46,8 @@ func sqliteDialect() *dialect {
 			FROM pragma_table_xinfo(:table)`,
 		// Python's bcrypt stores bytes, and wants bytes back.
 		assign: func(column, parameter string) string {
-			return fmt.Sprintf(
-				"%s = CASE typeof(%[1]s) WHEN 'blob' THEN CAST(%s AS BLOB) ELSE CAST(%[2]s AS TEXT) END",
-				column,
-				parameter,
-			)
+			return fmt.Sprintf("%s = CASE typeof(%[1]s) WHEN 'blob' THEN CAST(%s AS BLOB) ELSE CAST(%[2]s AS TEXT) END",
+				column, parameter)
 		},
 		asText:    func(c column) string { return "CAST(" + c.sql + " AS TEXT)" },
 		joinLines: func(value string) string { return "group_concat(" + value + ", char(10))" },
@@ -91,8 +88,7 @@ func sqliteDialect() *dialect {
 			"until": func(c column) string {
 				return fmt.Sprintf(
 					"(CASE WHEN typeof(%s) = 'text' THEN unixepoch(%[1]s) WHEN %[1]s > 1e11 THEN %[1]s / 1000 ELSE %[1]s END - unixepoch())",
-					c.sql,
-				)
+					c.sql)
 			},
 		},
 		isImpossibleValue: func(error) bool { return false },

@@ -3,6 +3,7 @@ package sqlapp
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/password"
@@ -29,8 +30,23 @@ func (v *survey) model() password.Stored {
 }
 
 // firstReleaseHash begins the hashes that the first release wrote over any that
-// it did not know.
+// it did not know. Other programs write such hashes too.
 const firstReleaseHash = "$argon2id$v=19$m=19456,t=2,p=1$"
+
+// mayBeOurMistake reports whether a hash is no proof that the application reads
+// Argon2id, because sparekey may have written it unasked.
+func (s *source) mayBeOurMistake(l *layout, stored password.Stored) bool {
+	return strings.HasPrefix(stored.Hash, firstReleaseHash) && (s.hasNoFormat() || l.isOurMistake(stored))
+}
+
+// isOurMistake reports whether such a hash is in the table of a known application
+// that cannot read it.
+func (l *layout) isOurMistake(stored password.Stored) bool {
+	if !strings.HasPrefix(stored.Hash, firstReleaseHash) || l.lookalike == nil {
+		return false
+	}
+	return l.lookalike.hasLongSigns() && !slices.Contains(password.Detect(stored), l.lookalike.Format)
+}
 
 // surveyed reads the survey once for each layout, so it is never older than that.
 func (s *source) surveyed(ctx context.Context, l *layout) (*survey, error) {
@@ -43,29 +59,32 @@ func (s *source) surveyed(ctx context.Context, l *layout) (*survey, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read accounts: %w", err)
 	}
-	l.survey = s.surveyOf(records)
+	l.survey = s.surveyOf(l, records)
 	return l.survey, nil
 }
 
-func (s *source) surveyOf(records []record) *survey {
+func (s *source) surveyOf(l *layout, records []record) *survey {
 	v := &survey{}
-	// With no format in the settings, such a hash may be sparekey's own mistake.
-	var maybeOurs []password.Stored
+	var doubtful []password.Stored
 	for _, r := range records {
 		if r.unexplained != "" {
 			v.unexplained = r.unexplained
 		}
 		switch {
 		case r.NoPassword:
-		case !s.known(r.stored):
+		case !s.known(r.stored), l.isOurMistake(r.stored):
 			v.foreign = append(v.foreign, r.stored)
-		case s.bcrypt != nil && strings.HasPrefix(r.stored.Hash, firstReleaseHash):
-			maybeOurs = append(maybeOurs, r.stored)
+		case s.mayBeOurMistake(l, r.stored):
+			doubtful = append(doubtful, r.stored)
 		default:
 			v.known = append(v.known, r.stored)
 		}
 	}
-	v.provesFormat = v.known != nil || (maybeOurs != nil && len(maybeOurs) >= len(v.foreign))
-	v.known = append(v.known, maybeOurs...)
+	// One stray row among a hundred shows nothing, but a few in a small table do.
+	// Hashes that may be our own mistake count only if they are the majority.
+	const enoughRows, enoughShare = 5, 10
+	commonEnough := len(v.known) >= enoughRows || (v.known != nil && len(v.known)*enoughShare >= len(v.foreign))
+	v.provesFormat = commonEnough || len(doubtful) > len(v.foreign)
+	v.known = append(v.known, doubtful...)
 	return v
 }

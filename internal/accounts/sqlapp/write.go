@@ -58,7 +58,7 @@ func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, 
 		return nil, model, err
 	case why != "":
 		return nil, model, fmt.Errorf("%w: %s", account.ErrUnsupported, why)
-	case s.known(now.stored):
+	case s.known(now.stored) && !l.isOurMistake(now.stored):
 		return l, now.stored, nil
 	}
 	// With no hash of its own to go by, the account gets one like its neighbours'.
@@ -67,13 +67,8 @@ func (s *source) prepare(ctx context.Context, seen account.Account) (l *layout, 
 		return nil, model, err
 	}
 	if !now.NoPassword && !s.replaceable(now.stored) {
-		s.log.Warn(
-			"replacing a password hash of an unknown format; `sparekey doctor` compares the formats",
-			"id",
-			seen.ID,
-			"format",
-			s.hasher.Format(),
-		)
+		s.log.Warn("replacing a password hash of an unknown format; `sparekey doctor` compares the formats", "id", seen.ID,
+			"format", s.hasher.Format())
 	}
 	return l, others.model(), nil
 }
@@ -108,10 +103,8 @@ func (c passwordColumn) bound() any {
 // as what it already holds, since SQLite enforces no width.
 func (l *layout) fits(next, model password.Stored) error {
 	if next.Algorithm != "" && l.algorithm.sql == "" {
-		return fmt.Errorf(
-			"%w: this format keeps the algorithm in a column, which only a preset can name; set accounts.preset",
-			account.ErrUnsupported,
-		)
+		return fmt.Errorf("%w: this format keeps the algorithm in a column, which only a preset can name; set accounts.preset",
+			account.ErrUnsupported)
 	}
 	held := l.passwordColumns(model)
 	for i, c := range l.passwordColumns(next) {
@@ -154,16 +147,9 @@ func (s *source) write(ctx context.Context, l *layout, tx conn, seen account.Acc
 		v[c.parameter] = c.bound()
 	}
 
-	statement, wantRows := l.updatePassword(tx.dialect), 1
-	switch {
-	case hashRows == 0 && l.insertHash != "":
-		statement = l.insertHash
-	case hashRows > 1 && l.severalHashRows:
-		wantRows = hashRows // a row that kept its hash would keep the old password working
-	case tx.dialect.unchanged != nil:
-		statement += " AND " + tx.dialect.unchanged(l.hash.sql)
-		v["stamp"] = now.Stamp
-	}
+	v["stamp"] = now.Stamp
+
+	statement, wantRows := l.storeStatement(tx.dialect, hashRows)
 	touched, err := tx.exec(ctx, statement, v)
 	if err != nil {
 		return fmt.Errorf("store the hash in %s: %w", l.hashes.name, err)
@@ -171,10 +157,7 @@ func (s *source) write(ctx context.Context, l *layout, tx conn, seen account.Acc
 	if touched != int64(wantRows) {
 		return fmt.Errorf(
 			"storing the hash touched %d rows of %s, not %d; check the table's triggers and row policies, and that accounts.id_column is its key",
-			touched,
-			l.hashes.name,
-			wantRows,
-		)
+			touched, l.hashes.name, wantRows)
 	}
 	if now, err = s.get(ctx, l, tx, seen.ID); err != nil {
 		return fmt.Errorf("read the hash back: %w", err)
@@ -188,6 +171,21 @@ func (s *source) write(ctx context.Context, l *layout, tx conn, seen account.Acc
 		}
 	}
 	return nil
+}
+
+// storeStatement returns the statement that stores the password of an account with
+// so many password rows, and how many rows it must touch.
+func (l *layout) storeStatement(d *dialect, hashRows int) (statement string, wantRows int) {
+	switch {
+	case hashRows == 0 && l.insertHash != "":
+		return l.insertHash, 1
+	case hashRows > 1 && l.severalHashRows:
+		// A row that kept its hash would keep the old password working.
+		return l.updatePassword(d), hashRows
+	case d.unchanged != nil:
+		return l.updatePassword(d) + " AND " + d.unchanged(l.hash.sql), 1
+	}
+	return l.updatePassword(d), 1
 }
 
 // stepValues returns the parameters of a reset's statements for one account.

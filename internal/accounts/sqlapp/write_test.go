@@ -38,7 +38,7 @@ func TestFailedWritesChangeNothing(t *testing.T) {
 		h.finding(s.Diagnose(h.Context()), checkFormat, check.Fail, "widen")
 
 		s = h.open("", members(), cheap("django"))
-		h.wantFault(s, seen, "password.hash is django", "bcrypt")
+		h.wantFault(s, seen, "would write django", "bcrypt")
 		h.finding(s.Diagnose(h.Context()), checkFormat, check.Fail, "bcrypt")
 
 		apart := members()

@@ -10,16 +10,19 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 
 const (
 	// sendTimeout bounds a whole Send, whatever the context allows.
 	sendTimeout = 25 * time.Second
-	maxSubject  = 400
-	maxID       = 200
-	// minSecret is the length from which a word of the link is taken for its token.
-	minSecret = 32
+	// maxSubject and maxName keep a header well inside SMTP's longest line.
+	maxSubject = 400
+	maxName    = 200
+	maxID      = 200
+	// minTokenLength is the length from which a part of a link is treated as its token.
+	minTokenLength = 32
 )
 
 // draft is a message whose header fields are safe to send.
@@ -29,34 +32,48 @@ type draft struct {
 	replyTo  *netmail.Address // may be nil
 }
 
-func newDraft(m Message) (*draft, *Error) {
+// newDraft checks a message and fills in a missing ID and date. Its error is an [*Error].
+func newDraft(m Message) (*draft, error) {
 	m.ID = cmp.Or(m.ID, rand.Text())
 	if len(m.ID) > maxID || strings.ContainsFunc(m.ID, notAlphanumeric) {
-		return nil, &Error{Step: "message", Permanent: true, Err: errors.New("the ID must be at most 200 letters and digits")}
+		err := errors.New("the ID must be at most 200 letters and digits")
+		return nil, &Error{Step: "message", Permanent: true, Err: err}
 	}
 	if m.Date.IsZero() {
 		m.Date = time.Now()
 	}
 	m.Subject = outbound.OneLine(m.Subject, maxSubject)
 
-	d := &draft{Message: m}
-	var err error
-	if d.from, err = outbound.Mailbox(m.From.Name, m.From.Email); err != nil {
+	from, err := headerAddress(m.From)
+	if err != nil {
 		return nil, &Error{Step: "sender", Hint: "check mail.from", Err: err}
 	}
-	if d.to, err = outbound.Mailbox(m.To.Name, m.To.Email); err != nil {
+	to, err := headerAddress(m.To)
+	if err != nil {
 		return nil, &Error{Step: "recipient", Permanent: true, Err: err}
 	}
+	d := &draft{Message: m, from: from, to: to}
 	if m.ReplyTo.Email != "" {
-		if d.replyTo, err = outbound.Mailbox(m.ReplyTo.Name, m.ReplyTo.Email); err != nil {
+		d.replyTo, err = headerAddress(m.ReplyTo)
+		if err != nil {
 			return nil, &Error{Step: "sender", Hint: "check mail.reply_to", Err: fmt.Errorf("reply address: %w", err)}
 		}
 	}
 	return d, nil
 }
 
-// headers are those that every sender adds. They keep absence replies, which
-// would quote the link, from being sent.
+// headerAddress checks an address, and puts its name on one line so that the name
+// cannot add headers.
+func headerAddress(a Address) (*netmail.Address, error) {
+	parsed, err := address.Parse(a.Email)
+	if err != nil {
+		return nil, err
+	}
+	return &netmail.Address{Name: outbound.OneLine(a.Name, maxName), Address: parsed.ForSending()}, nil
+}
+
+// headers returns the headers that every sender adds. They suppress out-of-office
+// replies, which would quote the link.
 func (d *draft) headers() map[string]string {
 	return map[string]string{"Auto-Submitted": "auto-generated", "X-Auto-Response-Suppress": "All"}
 }
@@ -65,7 +82,7 @@ func (d *draft) headers() map[string]string {
 func (d *draft) secrets() []string {
 	secrets := []string{d.Link}
 	for word := range strings.FieldsFuncSeq(d.Link, notAlphanumeric) {
-		if len(word) >= minSecret {
+		if len(word) >= minTokenLength {
 			secrets = append(secrets, word)
 		}
 	}
@@ -73,5 +90,5 @@ func (d *draft) secrets() []string {
 }
 
 func notAlphanumeric(r rune) bool {
-	return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r)
+	return r > unicode.MaxASCII || (!unicode.IsLetter(r) && !unicode.IsDigit(r))
 }

@@ -11,7 +11,7 @@ import (
 // DEBUG. Whoever reads that log can reset any password. A nil logger means
 // [slog.Default].
 func NewLog(logger *slog.Logger) Sender {
-	return logSender{cmp.Or(logger, slog.Default())}
+	return logSender{logger: cmp.Or(logger, slog.Default())}
 }
 
 type logSender struct {

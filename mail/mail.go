@@ -1,5 +1,7 @@
-// Package mail holds the message that sparekey sends, the interface that
-// carries it, and senders for SMTP, Resend and the log.
+// Package mail holds the [Message] that sparekey sends and the [Sender] interface
+// that delivers it. [NewSMTP], [NewResend] and [NewLog] return the built-in senders.
+// To use another mail service, implement Sender, and return an [*Error] to say
+// whether a failed send should be retried.
 package mail
 
 import (
@@ -34,9 +36,9 @@ type Message struct {
 // Sender hands a message to a mail service. It is called concurrently, and
 // must return when the context ends.
 type Sender interface {
-	// Send returns the service's own word on the accepted message, such as its
-	// id, for the operator's trace. An error other than [*Error] is retried, and
-	// the message is taken as possibly delivered.
+	// Send returns the service's receipt for the accepted message, such as its id,
+	// which the operator sees in a trace. An error other than [*Error] is retried,
+	// and the message is treated as possibly delivered.
 	Send(ctx context.Context, m Message) (receipt string, err error)
 }
 
@@ -47,16 +49,19 @@ type Error struct {
 	// Hint tells the operator what to change. Optional.
 	Hint string
 	// Permanent is set when the recipient or the message itself was refused.
-	// Faults that an operator can mend, such as wrong credentials, are not.
+	// The send is then not retried. Leave it unset for a failure that an operator
+	// can fix, such as wrong credentials.
 	Permanent bool
-	// MaybeSent is set when the message may have been accepted all the same.
-	// Its link then stays alive beside that of the retry.
+	// MaybeSent is set when the message may have been accepted despite the error.
+	// Its link then keeps working, along with the link in the retry.
 	MaybeSent bool
 	// RetryAfter is the wait that the service asked for. Optional.
 	RetryAfter time.Duration
-	Err        error
+	// Err is the cause.
+	Err error
 }
 
+// Error returns "step: cause (hint)".
 func (e *Error) Error() string {
 	text := e.Step
 	if e.Err != nil {
@@ -68,4 +73,5 @@ func (e *Error) Error() string {
 	return text
 }
 
+// Unwrap returns the cause.
 func (e *Error) Unwrap() error { return e.Err }

@@ -6,15 +6,15 @@ import (
 
 	gomail "github.com/wneessen/go-mail"
 
-	"github.com/sparekey/sparekey/internal/outbound"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // maxLine is the longest line that SMTP carries, in bytes.
 const maxLine = 998
 
-// encode writes the message as MIME. The text part goes unencoded where SMTP
-// allows, because quoted-printable cuts the link in two for whoever reads the
-// raw mail.
+// encode writes the message as MIME. eightBit says whether the server offers
+// 8BITMIME. The text part stays unencoded where SMTP allows that, because
+// quoted-printable would split the link for anyone who reads the raw mail.
 func (d *draft) encode(eightBit bool) ([]byte, error) {
 	msg := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
 	msg.SetAddrHeaderFromMailAddress(gomail.HeaderFrom, d.from)
@@ -29,7 +29,7 @@ func (d *draft) encode(eightBit bool) ([]byte, error) {
 	}
 
 	text := strings.ReplaceAll(strings.ReplaceAll(d.Text, "\r\n", "\n"), "\r", "\n")
-	ascii := outbound.IsASCII(text)
+	ascii := address.IsASCII(text)
 	encoding := gomail.EncodingQP
 	if (ascii || eightBit) && fitsLines(text) {
 		encoding = gomail.NoEncoding
@@ -47,13 +47,15 @@ func (d *draft) encode(eightBit bool) ([]byte, error) {
 		return nil, err
 	}
 	if encoding == gomail.NoEncoding && ascii {
-		// Asked for 7bit, go-mail writes quoted-printable under that label.
+		// When asked for 7bit, go-mail writes quoted-printable and labels it 7bit. So
+		// we ask for 8bit, and correct the label afterwards.
 		const label = "\r\nContent-Transfer-Encoding: "
 		return bytes.Replace(raw.Bytes(), []byte(label+"8bit"), []byte(label+"7bit"), 1), nil
 	}
 	return raw.Bytes(), nil
 }
 
+// fitsLines reports whether SMTP can carry every line unencoded.
 func fitsLines(text string) bool {
 	for line := range strings.Lines(text) {
 		if len(line) > maxLine || strings.ContainsRune(line, 0) {

@@ -3,7 +3,7 @@ package mail
 import (
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/outbound"
+	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 func TestAServerWithout8BITMIMEGetsOnlyASCII(t *testing.T) {
@@ -13,7 +13,7 @@ func TestAServerWithout8BITMIMEGetsOnlyASCII(t *testing.T) {
 		t.Fatal(invalid)
 	}
 	raw, err := d.encode(false)
-	if err != nil || !outbound.IsASCII(string(raw)) {
+	if err != nil || !address.IsASCII(string(raw)) {
 		t.Errorf("got %v and\n%s", err, raw)
 	}
 }

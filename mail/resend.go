@@ -1,11 +1,23 @@
 package mail
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	netmail "net/mail"
 	"strings"
+	"time"
 
 	"github.com/sparekey/sparekey/internal/email/resend"
+)
+
+const (
+	resendAttempts = 3
+	// resendFirstPause is the wait before the second attempt. It doubles after that.
+	resendFirstPause = 200 * time.Millisecond
+	// resendQuotaPause is the wait after a quota is used up. It is long enough to
+	// make few useless requests, and short enough to notice a larger plan soon.
+	resendQuotaPause = 10 * time.Minute
 )
 
 // ResendConfig says how to reach Resend. Errors name its fields as the
@@ -37,26 +49,56 @@ func NewResend(config ResendConfig) (*Resend, error) {
 // message's ID as the idempotency key. It takes 25 seconds at most, and every
 // error is an [*Error].
 func (r *Resend) Send(ctx context.Context, m Message) (receipt string, err error) {
-	d, invalid := newDraft(m)
-	if invalid != nil {
-		return "", invalid
+	d, err := newDraft(m)
+	if err != nil {
+		return "", err
 	}
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
-	receipt, failure := r.client.Send(ctx, d.ID, resend.Email{
-		From: unencoded(d.from),
-		// Without the name, nothing that a person typed there can get the mail refused.
-		To:      []string{d.to.Address},
-		ReplyTo: unencoded(d.replyTo),
-		Subject: d.Subject,
-		Text:    d.Text,
-		HTML:    d.HTML,
-		Headers: d.headers(),
-	}, d.secrets())
-	if failure != nil {
-		return "", (*Error)(failure)
+
+	// While the outcome is unknown, repeat the request here, where the idempotency key
+	// prevents a second mail. A later retry has a new link and so a new key.
+	maybeSent := false
+	for attempt := 1; ; attempt++ {
+		receipt, err := r.client.Send(ctx, d.ID, d.resendEmail(), d.secrets())
+		refusal, failed := errors.AsType[*resend.Error](err)
+		if !failed {
+			return receipt, err
+		}
+		failure := classifyResend(refusal)
+		repeat := failure.MaybeSent && failure.RetryAfter == 0 && attempt < resendAttempts
+		// A clear refusal now does not rule out that an earlier attempt got through.
+		maybeSent = maybeSent || failure.MaybeSent
+		failure.MaybeSent = maybeSent
+		if !repeat {
+			return "", failure
+		}
+		select {
+		case <-ctx.Done():
+			return "", failure
+		case <-time.After(resendFirstPause << (attempt - 1)):
+		}
 	}
-	return receipt, nil
+}
+
+// classifyResend decides what a failed request means for a retry.
+func classifyResend(failure *resend.Error) *Error {
+	e := &Error{
+		Step:       failure.Step,
+		Hint:       failure.Hint,
+		MaybeSent:  failure.Unconfirmed,
+		RetryAfter: failure.Answer.RetryAfter,
+		Err:        failure.Err,
+	}
+	switch failure.Step {
+	case resend.StepRecipient, resend.StepMessage:
+		e.Permanent = true
+	case resend.StepQuota:
+		e.RetryAfter = cmp.Or(e.RetryAfter, resendQuotaPause)
+	case resend.StepRate:
+		e.RetryAfter = cmp.Or(e.RetryAfter, time.Second)
+	}
+	return e
 }
 
 // Close ends the idle connections. A Send in progress still finishes.
@@ -65,7 +107,20 @@ func (r *Resend) Close() error {
 	return nil
 }
 
-// unencoded writes "Name <address>" in UTF-8, and leaves MIME to the service.
+func (d *draft) resendEmail() resend.Email {
+	return resend.Email{
+		From: unencoded(d.from),
+		// The recipient's name is left out. A person typed it, and Resend might refuse it.
+		To:      []string{d.to.Address},
+		ReplyTo: unencoded(d.replyTo),
+		Subject: d.Subject,
+		Text:    d.Text,
+		HTML:    d.HTML,
+		Headers: d.headers(),
+	}
+}
+
+// unencoded writes "Name <address>" in UTF-8. Resend does the MIME encoding itself.
 func unencoded(mailbox *netmail.Address) string {
 	if mailbox == nil {
 		return ""

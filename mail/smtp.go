@@ -3,12 +3,14 @@ package mail
 import (
 	"context"
 	"errors"
+	netmail "net/mail"
 
+	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/smtp"
-	"github.com/sparekey/sparekey/internal/outbound"
 )
 
-var errNoUTF8 = errors.New("the address has letters outside ASCII before its @, and the server does not offer SMTPUTF8")
+var errNoUTF8 = errors.New(
+	"the address has letters outside ASCII before its @, and the server does not offer SMTPUTF8")
 
 // SMTPConfig says how to reach a mail server. Errors name its fields as the
 // command's settings do: mail.url, mail.username and mail.password.
@@ -45,23 +47,38 @@ func NewSMTP(config SMTPConfig) (*SMTP, error) {
 // Send returns the server's reply to the message, which usually holds its
 // queue id. It takes 25 seconds at most, and every error is an [*Error].
 func (s *SMTP) Send(ctx context.Context, m Message) (receipt string, err error) {
-	d, invalid := newDraft(m)
-	if invalid != nil {
-		return "", invalid
+	d, err := newDraft(m)
+	if err != nil {
+		return "", err
 	}
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
-	failure := s.pool.Use(ctx, func(conn *smtp.Conn) *outbound.Failure {
-		envelope, failure := d.envelope(conn)
-		if failure == nil {
-			receipt, failure = conn.Send(ctx, envelope)
+	err = s.pool.Use(ctx, func(conn *smtp.Conn) error {
+		envelope, err := d.envelope(conn)
+		if err != nil {
+			return err
 		}
-		return failure
+		receipt, err = conn.Send(ctx, envelope)
+		return err
 	})
-	if failure != nil {
-		return "", (*Error)(failure)
+	if failure, ok := errors.AsType[*smtp.Error](err); ok {
+		return "", classifySMTP(failure)
 	}
-	return receipt, nil
+	return receipt, err
+}
+
+// classifySMTP decides what a failed step means for a retry.
+func classifySMTP(failure *smtp.Error) *Error {
+	aboutThisMail := failure.Step == smtp.StepRecipient || failure.Step == smtp.StepMessage
+	// A refusal with a hint is one that can be fixed, after which a retry succeeds.
+	fixable := failure.Hint != ""
+	return &Error{
+		Step:      failure.Step,
+		Hint:      failure.Hint,
+		Permanent: aboutThisMail && failure.Code >= 500 && !fixable,
+		MaybeSent: failure.Unanswered,
+		Err:       failure.Err,
+	}
 }
 
 // Close ends the idle connections. A Send in progress still finishes.
@@ -70,20 +87,32 @@ func (s *SMTP) Close() error {
 	return nil
 }
 
-// envelope fits the message to what this server can carry.
-func (d *draft) envelope(conn *smtp.Conn) (smtp.Envelope, *outbound.Failure) {
-	e := smtp.Envelope{From: outbound.Path(d.from), To: outbound.Path(d.to), Secrets: d.secrets()}
-	senderUTF8 := !outbound.IsASCII(e.From) || d.replyTo != nil && !outbound.IsASCII(d.replyTo.Address)
-	e.UTF8 = senderUTF8 || !outbound.IsASCII(e.To)
-	if e.UTF8 && !conn.Offers("SMTPUTF8") {
-		if senderUTF8 {
-			return e, &outbound.Failure{Step: smtp.StepSender, Hint: "use ASCII addresses in mail.from and mail.reply_to", Err: errNoUTF8}
+// envelope encodes the message for what this server supports. Its error is an [*Error].
+func (d *draft) envelope(conn *smtp.Conn) (smtp.Envelope, error) {
+	senderNeedsUTF8 := needsUTF8(d.from) || needsUTF8(d.replyTo)
+	recipientNeedsUTF8 := needsUTF8(d.to)
+	if !conn.Offers("SMTPUTF8") {
+		if senderNeedsUTF8 {
+			const hint = "use ASCII addresses in mail.from and mail.reply_to"
+			return smtp.Envelope{}, &Error{Step: smtp.StepSender, Hint: hint, Err: errNoUTF8}
 		}
-		return e, &outbound.Failure{Step: smtp.StepRecipient, Permanent: true, Err: errNoUTF8}
+		if recipientNeedsUTF8 {
+			return smtp.Envelope{}, &Error{Step: smtp.StepRecipient, Permanent: true, Err: errNoUTF8}
+		}
 	}
-	var err error
-	if e.Data, err = d.encode(conn.Offers("8BITMIME")); err != nil {
-		return e, &outbound.Failure{Step: smtp.StepMessage, Err: err}
+	data, err := d.encode(conn.Offers("8BITMIME"))
+	if err != nil {
+		return smtp.Envelope{}, &Error{Step: smtp.StepMessage, Err: err}
 	}
-	return e, nil
+	return smtp.Envelope{
+		From:    d.from.Address,
+		To:      d.to.Address,
+		UTF8:    senderNeedsUTF8 || recipientNeedsUTF8,
+		Data:    data,
+		Secrets: d.secrets(),
+	}, nil
+}
+
+func needsUTF8(mailbox *netmail.Address) bool {
+	return mailbox != nil && !address.IsASCII(mailbox.Address)
 }

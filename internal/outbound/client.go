@@ -1,3 +1,8 @@
+// Package outbound calls other HTTP servers, and quotes what servers say safely.
+//
+// A [Client] bounds the time and size of each call. It returns an [Answer], a
+// response whose body has already been read. [Quote] makes a server's text fit
+// for a log.
 package outbound
 
 import (
@@ -14,7 +19,8 @@ import (
 
 const (
 	maxBody = 1 << 20
-	// maxRetryAfter keeps one odd answer from using up a delivery's time.
+	// maxRetryAfter caps Retry-After, so that one huge value cannot postpone a
+	// delivery until it is given up.
 	maxRetryAfter = time.Hour
 )
 
@@ -25,10 +31,10 @@ var ErrTooLong = errors.New("the reply is over 1 MiB")
 // into a GET or take a secret to another host.
 type Client struct{ http http.Client }
 
-// NewClient returns a client that gives each request so long, body included.
-// A nil secure trusts the system's certificates.
-func NewClient(timeout time.Duration, secure *tls.Config) *Client {
-	return &Client{http.Client{
+// NewClient returns a client whose timeout covers a whole request, including the
+// reading of the body. With a nil tlsConfig it trusts the system's certificates.
+func NewClient(timeout time.Duration, tlsConfig *tls.Config) *Client {
+	return &Client{http: http.Client{
 		Timeout:       timeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &http.Transport{
@@ -36,7 +42,7 @@ func NewClient(timeout time.Duration, secure *tls.Config) *Client {
 			MaxIdleConnsPerHost:    16,
 			IdleConnTimeout:        30 * time.Second,
 			TLSHandshakeTimeout:    timeout,
-			TLSClientConfig:        secure,
+			TLSClientConfig:        tlsConfig,
 			MaxResponseHeaderBytes: 64 << 10,
 		},
 	}}
@@ -47,14 +53,18 @@ type Answer struct {
 	Code   int
 	Header http.Header
 	Body   []byte
-	// Incomplete says why Body is not all of it, if so.
+	// Incomplete is nil if Body is the whole body. Otherwise it is [ErrTooLong],
+	// or the error that interrupted the reading.
 	Incomplete error
+	// RetryAfter is the wait that the Retry-After header asks for, or 0.
 	RetryAfter time.Duration
 }
 
+// OK reports whether the status is 2xx.
 func (a Answer) OK() bool { return a.Code/100 == 2 }
 
-// Status is the code with its standard text, never the server's own.
+// Status returns the code and its standard text. The server's own text is left
+// out, because it could hold anything.
 func (a Answer) Status() string {
 	return strings.TrimSpace(fmt.Sprintf("%d %s", a.Code, http.StatusText(a.Code)))
 }
@@ -86,6 +96,7 @@ func (c *Client) Do(request *http.Request) (Answer, error) {
 // Close ends the idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
 
+// retryAfter reads a Retry-After header, which holds either seconds or a date.
 func retryAfter(header string) time.Duration {
 	var wait time.Duration
 	if seconds, err := strconv.ParseFloat(header, 64); err == nil && seconds > 0 {

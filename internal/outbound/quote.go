@@ -1,28 +1,15 @@
-// Package outbound holds what calls to other servers share: the HTTP client,
-// how a failed send is described, and how a server's words get into a log.
 package outbound
 
 import (
 	"strings"
-	"time"
 	"unicode"
 )
 
-// maxQuoted bounds, in characters, what another server can put in a log.
+// maxQuoted is how many characters of another server's text may reach a log.
 const maxQuoted = 400
 
-// Failure has the fields of the public mail.Error, and converts to it.
-type Failure struct {
-	Step       string
-	Hint       string
-	Permanent  bool
-	MaybeSent  bool
-	RetryAfter time.Duration
-	Err        error
-}
-
-// Quote makes a server's reply fit for a log. Servers repeat what they refuse,
-// so the given secrets are taken out.
+// Quote turns a server's reply into one short line for a log or an error. It
+// hides the given secrets, because servers often repeat the input that they refuse.
 func Quote(reply string, secrets ...string) string {
 	for _, secret := range secrets {
 		if secret != "" {

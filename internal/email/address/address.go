@@ -1,4 +1,7 @@
-// Package address reads mail addresses as people type and paste them.
+// Package address parses mail addresses as people type and paste them.
+//
+// The local part of an address is what comes before the @. The key of an address
+// is its normalised form, which is used to compare and look up addresses.
 package address
 
 import (
@@ -17,6 +20,7 @@ const MaxBytes = 254
 // maxPasted leaves room for a display name around the address.
 const maxPasted = 1024
 
+// The errors of [Parse].
 var (
 	ErrEmpty     = errors.New("the address is empty")
 	ErrTooLong   = errors.New("the address is longer than 254 bytes")
@@ -25,10 +29,18 @@ var (
 
 // Address is a well-formed address.
 type Address struct {
-	// Text is the address as written, less what was pasted around it.
+	// Text is the address as written, without a display name, "mailto:" or spaces.
 	Text string
 	// Key is the same for every spelling: lower case, the domain in punycode.
 	Key string
+}
+
+// ForSending returns the address in the form that mail servers expect. The domain
+// is in punycode. The local part stays as written, because its case may matter.
+func (a Address) ForSending() string {
+	local, _, _ := strings.Cut(a.Text, "@")
+	_, domain, _ := strings.Cut(a.Key, "@")
+	return local + "@" + domain
 }
 
 // Parse accepts a bare address, "Name <address>" and "mailto:address".
@@ -64,24 +76,34 @@ func Key(stored string) string {
 	return parsed.Key
 }
 
-// Spellings returns the forms in which a host may have stored a key.
+// Spellings returns the forms in which a host may have stored a key: with the
+// domain in punycode and, if that differs, in Unicode.
 func Spellings(key string) []string {
 	local, domain, _ := strings.Cut(key, "@")
-	if strings.Contains(domain, "xn--") {
-		if readable, err := idna.Lookup.ToUnicode(domain); err == nil && readable != domain {
-			return []string{key, local + "@" + readable}
-		}
+	if !strings.Contains(domain, "xn--") {
+		return []string{key}
 	}
-	return []string{key}
+	unicodeDomain, err := idna.Lookup.ToUnicode(domain)
+	if err != nil || unicodeDomain == domain {
+		return []string{key}
+	}
+	return []string{key, local + "@" + unicodeDomain}
 }
 
-// Mask hides all of the mailbox name but its first letter.
+// Mask hides the local part except for its first letter.
 func Mask(email string) string {
 	_, size := utf8.DecodeRuneInString(email)
 	_, domain, _ := strings.Cut(email, "@")
 	return email[:size] + "***@" + domain
 }
 
+// IsASCII reports whether text can be sent without the SMTP extensions for UTF-8.
+func IsASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
+}
+
+// unwrap removes what is often pasted around an address: spaces, a display name,
+// angle brackets, and the scheme and query of a mailto: link.
 func unwrap(text string) string {
 	text = strings.TrimFunc(text, invisible)
 	if open := strings.LastIndexByte(text, '<'); open >= 0 && strings.HasSuffix(text, ">") {
@@ -94,21 +116,26 @@ func unwrap(text string) string {
 	return text
 }
 
-// invisible also covers the direction marks that phones add to copied text.
+// invisible reports whether r is a space or a format character, such as the
+// direction marks that phones add to copied text.
 func invisible(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
 
+// forbidden reports whether r may not be part of an unquoted local part.
 func forbidden(r rune) bool {
 	return invisible(r) || unicode.IsControl(r) || strings.ContainsRune(`"(),:;<>[\]`, r)
 }
 
-// lower never turns another letter into an ASCII one, as İ would become i.
+// lower is [unicode.ToLower], except that it never turns a non-ASCII letter into
+// an ASCII one. Otherwise "mİke" would get the key of another person, "mike".
 func lower(r rune) rune {
-	if small := unicode.ToLower(r); r < utf8.RuneSelf || small >= utf8.RuneSelf {
-		return small
+	small := unicode.ToLower(r)
+	if r >= utf8.RuneSelf && small < utf8.RuneSelf {
+		return r
 	}
-	return r
+	return small
 }
 
+// asciiDomain returns the domain in lower-case punycode, and whether it is valid.
 func asciiDomain(domain string) (string, bool) {
 	domain, err := idna.Lookup.ToASCII(domain)
 	if err != nil {

@@ -10,8 +10,11 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-// ParseAddress reads mail.from or mail.reply_to. Unlike in a mail header, a
-// name needs no quotes, whatever it holds. The caller names the setting.
+const addressHint = "write help@example.com or Example <help@example.com>"
+
+// ParseAddress reads an address as an operator types it, such as mail.from. Unlike
+// in a mail header, a name never needs quotes. The error names no setting, because
+// only the caller knows where the text came from.
 func ParseAddress(text string) (mail.Address, error) {
 	text = strings.TrimSpace(text)
 	var name string
@@ -19,14 +22,35 @@ func ParseAddress(text string) (mail.Address, error) {
 		name = strings.TrimSpace(text[:open])
 	}
 	parsed, err := address.Parse(text)
-	several := strings.Contains(name, "@") && !strings.HasPrefix(name, `"`) && strings.ContainsAny(name, ",;>")
-	if err != nil || several || strings.ContainsFunc(name, unicode.IsControl) {
-		return mail.Address{}, fmt.Errorf("%q is not one mail address: write help@example.com or Example <help@example.com>", text)
+	if err != nil || !isDisplayName(name) {
+		return mail.Address{}, fmt.Errorf("%s: %s", notOneAddress(text), addressHint)
 	}
-	if strings.HasPrefix(name, `"`) && strings.HasSuffix(name, `"`) || strings.HasPrefix(name, "=?") {
-		if header, err := netmail.ParseAddress(name + " <a@example.com>"); err == nil {
-			name = header.Name
-		}
+	return mail.Address{Name: decodeName(name), Email: parsed.Text}, nil
+}
+
+func notOneAddress(text string) string {
+	return fmt.Sprintf("%q is not one mail address", strings.TrimSpace(text))
+}
+
+// isDisplayName reports whether the text before "<" is a name, and not the start of
+// a list of addresses or a second line.
+func isDisplayName(name string) bool {
+	quoted := strings.HasPrefix(name, `"`)
+	isList := !quoted && strings.Contains(name, "@") && strings.ContainsAny(name, ",;>")
+	return !isList && !strings.ContainsFunc(name, unicode.IsControl)
+}
+
+// decodeName undoes the quoting or MIME encoding of a name that was copied from a
+// mail header. Any other name stays as it is.
+func decodeName(name string) string {
+	quoted := strings.HasPrefix(name, `"`) && strings.HasSuffix(name, `"`)
+	encoded := strings.HasPrefix(name, "=?")
+	if !quoted && !encoded {
+		return name
 	}
-	return mail.Address{Name: name, Email: parsed.Text}, nil
+	header, err := netmail.ParseAddress(name + " <a@example.com>")
+	if err != nil {
+		return name
+	}
+	return header.Name
 }

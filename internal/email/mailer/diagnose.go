@@ -4,28 +4,26 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	netmail "net/mail"
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/resend"
 	"github.com/sparekey/sparekey/internal/email/smtp"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
-	"github.com/sparekey/sparekey/internal/outbound"
 )
 
-// Diagnose takes the steps of a send up to the recipient, so it sends nothing.
-// It stops at the first step that fails.
+// Diagnose goes through the steps of a send, and stops before the recipient so that
+// no mail is sent. It also stops at the first step that fails.
 func Diagnose(ctx context.Context, settings config.Mail) []check.Finding {
 	var r report
 	if err := r.diagnose(ctx, settings); err != nil {
-		// An error about a setting reads "problem: fix".
-		problem, fix, _ := strings.Cut(err.Error(), ": ")
-		r.add("settings", check.Fail, problem, cmp.Or(fix, "correct that setting"))
+		r.fail(err)
 	}
 	return r
 }
 
+// report collects one finding for each step.
 type report []check.Finding
 
 func (r *report) add(step string, status check.Status, detail, fix string) {
@@ -34,8 +32,22 @@ func (r *report) add(step string, status check.Status, detail, fix string) {
 
 func (r *report) pass(step, detail string) { r.add(step, check.OK, detail, "") }
 
-func (r *report) fail(f *outbound.Failure) {
-	r.add(f.Step, check.Fail, f.Err.Error(), cmp.Or(f.Hint, "the service at mail.url has a passing fault: try again, then look at its log or status page"))
+// fail records the error that ended the diagnosis.
+func (r *report) fail(err error) {
+	const tryAgain = "the service at mail.url has a passing fault: try again, then look at its log or status page"
+	if failure, ok := errors.AsType[*smtp.Error](err); ok {
+		r.add(failure.Step, check.Fail, failure.Err.Error(), cmp.Or(failure.Hint, tryAgain))
+		return
+	}
+	if failure, ok := errors.AsType[*resend.Error](err); ok {
+		r.add(failure.Step, check.Fail, failure.Err.Error(), cmp.Or(failure.Hint, tryAgain))
+		return
+	}
+	problem, hint := err.Error(), ""
+	if setting, ok := errors.AsType[*config.Error](err); ok {
+		problem, hint = setting.Summary(), setting.Hint
+	}
+	r.add("settings", check.Fail, problem, cmp.Or(hint, "correct that setting"))
 }
 
 func (r *report) diagnose(ctx context.Context, settings config.Mail) error {
@@ -43,48 +55,49 @@ func (r *report) diagnose(ctx context.Context, settings config.Mail) error {
 		return err
 	}
 	if scheme(settings) == "log" {
-		r.add("sender", check.Warn, "no mail is sent: reset links are written to the log", "set mail.url before real people use this service")
+		r.add("sender", check.Warn, "no mail is sent: reset links are written to the log",
+			"set mail.url before real people use this service")
 		return nil
 	}
 	typed, err := ParseAddress(settings.From)
 	if err != nil {
-		return errors.New("mail.from " + err.Error())
+		return &config.Error{Key: "mail.from", Problem: notOneAddress(settings.From), Hint: addressHint}
 	}
-	from, err := outbound.Mailbox(typed.Name, typed.Email)
+	from, err := address.Parse(typed.Email)
 	if err != nil {
 		return err
 	}
 	if scheme(settings) == "resend" {
-		return r.diagnoseResend(ctx, settings, from)
+		return r.diagnoseResend(ctx, settings, from.ForSending())
 	}
-	return r.diagnoseSMTP(ctx, settings, from)
+	return r.diagnoseSMTP(ctx, settings, from.ForSending())
 }
 
-func (r *report) diagnoseSMTP(ctx context.Context, settings config.Mail, from *netmail.Address) error {
+func (r *report) diagnoseSMTP(ctx context.Context, settings config.Mail, from string) error {
 	server, err := smtp.Parse(settings.URL, settings.Username, settings.Password)
 	if err != nil {
 		return err
 	}
-	conn, failure := server.Dial(ctx, func(step, detail string) {
+	conn, err := server.Dial(ctx, func(step, detail string) {
 		if step == smtp.StepTLS && server.Exposed() {
-			r.add(step, check.Warn, "reset links and any mail.password cross the network in clear", "remove tls=none from mail.url, unless you trust that network")
-		} else {
-			r.pass(step, detail)
+			r.add(step, check.Warn, "reset links and any mail.password cross the network in clear",
+				"remove tls=none from mail.url, unless you trust that network")
+			return
 		}
+		r.pass(step, detail)
 	})
-	if failure == nil {
-		defer conn.Close()
-		failure = conn.Announce(ctx, smtp.Envelope{From: outbound.Path(from), UTF8: !outbound.IsASCII(from.Address)})
+	if err != nil {
+		return err
 	}
-	if failure != nil {
-		r.fail(failure)
-		return nil
+	defer conn.Close()
+	if err := conn.MailFrom(ctx, smtp.Envelope{From: from, UTF8: !address.IsASCII(from)}); err != nil {
+		return err
 	}
-	r.pass(smtp.StepSender, from.Address+" is accepted so far; some servers refuse a sender only once they see a recipient")
+	r.pass(smtp.StepSender, from+" is accepted so far; some servers refuse a sender only once they see a recipient")
 	return nil
 }
 
-func (r *report) diagnoseResend(ctx context.Context, settings config.Mail, from *netmail.Address) error {
+func (r *report) diagnoseResend(ctx context.Context, settings config.Mail, from string) error {
 	endpoint, err := resendEndpoint(settings.URL)
 	if err != nil {
 		return err
@@ -94,17 +107,18 @@ func (r *report) diagnoseResend(ctx context.Context, settings config.Mail, from 
 		return err
 	}
 	defer client.Close()
-	_, domain, _ := strings.Cut(from.Address, "@")
-	status, failure := client.DomainStatus(ctx, domain)
-	if failure != nil && !errors.Is(failure.Err, resend.ErrSendOnly) {
-		r.fail(failure)
-		return nil
+	_, domain, _ := strings.Cut(from, "@")
+	status, err := client.DomainStatus(ctx, domain)
+	sendOnly := errors.Is(err, resend.ErrSendOnly)
+	if err != nil && !sendOnly {
+		return err
 	}
 	r.pass("auth", "Resend accepts mail.api_key")
 	const fix = "verify the domain at https://resend.com/domains, or change mail.from"
 	switch {
-	case failure != nil:
-		r.add("sender", check.Note, "the key may only send, so it cannot tell whether "+domain+" is verified; doctor --send-to EMAIL can", "")
+	case sendOnly:
+		r.add("sender", check.Note,
+			"the key may only send, so it cannot tell whether "+domain+" is verified; doctor --send-to EMAIL can", "")
 	case status == "verified":
 		r.pass("sender", domain+" is verified")
 	case strings.HasPrefix(status, "partially_"):

@@ -1,5 +1,6 @@
-// Package resend speaks Resend's HTTP API. The Resend sender and the doctor
-// command share it.
+// Package resend calls the HTTP API of resend.com, for the public Resend sender and
+// for doctor. A [Client] makes one request for each call, and never retries. An
+// [Error] says which part of a request failed, and what the operator can change.
 package resend
 
 import (
@@ -7,7 +8,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptrace"
@@ -17,38 +17,51 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/config/loopback"
+	"github.com/sparekey/sparekey/internal/email"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 
 const (
 	defaultEndpoint = "https://api.resend.com"
 	requestTimeout  = 8 * time.Second
-	attempts        = 3
-	firstPause      = 200 * time.Millisecond
 )
 
-// Client holds one API key.
+// Client calls Resend with one API key.
 type Client struct {
 	base string
 	key  string
 	http *outbound.Client
 }
 
-// New accepts an endpoint with or without /emails, or "" for Resend itself.
+// New checks the settings and makes no connection. The endpoint may end in /emails,
+// and "" means Resend itself. Errors wrap a [*config.Error].
 func New(apiKey, endpoint string) (*Client, error) {
 	apiKey = strings.TrimSpace(apiKey)
+	if apiKey == "" {
+		return nil, email.SettingError("mail.api_key", "is not set",
+			"create a key with sending access at https://resend.com/api-keys")
+	}
+	if strings.ContainsFunc(apiKey, func(r rune) bool { return r <= ' ' || r >= unicode.MaxASCII }) {
+		return nil, email.SettingError("mail.api_key", "holds a space or another character that no key has",
+			"copy the key again")
+	}
 	u, err := url.Parse(cmp.Or(endpoint, defaultEndpoint))
-	switch {
-	case apiKey == "":
-		return nil, errors.New("mail.api_key is not set: create a key with sending access at https://resend.com/api-keys")
-	case strings.ContainsFunc(apiKey, func(r rune) bool { return r <= ' ' || r >= unicode.MaxASCII }):
-		return nil, errors.New("mail.api_key holds a space or another character that no key has: copy the key again")
-	case err != nil || u.Host == "" || u.RawQuery != "" || u.Scheme != "https" && (u.Scheme != "http" || !loopback.Is(u.Hostname())):
-		return nil, errors.New("the endpoint in mail.url must be an https:// URL without a query, or an http:// one on loopback")
+	if err != nil || !isEndpoint(u) {
+		// There is no Key, because this sentence names the setting in its middle.
+		return nil, &config.Error{
+			Problem: "the endpoint in mail.url must be an https:// URL without a query, or an http:// one on loopback",
+		}
 	}
 	base := strings.TrimSuffix(strings.TrimSuffix(u.String(), "/"), "/emails")
 	return &Client{base: base, key: apiKey, http: outbound.NewClient(requestTimeout, nil)}, nil
+}
+
+// isEndpoint reports whether the API key can be sent to u without being overheard.
+func isEndpoint(u *url.URL) bool {
+	private := u.Scheme == "https" || (u.Scheme == "http" && loopback.Is(u.Hostname()))
+	return private && u.Host != "" && u.RawQuery == ""
 }
 
 // Close ends the idle connections.
@@ -65,53 +78,46 @@ type Email struct {
 	Headers map[string]string `json:"headers"`
 }
 
-// Send returns Resend's id for the mail. While the outcome is unknown it asks
-// again, since the key makes Resend send once at most; a later retry has a new
-// link, and could be a second mail.
-func (c *Client) Send(ctx context.Context, idempotencyKey string, email Email, secrets []string) (string, *outbound.Failure) {
-	body, err := json.Marshal(email)
+// Send returns Resend's id for the mail. Resend sends at most one mail for each
+// idempotency key. The error is an [*Error], in which the secrets are hidden.
+func (c *Client) Send(ctx context.Context, idempotencyKey string, mail Email, secrets []string) (string, error) {
+	body, err := json.Marshal(mail)
 	if err != nil {
-		return "", &outbound.Failure{Step: "message", Err: err}
+		return "", &Error{Step: StepRequest, Err: err}
 	}
-	maybeSent := false
-	for attempt := 1; ; attempt++ {
-		answer, failure := c.call(ctx, http.MethodPost, "/emails", idempotencyKey, body, secrets)
-		if failure == nil {
-			var accepted struct {
-				ID string `json:"id"`
-			}
-			_ = json.Unmarshal(answer.Body, &accepted) // any 2xx is success, whatever its body
-			return cmp.Or(outbound.Quote(accepted.ID), answer.Status()), nil
-		}
-		repeat := failure.MaybeSent && failure.RetryAfter == 0 && attempt < attempts
-		maybeSent = maybeSent || failure.MaybeSent
-		failure.MaybeSent = maybeSent
-		if !repeat {
-			return "", failure
-		}
-		select {
-		case <-ctx.Done():
-			return "", failure
-		case <-time.After(firstPause << (attempt - 1)):
-		}
+	request, err := c.newRequest(ctx, http.MethodPost, "/emails", body)
+	if err != nil {
+		return "", err
 	}
+	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set("Idempotency-Key", idempotencyKey)
+	answer, err := c.do(request, secrets)
+	if err != nil {
+		return "", err
+	}
+	var accepted struct {
+		ID string `json:"id"`
+	}
+	_ = json.Unmarshal(answer.Body, &accepted) // any 2xx is success, whatever its body
+	return cmp.Or(outbound.Quote(accepted.ID), answer.Status()), nil
 }
 
-// ErrSendOnly means that the key is good, but may do nothing except send.
-var ErrSendOnly = errors.New("the API key may only send mail")
-
 // DomainStatus returns a status such as "verified" or "pending", or "" if the
-// account has no such domain.
-func (c *Client) DomainStatus(ctx context.Context, domain string) (string, *outbound.Failure) {
-	answer, failure := c.call(ctx, http.MethodGet, "/domains", "", nil, nil)
-	if failure != nil {
-		return "", failure
+// account has no such domain. The error is an [*Error].
+func (c *Client) DomainStatus(ctx context.Context, domain string) (string, error) {
+	request, err := c.newRequest(ctx, http.MethodGet, "/domains", nil)
+	if err != nil {
+		return "", err
+	}
+	answer, err := c.do(request, nil)
+	if err != nil {
+		return "", err
 	}
 	var list struct {
 		Data []struct{ Name, Status string }
 	}
 	if err := json.Unmarshal(answer.Body, &list); err != nil {
-		return "", &outbound.Failure{Step: "request", Hint: hintEndpoint, Err: fmt.Errorf("reading the list of domains: %w", err)}
+		return "", &Error{Step: StepRequest, Hint: hintEndpoint, Err: fmt.Errorf("reading the list of domains: %w", err)}
 	}
 	for _, entry := range list.Data {
 		if strings.EqualFold(entry.Name, domain) {
@@ -121,26 +127,32 @@ func (c *Client) DomainStatus(ctx context.Context, domain string) (string, *outb
 	return "", nil
 }
 
-func (c *Client) call(ctx context.Context, method, path, idempotencyKey string, body []byte, secrets []string) (outbound.Answer, *outbound.Failure) {
-	var connected atomic.Bool
-	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }})
+func (c *Client) newRequest(ctx context.Context, method, path string, body []byte) (*http.Request, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(body))
 	if err != nil {
-		return outbound.Answer{}, &outbound.Failure{Step: "request", Hint: hintEndpoint, Err: err}
+		return nil, &Error{Step: StepRequest, Hint: hintEndpoint, Err: err}
 	}
 	request.Header.Set("Authorization", "Bearer "+c.key)
-	if body != nil {
-		request.Header.Set("Content-Type", "application/json")
-		request.Header.Set("Idempotency-Key", idempotencyKey)
-	}
+	return request, nil
+}
+
+// do sends a request, and turns anything but a 2xx response into an [*Error].
+func (c *Client) do(request *http.Request, secrets []string) (outbound.Answer, error) {
+	// Only a request that never got a connection is sure not to have arrived.
+	var connected atomic.Bool
+	trace := &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }}
+	request = request.WithContext(httptrace.WithClientTrace(request.Context(), trace))
+
 	answer, err := c.http.Do(request)
-	switch {
-	case err != nil && connected.Load():
-		return answer, &outbound.Failure{Step: "request", MaybeSent: true, Err: fmt.Errorf("no answer: %w", err)}
-	case err != nil:
-		return answer, &outbound.Failure{Step: "connect", Hint: "check mail.url, and that this machine may reach " + request.URL.Host, Err: err}
-	case !answer.OK():
-		return answer, explain(answer, append([]string{c.key}, secrets...))
+	if err != nil {
+		if connected.Load() {
+			return answer, &Error{Step: StepRequest, Unconfirmed: true, Err: fmt.Errorf("no answer: %w", err)}
+		}
+		hint := "check mail.url, and that this machine may reach " + request.URL.Host
+		return answer, &Error{Step: StepConnect, Hint: hint, Err: err}
+	}
+	if !answer.OK() {
+		return answer, refusalError(answer, append([]string{c.key}, secrets...))
 	}
 	return answer, nil
 }

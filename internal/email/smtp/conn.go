@@ -6,23 +6,24 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/mail"
 	"net/textproto"
 	"time"
 
 	"github.com/wneessen/go-mail/smtp"
-
-	"github.com/sparekey/sparekey/internal/outbound"
 )
 
 const (
 	stepTimeout = 10 * time.Second
 	// acceptTimeout is longer, because servers scan a message before they answer.
 	acceptTimeout = 20 * time.Second
-	// reuseTimeout finds out a connection that died in silence while there is
-	// still time for a new one.
+	// reuseTimeout is for the first command on a reused connection. It is short, so
+	// that there is time to dial again if the connection has silently died.
 	reuseTimeout = 3 * time.Second
-	tidyTimeout  = time.Second
+	// cleanupTimeout is for RSET and QUIT.
+	cleanupTimeout = time.Second
 
+	// codeClosing is the reply of a server that is about to hang up.
 	codeClosing = 421
 )
 
@@ -30,19 +31,20 @@ const (
 type Conn struct {
 	server *Server
 	socket net.Conn
-	stream net.Conn // the socket, inside TLS with smtps://
+	stream net.Conn // the socket itself, or with smtps:// the TLS connection over it
 	client *smtp.Client
-	used   bool
+	// used is set after the first Send.
+	used bool
 	// broken is set once the connection is closed and can carry no more mail.
 	broken bool
-	// stale is set when Send failed for what may be only the connection's age.
-	// The mail was not accepted, and deserves a new connection at once.
+	// stale is set when Send failed on a reused connection, perhaps only because it
+	// was too old. The mail was not accepted, so a new connection can try at once.
 	stale bool
 }
 
 // Envelope is one mail as SMTP sees it.
 type Envelope struct {
-	From, To string // in angle brackets
+	From, To string // bare addresses
 	UTF8     bool   // an address needs SMTPUTF8
 	Data     []byte
 	Secrets  []string // kept out of quoted replies
@@ -54,90 +56,117 @@ func (c *Conn) Offers(extension string) bool {
 	return offered
 }
 
-// Announce starts a mail by naming its sender, which alone sends nothing.
-func (c *Conn) Announce(ctx context.Context, e Envelope) *outbound.Failure {
+// MailFrom starts a mail with the command MAIL FROM. That alone sends nothing.
+// Its error is an [*Error].
+func (c *Conn) MailFrom(ctx context.Context, e Envelope) error {
 	timeout := stepTimeout
 	if c.used {
 		timeout = reuseTimeout
 	}
-	// Asked for without need, SMTPUTF8 bounces at a next hop that lacks it.
+	// Ask for SMTPUTF8 only when an address needs it, because such a mail bounces
+	// if a later server lacks the extension.
 	c.client.SkipSMTPUTF8(!e.UTF8)
-	if err := c.within(ctx, timeout, func() error { return c.client.Mail(e.From) }); err != nil {
+	if err := c.withTimeout(ctx, timeout, func() error { return c.client.Mail(path(e.From)) }); err != nil {
 		c.abandon()
-		return c.server.explain(StepSender, err)
+		return c.server.stepError(StepSender, err)
 	}
 	return nil
 }
 
-// Send hands over one mail and returns the server's reply to it.
-func (c *Conn) Send(ctx context.Context, e Envelope) (string, *outbound.Failure) {
-	receipt, failure := c.transact(ctx, e)
-	if failure != nil {
-		c.stale = c.used && c.broken && !failure.MaybeSent && ctx.Err() == nil
-		if !c.broken && c.within(ctx, tidyTimeout, c.client.Reset) != nil {
-			c.abandon()
-		}
+// Send hands over one mail and returns the server's reply to it. Its error is an
+// [*Error].
+func (c *Conn) Send(ctx context.Context, e Envelope) (receipt string, err error) {
+	receipt, err = c.transact(ctx, e)
+	if failure, failed := errors.AsType[*Error](err); failed {
+		c.stale = c.used && c.broken && !failure.Unanswered && ctx.Err() == nil
+		c.reset(ctx)
 	}
 	c.used = true
-	return receipt, failure
+	return receipt, err
 }
 
-func (c *Conn) transact(ctx context.Context, e Envelope) (string, *outbound.Failure) {
-	if failure := c.Announce(ctx, e); failure != nil {
-		return "", failure
+// transact runs one mail transaction: MAIL FROM, RCPT TO and DATA.
+func (c *Conn) transact(ctx context.Context, e Envelope) (receipt string, err error) {
+	if err := c.MailFrom(ctx, e); err != nil {
+		return "", err
 	}
-	if err := c.within(ctx, stepTimeout, func() error { return c.client.Rcpt(e.To) }); err != nil {
-		return "", c.server.explain(StepRecipient, err)
+	if err := c.withTimeout(ctx, stepTimeout, func() error { return c.client.Rcpt(path(e.To)) }); err != nil {
+		return "", c.server.stepError(StepRecipient, err)
 	}
 	var data io.WriteCloser
-	err := c.within(ctx, stepTimeout, func() (err error) {
-		if data, err = c.client.Data(); err == nil {
-			_, err = data.Write(e.Data)
+	err = c.withTimeout(ctx, stepTimeout, func() (err error) {
+		data, err = c.client.Data()
+		if err != nil {
+			return err
 		}
+		_, err = data.Write(e.Data)
 		return err
 	})
 	if err != nil {
-		return "", c.server.explain(StepMessage, err)
+		return "", c.server.stepError(StepMessage, err)
 	}
-	// Close writes the final dot. From here on, only a reply settles the matter.
-	err = c.within(ctx, acceptTimeout, data.Close)
-	reply, answered := errors.AsType[*textproto.Error](err)
+
+	// Close writes the final dot. From here on the server may have accepted the
+	// mail, and only its reply can tell.
+	err = c.withTimeout(ctx, acceptTimeout, data.Close)
 	if err == nil {
-		reply = &textproto.Error{Code: 250, Msg: data.(*smtp.DataCloser).ServerResponse()}
-	} else if !answered || reply.Code/100 != 2 {
-		failure := c.server.explain(StepMessage, err, e.Secrets...)
-		failure.MaybeSent = !answered
-		return "", failure
+		reply := &textproto.Error{Code: 250, Msg: data.(*smtp.DataCloser).ServerResponse()}
+		return quoteReply(reply, e.Secrets), nil
 	}
-	return quote(reply, e.Secrets), nil
+	reply, answered := errors.AsType[*textproto.Error](err)
+	if answered && reply.Code/100 == 2 {
+		// The library expects exactly 250, but every 2xx code means success.
+		return quoteReply(reply, e.Secrets), nil
+	}
+	failure := c.server.stepError(StepMessage, err, e.Secrets...)
+	failure.Unanswered = !answered
+	return "", failure
 }
 
-// within runs an exchange under a time limit and the context, and closes the
-// connection if the exchange leaves it in an unknown state.
-func (c *Conn) within(ctx context.Context, timeout time.Duration, exchange func() error) error {
+// path writes an address as SMTP commands need it: in angle brackets, and quoted
+// where necessary.
+func path(address string) string { return (&mail.Address{Address: address}).String() }
+
+// reset makes the connection ready for another mail after a refusal, or closes it.
+func (c *Conn) reset(ctx context.Context) {
+	if c.broken {
+		return
+	}
+	if err := c.withTimeout(ctx, cleanupTimeout, c.client.Reset); err != nil {
+		c.abandon()
+	}
+}
+
+// withTimeout runs an exchange with the server until the timeout or the end of the
+// context. It closes the connection if that leaves it in an unknown state.
+func (c *Conn) withTimeout(ctx context.Context, timeout time.Duration, exchange func() error) error {
 	_ = c.socket.SetDeadline(time.Now().Add(timeout)) // a closed socket fails the exchange too
 	stop := context.AfterFunc(ctx, func() { c.socket.Close() })
 	err := exchange()
 	interrupted := !stop()
+
 	reply, answered := errors.AsType[*textproto.Error](err)
-	if interrupted || err != nil && (!answered || reply.Code == codeClosing) {
+	noAnswer := err != nil && !answered
+	serverIsClosing := answered && reply.Code == codeClosing
+	if interrupted || noAnswer || serverIsClosing {
 		c.abandon()
 	}
-	if interrupted && err != nil && !answered {
+	if interrupted && noAnswer {
 		return fmt.Errorf("no answer: %w", ctx.Err())
 	}
 	return err
 }
 
+// abandon closes the connection without QUIT.
 func (c *Conn) abandon() {
 	c.broken = true
 	c.socket.Close()
 }
 
-// Close takes leave of the server, without waiting long for it.
+// Close sends QUIT and closes the connection. It waits only briefly for the reply.
 func (c *Conn) Close() {
 	if !c.broken {
-		_ = c.within(context.Background(), tidyTimeout, c.client.Quit)
+		_ = c.withTimeout(context.Background(), cleanupTimeout, c.client.Quit)
 		c.abandon()
 	}
 }

@@ -33,44 +33,52 @@ var (
 	errNoMethod   = errors.New("the server offers no known way to sign in")
 )
 
-// Dial connects, secures the connection and signs in. It tells passed of each
-// step that succeeds.
-func (s *Server) Dial(ctx context.Context, passed func(step, detail string)) (*Conn, *outbound.Failure) {
+// Dial connects, secures the connection and signs in. It calls passed after each
+// step that succeeds, so that doctor can report them. Its error is an [*Error].
+func (s *Server) Dial(ctx context.Context, passed func(step, detail string)) (*Conn, error) {
 	dialer := net.Dialer{Timeout: stepTimeout}
 	socket, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(s.host, s.port))
 	if _, ok := errors.AsType[*net.DNSError](err); ok {
-		return nil, s.explain(StepDNS, err)
+		return nil, s.stepError(StepDNS, err)
 	}
 	if net.ParseIP(s.host) == nil {
 		passed(StepDNS, s.host+" has an address")
 	}
 	if err != nil {
-		return nil, s.explain(StepConnect, err)
+		return nil, s.stepError(StepConnect, err)
 	}
 	passed(StepConnect, "connected to "+socket.RemoteAddr().String())
 
 	c := &Conn{server: s, socket: socket, stream: socket}
-	type stage struct {
-		step string
-		run  func() (detail string, err error)
-	}
-	stages := []stage{{StepGreeting, c.greet}, {StepTLS, c.startTLS}, {StepAuth, c.signIn}}
-	if s.security == implicitTLS {
-		stages[0], stages[1] = stage{StepTLS, c.handshake}, stages[0]
-	}
-	for _, stage := range stages {
+	for _, step := range c.setupSteps() {
 		var detail string
-		err := c.within(ctx, s.stageTimeout, func() (err error) {
-			detail, err = stage.run()
+		err := c.withTimeout(ctx, s.setupTimeout, func() (err error) {
+			detail, err = step.run()
 			return err
 		})
 		if err != nil {
 			c.abandon()
-			return nil, s.explain(stage.step, err)
+			return nil, s.stepError(step.name, err)
 		}
-		passed(stage.step, detail)
+		passed(step.name, detail)
 	}
 	return c, nil
+}
+
+// setupStep is a step between connecting and the first mail.
+type setupStep struct {
+	name string
+	// run returns a sentence for doctor about what it did.
+	run func() (detail string, err error)
+}
+
+func (c *Conn) setupSteps() []setupStep {
+	greet := setupStep{name: StepGreeting, run: c.greet}
+	signIn := setupStep{name: StepAuth, run: c.signIn}
+	if c.server.security == implicitTLS {
+		return []setupStep{{name: StepTLS, run: c.handshake}, greet, signIn}
+	}
+	return []setupStep{greet, {name: StepTLS, run: c.startTLS}, signIn}
 }
 
 func (c *Conn) handshake() (string, error) {
@@ -79,13 +87,15 @@ func (c *Conn) handshake() (string, error) {
 		return "", err
 	}
 	c.stream = secured
-	return c.describe(secured.ConnectionState()), nil
+	return c.describeTLS(secured.ConnectionState()), nil
 }
 
-func (c *Conn) greet() (_ string, err error) {
-	if c.client, err = smtp.NewClient(c.stream, c.server.host); err != nil {
+func (c *Conn) greet() (string, error) {
+	client, err := smtp.NewClient(c.stream, c.server.host)
+	if err != nil {
 		return "", err
 	}
+	c.client = client
 	if err := c.client.Hello(c.server.heloName(c.socket.LocalAddr())); err != nil {
 		return "", err
 	}
@@ -94,10 +104,10 @@ func (c *Conn) greet() (_ string, err error) {
 
 func (c *Conn) startTLS() (string, error) {
 	offered := c.Offers("STARTTLS")
-	switch security := c.server.security; {
-	case security == noTLS:
+	switch {
+	case c.server.security == noTLS:
 		return "not used, because mail.url has tls=none", nil
-	case !offered && security == startTLSIfOffered:
+	case !offered && c.server.security == startTLSIfOffered:
 		return "not offered, and not needed on loopback", nil
 	case !offered:
 		return "", errNoStartTLS
@@ -106,10 +116,10 @@ func (c *Conn) startTLS() (string, error) {
 		return "", err
 	}
 	state, _ := c.client.TLSConnectionState()
-	return c.describe(state), nil
+	return c.describeTLS(state), nil
 }
 
-func (c *Conn) describe(state tls.ConnectionState) string {
+func (c *Conn) describeTLS(state tls.ConnectionState) string {
 	version := tls.VersionName(state.Version)
 	if len(state.VerifiedChains) == 0 {
 		return version + "; the certificate is not checked on loopback"
@@ -128,18 +138,18 @@ func (c *Conn) signIn() (string, error) {
 	if len(offered) == 0 {
 		return "", errNoAuth
 	}
-	clearAllowed := s.security == noTLS || s.security == startTLSIfOffered
-	// PLAIN and LOGIN come first: servers announce the other methods even when
-	// the way they store passwords cannot serve them.
+	allowUnencrypted := s.security == noTLS || s.security == startTLSIfOffered
+	// PLAIN and LOGIN come first, because servers announce the other methods even
+	// when their stored password hashes cannot support them.
 	methods := []struct {
 		name string
 		auth smtp.Auth
 	}{
-		{"PLAIN", smtp.PlainAuth("", s.username, s.password, s.host, clearAllowed)},
-		{"LOGIN", smtp.LoginAuth(s.username, s.password, s.host, clearAllowed)},
-		{"SCRAM-SHA-256", smtp.ScramSHA256Auth(s.username, s.password)},
-		{"SCRAM-SHA-1", smtp.ScramSHA1Auth(s.username, s.password)},
-		{"CRAM-MD5", smtp.CRAMMD5Auth(s.username, s.password)},
+		{name: "PLAIN", auth: smtp.PlainAuth("", s.username, s.password, s.host, allowUnencrypted)},
+		{name: "LOGIN", auth: smtp.LoginAuth(s.username, s.password, s.host, allowUnencrypted)},
+		{name: "SCRAM-SHA-256", auth: smtp.ScramSHA256Auth(s.username, s.password)},
+		{name: "SCRAM-SHA-1", auth: smtp.ScramSHA1Auth(s.username, s.password)},
+		{name: "CRAM-MD5", auth: smtp.CRAMMD5Auth(s.username, s.password)},
 	}
 	for _, method := range methods {
 		if slices.Contains(offered, method.name) {
@@ -149,8 +159,11 @@ func (c *Conn) signIn() (string, error) {
 	return "", fmt.Errorf("%w, only %s", errNoMethod, outbound.Quote(list))
 }
 
-// credentials lists the forms in which the password goes over the wire.
+// credentials lists the forms in which the password is sent, so that they can be
+// hidden in replies.
 func (s *Server) credentials() []string {
 	encode := base64.StdEncoding.EncodeToString
-	return []string{encode([]byte("\x00" + s.username + "\x00" + s.password)), encode([]byte(s.password)), s.password}
+	plain := encode([]byte("\x00" + s.username + "\x00" + s.password))
+	login := encode([]byte(s.password))
+	return []string{plain, login, s.password}
 }

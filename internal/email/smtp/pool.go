@@ -6,17 +6,16 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/sparekey/sparekey/internal/outbound"
 )
 
-// idleTimeout spans a burst of mail without holding a provider's connection for long.
+// idleTimeout is long enough for a burst of mail to share a connection, and short
+// enough not to occupy one of the few that a provider allows.
 const idleTimeout = 10 * time.Second
 
 // Pool bounds the connections to a server, and keeps idle ones for reuse.
 type Pool struct {
 	server *Server
-	turns  chan struct{}
+	slots  chan struct{} // a semaphore, with one slot for each connection in use
 
 	mu     sync.Mutex
 	idle   []idleConn
@@ -28,39 +27,43 @@ type idleConn struct {
 	expiry *time.Timer
 }
 
+// NewPool reslots an empty pool. It makes no connection.
 func NewPool(server *Server) *Pool {
-	return &Pool{server: server, turns: make(chan struct{}, server.Connections)}
+	return &Pool{server: server, slots: make(chan struct{}, server.Connections)}
 }
 
-// Use lends a connection to send, and a second, new one if the first was stale.
-func (p *Pool) Use(ctx context.Context, send func(*Conn) *outbound.Failure) *outbound.Failure {
+// Use calls send with a connection. If a reused connection turns out to be stale,
+// it calls send once more with a new one. It returns an [*Error] or the error of send.
+func (p *Pool) Use(ctx context.Context, send func(*Conn) error) error {
 	select {
-	case p.turns <- struct{}{}:
-		defer func() { <-p.turns }()
+	case p.slots <- struct{}{}:
+		defer func() { <-p.slots }()
 	case <-ctx.Done():
-		return &outbound.Failure{Step: StepConnect, Err: ctx.Err()}
+		return &Error{Step: StepConnect, Err: ctx.Err()}
 	case <-time.After(stepTimeout):
-		return &outbound.Failure{
+		return &Error{
 			Step: StepConnect,
 			Err:  errors.New("every connection is busy"),
 			Hint: "the server is slow; if it allows more connections, add ?connections=N to mail.url",
 		}
 	}
 	if conn := p.take(); conn != nil {
-		if failure := send(conn); !conn.stale {
+		err := send(conn)
+		if !conn.stale {
 			p.keep(conn)
-			return failure
+			return err
 		}
 	}
-	conn, failure := p.server.Dial(ctx, func(_, _ string) {})
-	if failure != nil {
-		return failure
+	conn, err := p.server.Dial(ctx, func(_, _ string) {})
+	if err != nil {
+		return err
 	}
 	defer p.keep(conn)
 	return send(conn)
 }
 
-// take prefers the connection used last, so that spare ones expire.
+// take returns an idle connection, or nil. It picks the one that was used last, so
+// that spare ones expire.
 func (p *Pool) take() *Conn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -73,11 +76,13 @@ func (p *Pool) take() *Conn {
 	return last.conn
 }
 
+// keep returns a connection to the pool, or closes it if it cannot be reused.
 func (p *Pool) keep(conn *Conn) {
 	p.mu.Lock()
 	reusable := !p.closed && !conn.broken
 	if reusable {
-		p.idle = append(p.idle, idleConn{conn, time.AfterFunc(idleTimeout, func() { p.expire(conn) })})
+		expiry := time.AfterFunc(idleTimeout, func() { p.expire(conn) })
+		p.idle = append(p.idle, idleConn{conn: conn, expiry: expiry})
 	}
 	p.mu.Unlock()
 	if !reusable {
@@ -85,6 +90,7 @@ func (p *Pool) keep(conn *Conn) {
 	}
 }
 
+// expire closes a connection, unless it was taken again just as its timer fired.
 func (p *Pool) expire(conn *Conn) {
 	p.mu.Lock()
 	at := slices.IndexFunc(p.idle, func(idle idleConn) bool { return idle.conn == conn })
@@ -97,7 +103,7 @@ func (p *Pool) expire(conn *Conn) {
 	}
 }
 
-// Close ends the idle connections, and each of the others once its mail is through.
+// Close closes the idle connections. One that is in use is closed when its mail is done.
 func (p *Pool) Close() {
 	p.mu.Lock()
 	p.closed = true

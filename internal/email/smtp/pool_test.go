@@ -5,7 +5,6 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/sparekey/sparekey/internal/outbound"
 	"github.com/sparekey/sparekey/internal/testing/smtptest"
 )
 
@@ -19,15 +18,16 @@ func singlePool(t *testing.T) *Pool {
 	return pool
 }
 
+// use borrows a connection, runs meanwhile while it holds it, and returns it.
 func use(t *testing.T, pool *Pool, meanwhile func()) (lent *Conn) {
 	t.Helper()
-	failure := pool.Use(t.Context(), func(conn *Conn) *outbound.Failure {
+	err := pool.Use(t.Context(), func(conn *Conn) error {
 		lent = conn
 		meanwhile()
 		return nil
 	})
-	if failure != nil {
-		t.Fatal(failure.Err)
+	if err != nil {
+		t.Fatal(err)
 	}
 	return lent
 }
@@ -36,11 +36,11 @@ func TestExpiryClosesOnlyAnIdleConnection(t *testing.T) {
 	pool := singlePool(t)
 	first := use(t, pool, func() {})
 	if again := use(t, pool, func() { pool.expire(first) }); again != first || first.broken {
-		t.Fatal("the connection was not kept")
+		t.Fatal("got a closed or new connection, want the one in use to be kept")
 	}
 	pool.expire(first)
 	if !first.broken || use(t, pool, func() {}) == first {
-		t.Error("the idle connection outlived its expiry")
+		t.Error("got the idle connection still open after its expiry, want it closed and replaced")
 	}
 }
 
@@ -50,17 +50,19 @@ func TestCloseLeavesNoConnectionOpen(t *testing.T) {
 	pool.Close()
 	pool = singlePool(t)
 	if busy := use(t, pool, pool.Close); !idle.broken || !busy.broken {
-		t.Errorf("closed: idle %t, busy %t", idle.broken, busy.broken)
+		t.Errorf("got idle closed %t and busy closed %t, want both closed", idle.broken, busy.broken)
 	}
 }
 
-func TestWaitingForATurnEndsWithTheContext(t *testing.T) {
+func TestWaitForConnectionEndsWithContext(t *testing.T) {
 	pool := singlePool(t)
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	use(t, pool, func() {
-		if failure := pool.Use(ctx, nil); failure == nil || !errors.Is(failure.Err, context.Canceled) || failure.MaybeSent {
-			t.Errorf("got %+v", failure)
+		err := pool.Use(ctx, nil)
+		failure, ok := errors.AsType[*Error](err)
+		if !ok || !errors.Is(err, context.Canceled) || failure.Unanswered {
+			t.Errorf("got %#v, want an *Error for the cancellation, with nothing sent", err)
 		}
 	})
 }

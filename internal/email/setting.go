@@ -1,0 +1,42 @@
+// Package email holds what the mail packages below it share. Those packages are:
+//
+//   - address, which parses and compares mail addresses;
+//   - compose, which turns the facts of a mail into its subject and bodies;
+//   - smtp and resend, which speak the two protocols behind the public senders;
+//   - mailer, which picks a sender from the settings and checks it for doctor.
+package email
+
+import (
+	"fmt"
+
+	"github.com/sparekey/sparekey/internal/config"
+)
+
+// settingError is a [*config.Error] with another text. The command prints the
+// fields of the config.Error. Callers of the public mail package see the text,
+// whose wording has been released.
+type settingError struct {
+	text    string
+	wrapped []error
+}
+
+func (e *settingError) Error() string   { return e.text }
+func (e *settingError) Unwrap() []error { return e.wrapped }
+
+// SettingError returns an error that reads "key problem: hint" and wraps a
+// [*config.Error].
+func SettingError(key, problem, hint string) error {
+	setting := &config.Error{Key: key, Problem: problem, Hint: hint}
+	return &settingError{text: setting.Summary() + ": " + hint, wrapped: []error{setting}}
+}
+
+// URLOptionError returns an error about an option in the query of mail.url. It
+// wraps a [*config.Error] and the cause. The hint may be empty.
+func URLOptionError(cause error, hint string) error {
+	setting := &config.Error{Key: "mail.url", Problem: "is wrong: " + cause.Error(), Hint: hint}
+	text := fmt.Sprintf("mail.url: %v", cause)
+	if hint != "" {
+		text += "; " + hint
+	}
+	return &settingError{text: text, wrapped: []error{setting, cause}}
+}

@@ -47,8 +47,12 @@ func describePresets(t *testing.T) string {
 func describePreset(p preset) string {
 	var text strings.Builder
 	item := func(label string, phrases ...string) {
-		if phrases != nil {
-			fmt.Fprintf(&text, "- **%s:** %s.\n", label, strings.TrimSuffix(list(phrases), "."))
+		switch len(phrases) {
+		case 0:
+		case 1:
+			fmt.Fprintf(&text, "- **%s:** %s.\n", label, strings.TrimSuffix(phrases[0], "."))
+		default:
+			fmt.Fprintf(&text, "- **%s:**\n  - %s\n", label, strings.Join(phrases, "\n  - "))
 		}
 	}
 	fmt.Fprintf(&text, "\n## %s\n\nThe accounts are in `%s`.", p.name, p.TablePrefix+p.Table)

@@ -1,7 +1,9 @@
 package public
 
 import (
+	"cmp"
 	"errors"
+	"math"
 	"net/http"
 	"strconv"
 	"strings"
@@ -15,7 +17,8 @@ import (
 	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
-// Refusals of this package's own.
+// These errors arise in this package. Visitors never see their text, but the
+// translated one that knownErrors names.
 var (
 	errNoRoute     = errors.New("no such route")
 	errMethod      = errors.New("the route does not take this method")
@@ -30,28 +33,36 @@ var (
 	errStaleEnrolment    = errors.New("the enrolment was begun too long ago")
 )
 
-// refusal is an error as a visitor may see it.
-type refusal struct {
-	status      int
-	code        string
-	title, text string // message ids; without a title, it is always shown on a form
-	field       string // the input that text is about, if any
-	retryAfter  time.Duration
-	fields      map[string][]string
+// errorResponse is how an error is presented to a visitor.
+type errorResponse struct {
+	status int
+	code   string // for programs; see problem.Document
+	// titleID and textID are message ids. An error with a title gets a page of its
+	// own, and one without is shown on the form that caused it.
+	titleID, textID string
+	field           string              // the input that the text is about, if any
+	fieldMessages   map[string][]string // set when validation has failed
+	retryAfter      time.Duration
 }
 
-func wholePage(status int, code, texts string) refusal {
-	return refusal{status: status, code: code, title: texts + "_title", text: texts + "_text"}
+// wholePage describes an error that has its own page. Its messages have the ids
+// idPrefix_title and idPrefix_text.
+func wholePage(status int, code, idPrefix string) errorResponse {
+	return errorResponse{status: status, code: code, titleID: idPrefix + "_title", textID: idPrefix + "_text"}
 }
 
-func onForm(status int, code, text, field string) refusal {
-	return refusal{status: status, code: code, text: text, field: field}
+// onForm describes an error that is shown beside a field of the form, or above
+// the form if field is empty.
+func onForm(status int, code, textID, field string) errorResponse {
+	return errorResponse{status: status, code: code, textID: textID, field: field}
 }
 
-// refusals lists the more telling of two related errors first.
-var refusals = []struct {
-	err error
-	refusal
+// knownErrors is searched in order, so an error must come before any more general
+// one that it wraps. The test of released names in e2e/compat reads each status
+// and code from this file's source, so keep the two side by side.
+var knownErrors = []struct {
+	err      error
+	response errorResponse
 }{
 	{reset.ErrIncomplete, wholePage(http.StatusNotFound, "NOT-FOUND", "link.incomplete")},
 	{reset.ErrWrongCode, onForm(http.StatusNotFound, "NOT-FOUND", "code.wrong", "code")},
@@ -78,93 +89,112 @@ var refusals = []struct {
 	{errTooLarge, wholePage(http.StatusRequestEntityTooLarge, "TOO-LARGE", "error.too_large")},
 }
 
-const retryUnavailable = 5 * time.Second
+// retryWhenUnavailable is the Retry-After that goes with a 503.
+const retryWhenUnavailable = 5 * time.Second
 
-// classify is the one place where errors become statuses. It logs what it hides.
-func (v *visit) classify(err error) refusal {
-	if fields := v.fieldMessages(err); fields != nil {
-		return refusal{status: http.StatusUnprocessableEntity, code: "VALIDATION-FAILED", text: "error.invalid_text", fields: fields}
+// classify is the one place where errors become statuses. An unexpected error is
+// logged, and the visitor learns only that the service is unavailable.
+func (v *visit) classify(err error) errorResponse {
+	if messages := v.fieldMessages(err); messages != nil {
+		response := onForm(http.StatusUnprocessableEntity, "VALIDATION-FAILED", "error.invalid_text", "")
+		response.fieldMessages = messages
+		return response
 	}
 	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
-		r := wholePage(http.StatusTooManyRequests, "RATE-LIMITED", "error.limited")
-		r.retryAfter = max(limited.RetryAfter, time.Second)
-		return r
+		response := wholePage(http.StatusTooManyRequests, "RATE-LIMITED", "error.limited")
+		response.retryAfter = max(limited.RetryAfter, time.Second)
+		return response
 	}
 	if errors.Is(err, mfa.ErrFactorInvalid) && v.in.RecoveryCode != "" {
 		err = errWrongRecoveryCode
 	}
-	for _, known := range refusals {
-		if errors.Is(err, known.err) && !errors.Is(err, visitor.ErrUnavailable) {
-			return known.refusal
+	// A temporary failure is a 503, whichever other error it wraps.
+	if !errors.Is(err, visitor.ErrUnavailable) {
+		for _, known := range knownErrors {
+			if errors.Is(err, known.err) {
+				return known.response
+			}
 		}
 	}
-	v.logFault("a request could not be served", err)
-	r := wholePage(http.StatusServiceUnavailable, "UNAVAILABLE", "error.unavailable")
-	r.retryAfter = retryUnavailable
-	return r
+	v.logError("a request could not be served", err)
+	response := wholePage(http.StatusServiceUnavailable, "UNAVAILABLE", "error.unavailable")
+	response.retryAfter = retryWhenUnavailable
+	return response
 }
 
-func (v *visit) logFault(what string, err error) {
-	if v.r.Context().Err() == nil { // a client that hangs up is no fault of ours
-		v.server.Logger.Error(what, "realm", v.Name, "route", v.route, "error", err)
+// logError logs an unexpected error, unless the client has hung up and so caused it.
+func (v *visit) logError(message string, err error) {
+	if v.r.Context().Err() == nil {
+		v.server.Logger.Error(message, "realm", v.Name, "route", v.route, "error", err)
 	}
 }
 
-// refuse answers with an error. Where trying again can help, a person gets the
-// form back with the reason on it; form may be nil, or return nil.
-func (v *visit) refuse(err error, form func() *theme.Page) {
-	r := v.classify(err)
-	voice := v.voice()
-	if r.retryAfter > 0 {
-		voice.Duration = voice.Texts.Wait(r.retryAfter)
-		v.w.Header().Set("Retry-After", strconv.Itoa(int((r.retryAfter+time.Second-1)/time.Second)))
+// sendError answers with an error, as JSON or as a page. If trying again can
+// help, a person gets the form back with the error on it. The function form builds
+// that page; if it is nil or returns nil, the error gets a page of its own.
+func (v *visit) sendError(err error, form func() *theme.Page) {
+	response := v.classify(err)
+	text := v.errorText(err, response)
+	if response.retryAfter > 0 {
+		seconds := int(math.Ceil(response.retryAfter.Seconds()))
+		v.w.Header().Set("Retry-After", strconv.Itoa(seconds))
 	}
-	if r.status == http.StatusUnauthorized {
+	if response.status == http.StatusUnauthorized {
 		v.w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	if v.json && errors.Is(err, errUnreadable) {
-		r.text = "api.unreadable"
-	}
-	if errors.Is(err, reset.ErrUnsupported) && voice.Support != "" {
-		r.text = "link.unsupported_text_support"
-	}
-	text := voice.T(r.text)
-	if v.json {
-		document := problem.New(r.status, r.code, text)
-		document.Errors = r.fields
-		v.sendJSON(r.status, encode(document))
+	if v.wantsJSON {
+		document := problem.New(response.status, response.code, text)
+		document.Errors = response.fieldMessages
+		v.sendJSON(response.status, encodeJSON(document))
 		return
 	}
-	var page *theme.Page
-	if form != nil && (r.title == "" || r.retryAfter > 0) {
-		page = form()
+
+	canRetry := response.titleID == "" || response.retryAfter > 0
+	if canRetry && form != nil {
+		if page := form(); page != nil {
+			v.addErrorToForm(page, response, text)
+			v.show(response.status, page)
+			return
+		}
 	}
-	if page == nil {
-		page = v.refusalPage(r, text)
-	} else {
-		v.annotate(page, r, text)
-	}
-	v.show(r.status, page)
+	v.show(response.status, v.errorPage(response, text))
 }
 
-func (v *visit) refusalPage(r refusal, text string) *theme.Page {
-	if r.title == "" { // its form could not be filled
-		r.title = "error.unavailable_title"
+// errorText returns the sentence that explains an error, in the visitor's language.
+func (v *visit) errorText(err error, response errorResponse) string {
+	voice := v.voice()
+	if response.retryAfter > 0 {
+		voice.Duration = voice.Texts.Wait(response.retryAfter)
 	}
-	p := v.page("message", r.title)
-	p.Icon, p.Text = "warning", text
-	newLink, login := theme.NewLink(p.T("action.new_link"), p.URLs.Forgot), v.loginLink("action.back_to_login")
 	switch {
-	case r.code == "TOKEN-ALREADY-USED":
+	case errors.Is(err, reset.ErrUnsupported) && voice.Support != "":
+		return voice.T("link.unsupported_text_support")
+	case errors.Is(err, errUnreadable) && v.wantsJSON:
+		return voice.T("api.unreadable")
+	}
+	return voice.T(response.textID)
+}
+
+// errorPage shows an error on a page of its own, with the links that can help.
+func (v *visit) errorPage(response errorResponse, text string) *theme.Page {
+	// An error without a title belongs on a form, which could not be built.
+	p := v.page("message", cmp.Or(response.titleID, "error.unavailable_title"))
+	p.Icon = "warning"
+	p.Text = text
+
+	newLink := theme.NewLink(p.T("action.new_link"), p.URLs.Forgot)
+	backToLogin := v.loginLink("action.back_to_login")
+	switch {
+	case response.code == "TOKEN-ALREADY-USED":
 		p.Ways = ways(v.loginLink("action.login"), newLink)
-	case r.code == "ACCOUNT-UNSUPPORTED": // a new link would not help
-		p.Ways = ways(v.supportLink(), login)
-	case r.retryAfter > 0 && v.r.Method == http.MethodGet:
-		p.Ways = ways(theme.NewLink(p.T("action.retry"), "?"+v.r.URL.RawQuery), login)
-	case strings.HasPrefix(r.title, "link."):
-		p.Ways = ways(newLink, login)
+	case response.code == "ACCOUNT-UNSUPPORTED": // a new link would not help
+		p.Ways = ways(v.supportLink(), backToLogin)
+	case response.retryAfter > 0 && v.r.Method == http.MethodGet:
+		p.Ways = ways(theme.NewLink(p.T("action.retry"), "?"+v.r.URL.RawQuery), backToLogin)
+	case strings.HasPrefix(response.titleID, "link."):
+		p.Ways = ways(newLink, backToLogin)
 	default:
-		p.Ways = ways(theme.NewLink(p.T("action.reset"), p.URLs.Forgot), login)
+		p.Ways = ways(theme.NewLink(p.T("action.reset"), p.URLs.Forgot), backToLogin)
 	}
 	return p
 }

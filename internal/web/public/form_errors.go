@@ -17,8 +17,8 @@ func (v *visit) fieldMessages(err error) map[string][]string {
 	return problem.FieldMessages(v.voice(), err)
 }
 
-// inputs lists the ids of each template's inputs, from top to bottom.
-var inputs = map[string][]string{
+// inputIDs lists the ids of each template's inputs, from top to bottom.
+var inputIDs = map[string][]string{
 	"ask":      {"email"},
 	"code":     {"email", "code"},
 	"factor":   {"totp_code", "recovery_code"},
@@ -28,37 +28,44 @@ var inputs = map[string][]string{
 	"enrol":    {"totp_code"},
 }
 
-// annotate puts each reason beside its input, or else above the form.
-func (v *visit) annotate(page *theme.Page, r refusal, text string) {
-	fields := r.fields
-	if r.field != "" {
-		fields = map[string][]string{r.field: {text}}
+// addErrorToForm puts each message beside its input, and moves the focus to the
+// first such input. A message that has no input on this page goes above the form.
+func (v *visit) addErrorToForm(page *theme.Page, response errorResponse, text string) {
+	byField := response.fieldMessages
+	if response.field != "" {
+		byField = map[string][]string{response.field: {text}}
 	}
-	if fields == nil {
+	if byField == nil {
 		page.Alert = text
 		return
 	}
+	ids := inputIDs[page.Template]
 	page.Errors = map[string][]string{}
-	for name, messages := range fields {
-		if id := v.inputID(name); slices.Contains(inputs[page.Template], id) {
+	for field, messages := range byField {
+		id := v.inputID(field)
+		if slices.Contains(ids, id) {
 			page.Errors[id] = messages
 		} else {
 			page.Alert = messages[0]
 		}
 	}
-	for _, id := range slices.Backward(inputs[page.Template]) {
+	for _, id := range ids {
 		if page.Errors[id] != nil {
 			page.Focus = id
+			break
 		}
 	}
 }
 
-// inputID tells apart the account page's two forms, which share field names.
+// inputID returns the id of a field's input, which is usually the field's name.
+// The second-factor form on the account page has other ids, because it shares
+// field names with the password form above it.
 func (v *visit) inputID(field string) string {
-	switch {
-	case v.route != pathEnrol && v.route != pathUnenrol:
+	isFactorForm := v.route == pathEnrol || v.route == pathUnenrol
+	if !isFactorForm {
 		return field
-	case field == "totp_code" || field == "recovery_code":
+	}
+	if field == "totp_code" || field == "recovery_code" {
 		return "factor_code"
 	}
 	return "factor_password"

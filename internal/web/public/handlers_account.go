@@ -1,64 +1,79 @@
 package public
 
 import (
-	"bytes"
-	"encoding/base64"
 	"errors"
-	"html/template"
-	"image/png"
 	"net/http"
 	"strings"
-
-	"github.com/pquerna/otp"
+	"unicode/utf8"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
+// accountAction is a handler for a signed-in account.
 type accountAction func(*visit, account.Account)
 
+// signedIn returns a handler that requires a session, and sends a person who has
+// none to the sign-in page.
 func signedIn(action accountAction) handler {
 	return func(v *visit) {
-		switch acct, err := v.session(); {
-		case errors.Is(err, errNoSession) && !v.json:
+		acct, err := v.session()
+		switch {
+		case errors.Is(err, errNoSession) && !v.wantsJSON:
 			v.redirect(http.StatusSeeOther, v.base+pathLogin)
 		case err != nil:
-			v.refuse(err, nil)
+			v.sendError(err, nil)
 		default:
 			action(v, acct)
 		}
 	}
 }
 
-// accountNotices are the query strings that follow a change, with their texts.
-var accountNotices = map[string]string{
-	"reset=done":    "account.reset_done",
-	"password=done": "account.password_changed",
-	"totp=removed":  "account.removed",
-}
-
 func showAccount(v *visit, acct account.Account) {
 	enrolled, codesLeft, err := v.SignIn.FactorStatus(v.r.Context(), acct)
 	if err != nil {
-		v.refuse(err, nil)
+		v.sendError(err, nil)
 		return
 	}
 	p := v.accountPage(acct, enrolled, codesLeft)
-	// A link from a stranger must not make the page say what is not so.
-	if id, ok := accountNotices[v.r.URL.RawQuery]; ok && (id != "account.removed" || !enrolled) {
+	if id := accountNotice(v.r.URL.RawQuery, enrolled); id != "" {
 		p.Notice = p.T(id)
 	}
 	v.show(http.StatusOK, p)
 }
 
-func (v *visit) refuseOnAccount(err error, acct account.Account) {
-	if errors.Is(err, selfservice.ErrAlreadyEnrolled) || errors.Is(err, selfservice.ErrUnauthorized) {
-		// Another tab has moved on; the page shows how things stand.
+// accountNotice returns the id of the text that confirms a change, or "". The
+// redirect after the change names it in the query.
+func accountNotice(query string, enrolled bool) string {
+	switch query {
+	case "reset=done":
+		return "account.reset_done"
+	case "password=done":
+		return "account.password_changed"
+	case "totp=removed":
+		// Anyone can link to this address, so the page must not take its word.
+		if !enrolled {
+			return "account.removed"
+		}
+	}
+	return ""
+}
+
+// changedElsewhere reports whether an error means that the account has changed
+// since the form was shown, as it may in another tab.
+func changedElsewhere(err error) bool {
+	return errors.Is(err, selfservice.ErrAlreadyEnrolled) || errors.Is(err, selfservice.ErrUnauthorized)
+}
+
+// sendAccountError shows an error on the account page.
+func (v *visit) sendAccountError(err error, acct account.Account) {
+	if changedElsewhere(err) {
+		// A fresh account page shows how things stand now.
 		v.redirect(http.StatusSeeOther, v.base+pathAccount)
 		return
 	}
-	v.refuse(err, func() *theme.Page {
+	v.sendError(err, func() *theme.Page {
 		enrolled, codesLeft, err := v.SignIn.FactorStatus(v.r.Context(), acct)
 		if err != nil {
 			return nil
@@ -68,19 +83,20 @@ func (v *visit) refuseOnAccount(err error, acct account.Account) {
 }
 
 func changePassword(v *visit, acct account.Account) {
-	session, err := v.SignIn.ChangePassword(v.r.Context(), acct, v.in.CurrentPassword, v.in.password(), v.in.confirmation(), v.client())
+	session, err := v.SignIn.ChangePassword(v.r.Context(), acct,
+		v.in.CurrentPassword, v.in.password(), v.in.confirmation(), v.client())
 	if err != nil {
-		v.refuseOnAccount(err, acct)
+		v.sendAccountError(err, acct)
 		return
 	}
-	v.keepSession(session)
+	v.setSessionCookie(session)
 	v.redirect(http.StatusSeeOther, v.base+pathAccount+"?password=done")
 }
 
 func beginEnrolment(v *visit, acct account.Account) {
 	enrolment, err := v.SignIn.BeginEnrolment(v.r.Context(), acct, v.in.CurrentPassword, v.client())
 	if err != nil {
-		v.refuseOnAccount(err, acct)
+		v.sendAccountError(err, acct)
 		return
 	}
 	v.show(http.StatusOK, v.enrolPage(enrolment))
@@ -89,57 +105,32 @@ func beginEnrolment(v *visit, acct account.Account) {
 func confirmEnrolment(v *visit, acct account.Account) {
 	enrolment, err := v.SignIn.PendingEnrolment(acct, v.in.ticket)
 	if err != nil {
-		v.refuseOnAccount(errStaleEnrolment, acct)
+		v.sendAccountError(errStaleEnrolment, acct)
 		return
 	}
-	switch codes, err := v.SignIn.ConfirmEnrolment(v.r.Context(), acct, v.in.ticket, v.in.TOTPCode, v.client()); {
-	case errors.Is(err, selfservice.ErrAlreadyEnrolled), errors.Is(err, selfservice.ErrUnauthorized):
-		v.refuseOnAccount(err, acct)
+	codes, err := v.SignIn.ConfirmEnrolment(v.r.Context(), acct, v.in.ticket, v.in.TOTPCode, v.client())
+	switch {
+	case changedElsewhere(err):
+		v.sendAccountError(err, acct)
 	case err != nil:
-		v.refuse(err, func() *theme.Page { return v.enrolPage(enrolment) })
+		v.sendError(err, func() *theme.Page { return v.enrolPage(enrolment) })
 	default:
 		v.show(http.StatusOK, v.recoveryPage(codes))
 	}
 }
 
 func removeFactor(v *visit, acct account.Account) {
-	// One input takes either kind of code, and recovery codes are longer.
+	// The form has one input for both kinds of code. A recovery code is the longer.
 	const totpDigits = 6
-	if len([]rune(strings.Join(strings.Fields(v.in.Code), ""))) > totpDigits {
+	withoutSpaces := strings.Join(strings.Fields(v.in.Code), "")
+	if utf8.RuneCountInString(withoutSpaces) > totpDigits {
 		v.in.RecoveryCode = v.in.Code
 	} else if v.in.Code != "" {
 		v.in.TOTPCode = v.in.Code
 	}
 	if err := v.SignIn.RemoveFactor(v.r.Context(), acct, v.in.CurrentPassword, v.in.factor(), v.client()); err != nil {
-		v.refuseOnAccount(err, acct)
+		v.sendAccountError(err, acct)
 		return
 	}
 	v.redirect(http.StatusSeeOther, v.base+pathAccount+"?totp=removed")
-}
-
-func (v *visit) enrolPage(e selfservice.Enrolment) *theme.Page {
-	p := v.form("enrol", pathConfirm, map[string]string{"ticket": e.Ticket})
-	p.Text = p.T("enrol.text")
-	image, err := qrCode(e.URI)
-	if err != nil { // the key can still be typed
-		v.logFault("the QR code could not be drawn", errors.New("the address or app_name is too long for one"))
-	}
-	p.Enrolment = theme.Enrolment{QR: image, URI: template.URL(e.URI), Secret: inFours(e.Secret)}
-	return p
-}
-
-// qrCode returns a data: address, so that the secret is in no request.
-func qrCode(uri string) (template.URL, error) {
-	const pixels = 208
-	key, err := otp.NewKeyFromURL(uri)
-	if err != nil {
-		return "", err
-	}
-	image, err := key.Image(pixels, pixels)
-	if err != nil {
-		return "", err
-	}
-	var file bytes.Buffer
-	err = png.Encode(&file, image)
-	return template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(file.Bytes())), err
 }

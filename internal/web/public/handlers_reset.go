@@ -16,28 +16,30 @@ import (
 )
 
 func showAsk(v *visit) {
-	if _, err := v.session(); err == nil {
+	if v.isSignedIn() {
 		v.redirect(http.StatusSeeOther, v.base+pathAccount)
 		return
 	}
 	v.show(http.StatusOK, v.askPage())
 }
 
-// request asks for a link, and answers JSON with this status.
-func request(status int) handler {
+// requestLink returns the handler that accepts a request for a link. Its routes
+// differ in the status of their JSON response.
+func requestLink(jsonStatus int) handler {
 	return func(v *visit) {
-		switch err := v.Flow.Request(v.r.Context(), v.in.Email, v.client()); {
+		err := v.Flow.Request(v.r.Context(), v.in.Email, v.client())
+		switch {
 		case err != nil:
-			v.refuse(err, v.askPage)
-		case v.json:
-			v.sendJSON(status, v.requested[v.language]())
+			v.sendError(err, v.askPage)
+		case v.wantsJSON:
+			v.sendJSON(jsonStatus, v.requestedJSON[v.language]())
 		default:
 			v.show(http.StatusOK, v.sentPage())
 		}
 	}
 }
 
-type linkReply struct {
+type linkResponse struct {
 	Valid        bool            `json:"valid"`
 	Email        string          `json:"email"`
 	ExpiresAt    time.Time       `json:"expires_at"`
@@ -48,36 +50,45 @@ type linkReply struct {
 	Rules        []password.Rule `json:"rules"`
 }
 
+// openLink answers the link in the mail. Someone who comes without a token is
+// offered the form for a short code, if the realm has those.
 func openLink(v *visit) {
-	if !v.json && v.r.URL.RawQuery == "" && v.Settings.Link.Code {
+	if !v.wantsJSON && v.r.URL.RawQuery == "" && v.Settings.Link.Code {
 		showCode(v)
 		return
 	}
-	v.open(nil)
+	v.checkLink(nil)
 }
 
 func showCode(v *visit) { v.show(http.StatusOK, v.codePage()) }
 
 func enterCode(v *visit) {
-	if v.in.Code == "" { // the flow would take this for a link cut short
-		v.refuse(reset.ErrWrongCode, v.codePage)
+	if v.in.Code == "" {
+		// With neither a token nor a code, the flow would report an incomplete link.
+		v.sendError(reset.ErrWrongCode, v.codePage)
 		return
 	}
-	v.open(v.codePage)
+	v.checkLink(v.codePage)
 }
 
-// open checks a link or short code, and changes nothing.
-func (v *visit) open(form func() *theme.Page) {
+// checkLink answers with the next step for a link or short code, which stays
+// usable. The form is passed to sendError if the check fails.
+func (v *visit) checkLink(form func() *theme.Page) {
 	key := v.key()
 	link, err := v.Flow.Check(v.r.Context(), key, v.client())
 	switch {
 	case err != nil:
-		v.refuse(err, form)
-	case v.json:
-		v.sendJSON(http.StatusOK, encode(linkReply{
-			Valid: true, Email: maskedEmail(link), ExpiresAt: link.ExpiresAt.UTC().Truncate(time.Second),
-			Purpose: link.Purpose, TOTPRequired: link.TOTPRequired,
-			Policy: v.policy, MinLength: v.policy.MinLength(), Rules: v.policy.Rules(),
+		v.sendError(err, form)
+	case v.wantsJSON:
+		v.sendJSON(http.StatusOK, encodeJSON(linkResponse{
+			Valid:        true,
+			Email:        maskedEmail(link),
+			ExpiresAt:    link.ExpiresAt.UTC().Truncate(time.Second),
+			Purpose:      link.Purpose,
+			TOTPRequired: link.TOTPRequired,
+			Policy:       v.policy,
+			MinLength:    v.policy.MinLength(),
+			Rules:        v.policy.Rules(),
 		}))
 	default:
 		v.show(http.StatusOK, v.linkPage(link, key, ""))
@@ -92,30 +103,33 @@ func maskedEmail(link reset.Link) string {
 	return address.Mask(link.Email)
 }
 
-func leadToResetPage(v *visit) {
+func redirectToResetPage(v *visit) {
 	v.redirect(http.StatusSeeOther, v.base+pathReset+"?token="+url.QueryEscape(v.pathToken))
 }
 
-// proveFactor is the pages' step between the link and the password.
+// proveFactor takes the second-factor form, which comes between the link and the
+// new password. Only the pages have this step.
 func proveFactor(v *visit) {
-	if v.json { // a program sends the code along with the password
-		v.refuse(errNoRoute, nil)
+	if v.wantsJSON { // a program sends the code along with the password
+		v.sendError(errNoRoute, nil)
 		return
 	}
 	ctx, key := v.r.Context(), v.key()
 	proof, err := v.Flow.ProveFactor(ctx, key, v.in.factor(), v.client())
-	var link reset.Link
-	if err == nil {
-		link, err = v.Flow.Peek(ctx, key)
-	}
 	if err != nil {
-		v.refuseStep(err, "")
+		v.sendStepError(err, "")
+		return
+	}
+	link, err := v.Flow.Peek(ctx, key)
+	if err != nil {
+		v.sendStepError(err, "")
 		return
 	}
 	v.show(http.StatusOK, v.linkPage(link, key, proof))
 }
 
-func complete(v *visit) {
+// completeReset sets the new password, and sends the person on to sign in.
+func completeReset(v *visit) {
 	acct, err := v.Flow.Complete(v.r.Context(), reset.Submission{
 		Key:          v.key(),
 		Factor:       v.in.factor(),
@@ -124,37 +138,43 @@ func complete(v *visit) {
 		Nonce:        v.in.nonce,
 	}, v.client())
 	if err != nil {
-		v.refuseStep(err, v.in.proof)
+		v.sendStepError(err, v.in.proof)
 		return
 	}
-	session := v.autoLogin(acct)
+	sessionToken := v.autoLogin(acct)
 	switch {
-	case v.json:
-		v.sendJSON(http.StatusOK, encode(messageReply{v.voice().T("api.completed"), session}))
-	case session != "" && v.Settings.LoginURL == "":
+	case v.wantsJSON:
+		v.sendJSON(http.StatusOK, encodeJSON(messageResponse{Message: v.voice().T("api.completed"), Token: sessionToken}))
+	case v.Settings.LoginURL != "": // the host's sign-in page
+		v.leaveAfterForm(v.loginURLAfterReset(), v.donePage())
+	case sessionToken != "":
 		v.redirect(http.StatusSeeOther, v.base+pathAccount+"?reset=done")
-	case v.Settings.LoginURL != "":
-		v.leaveAfterForm(v.afterReset(), v.donePage())
-	case v.login != nil:
-		v.redirect(http.StatusSeeOther, v.afterReset())
+	case v.loginURL != nil: // our own sign-in page
+		v.redirect(http.StatusSeeOther, v.loginURLAfterReset())
 	default:
 		v.show(http.StatusOK, v.donePage())
 	}
 }
 
-// refuseStep brings back the step that the person has to repeat.
-func (v *visit) refuseStep(err error, proof string) {
+// sendStepError answers a failed step of a reset with the form that the person has
+// to fill in again.
+func (v *visit) sendStepError(err error, proof string) {
 	key := v.key()
-	_, invalid := errors.AsType[*visitor.InvalidError](err)
-	unproved := errors.Is(err, mfa.ErrFactorRequired) || errors.Is(err, mfa.ErrFactorInvalid)
-	if unproved && proof != "" {
-		err, proof = errStaleProof, ""
+	_, invalidField := errors.AsType[*visitor.InvalidError](err)
+	factorFailed := errors.Is(err, mfa.ErrFactorRequired) || errors.Is(err, mfa.ErrFactorInvalid)
+	if factorFailed && proof != "" {
+		// The proof has expired, so the person goes back to the second-factor step.
+		err = errStaleProof
+		proof = ""
 	}
-	// A limited client gets no look-up: that would let guesses past the limit.
-	form := func() *theme.Page { return v.blindStep(key, proof) }
-	if !v.json && (invalid || unproved) {
-		if link, dead := v.Flow.Peek(v.r.Context(), key); dead != nil {
-			err = dead // such as after the last wrong code
+
+	// The link is looked up only after these two kinds of error. After any other, and
+	// above all for a rate-limited client, a look-up would give away a free guess.
+	form := func() *theme.Page { return v.resubmitPage(key, proof) }
+	if !v.wantsJSON && (invalidField || factorFailed) {
+		link, linkErr := v.Flow.Peek(v.r.Context(), key)
+		if linkErr != nil {
+			err = linkErr // for example, the last wrong code has just revoked the link
 		} else {
 			form = func() *theme.Page { return v.linkPage(link, key, proof) }
 		}
@@ -162,48 +182,45 @@ func (v *visit) refuseStep(err error, proof string) {
 	if errors.Is(err, reset.ErrWrongCode) {
 		form = v.codePage
 	}
-	v.refuse(err, form)
+	v.sendError(err, form)
 }
 
-// blindStep is the form that was just sent, knowing nothing of its link.
-func (v *visit) blindStep(key reset.Key, proof string) *theme.Page {
-	p := v.linkPage(reset.Link{TOTPRequired: v.route == pathFactor, HasRecoveryCodes: true}, key, proof)
-	if p.Template == "password" {
-		p.Text, p.Duration, p.SignInName = "", "", v.in.username
-	}
-	return p
-}
-
-// autoLogin returns the token of a built-in session, if it started one. The
-// password is set by now, so a failure only means signing in by hand.
+// autoLogin signs the account in if auto_login is on, and returns the session's
+// token if the session is one of ours. A failure is only logged, because the
+// password is already set and the person can sign in by hand.
 func (v *visit) autoLogin(acct account.Account) (token string) {
+	if !v.Settings.AutoLogin {
+		return ""
+	}
 	var err error
 	switch {
-	case !v.Settings.AutoLogin:
 	case v.Starter != nil:
 		err = v.Starter.StartSession(v.w, v.r, acct.ID)
 	case v.SignIn != nil:
 		token, err = v.startSession(acct)
 	}
 	if err != nil {
-		v.logFault("the password is set, but automatic sign-in failed", err)
+		v.logError("the password is set, but automatic sign-in failed", err)
 	}
 	return token
 }
 
+// showCancel answers the mail's "This wasn't me" link. It only shows a button,
+// because mail scanners open links too.
 func showCancel(v *visit) {
 	if err := v.Flow.Cancellable(v.r.Context(), v.key().Token, v.client()); err != nil {
-		v.refuse(err, nil)
+		v.sendError(err, nil)
 		return
 	}
 	v.show(http.StatusOK, v.cancelPage())
 }
 
-func cancel(v *visit) {
-	switch err := v.Flow.Cancel(v.r.Context(), v.key().Token, v.client()); {
+func cancelReset(v *visit) {
+	err := v.Flow.Cancel(v.r.Context(), v.key().Token, v.client())
+	switch {
 	case err != nil:
-		v.refuse(err, v.cancelPage)
-	case v.json:
+		v.sendError(err, v.cancelPage)
+	case v.wantsJSON:
 		v.sendMessage("api.cancelled")
 	default:
 		v.show(http.StatusOK, v.cancelledPage())

@@ -3,27 +3,23 @@ package public
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"io"
 	"mime"
 	"mime/multipart"
 	"net/http"
 	"net/url"
-	"slices"
-	"strconv"
 	"strings"
-	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 )
 
-const maxBody = 64 << 10
+const maxBodyBytes = 64 << 10
 
-// input is every field of every form and JSON body.
+// input has the fields of all forms and JSON bodies. A handler reads only those
+// that it needs.
 type input struct {
 	Email           string  `json:"email"`
 	Token           string  `json:"token"`
@@ -36,9 +32,15 @@ type input struct {
 	TOTPCode        string  `json:"totp_code"`
 	RecoveryCode    string  `json:"recovery_code"`
 
-	// Only pages send these.
-	username, proof, nonce, ticket, next string
+	// These are hidden fields, which only our own forms send.
+	username string // the account's name, for password managers
+	proof    string // shows that the second-factor step of a reset was passed
+	nonce    string // tells a double click from a second attempt
+	ticket   string // carries a sign-in or an enrolment from its first step to its second
+	next     string // where to go after signing in
 }
+
+// The new password and its confirmation are each accepted under two names.
 
 func (in *input) password() string      { return cmp.Or(in.Password, in.NewPassword) }
 func (in *input) confirmation() *string { return cmp.Or(in.Confirmation, in.ConfirmPassword) }
@@ -47,11 +49,11 @@ func (in *input) factor() mfa.Factor {
 	return mfa.Factor{TOTPCode: in.TOTPCode, RecoveryCode: in.RecoveryCode, Proof: in.proof}
 }
 
-// withInput reads the body before next runs.
+// withInput returns a handler that reads the body into visit.in, and then calls next.
 func withInput(next handler) handler {
 	return func(v *visit) {
 		if err := v.readInput(); err != nil {
-			v.refuse(err, nil)
+			v.sendError(err, nil)
 			return
 		}
 		next(v)
@@ -59,19 +61,21 @@ func withInput(next handler) handler {
 }
 
 func (v *visit) readInput() error {
-	if v.r.ContentLength > maxBody {
+	if v.r.ContentLength > maxBodyBytes {
 		return errTooLarge
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(v.w, v.r.Body, maxBody))
+	body, err := io.ReadAll(http.MaxBytesReader(v.w, v.r.Body, maxBodyBytes))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return errTooLarge
-	} else if err != nil {
+	}
+	if err != nil {
 		return errUnreadable
 	}
-	// By its look, since "curl -d" and a bare fetch() mislabel their JSON. No
-	// browser starts a form with a brace.
-	if object := bytes.TrimLeft(body, " \t\r\n\ufeff"); bytes.HasPrefix(object, []byte("{")) {
-		v.json = true
+	// JSON is recognised by its first character and not by Content-Type, which
+	// "curl -d" and a bare fetch() get wrong. No browser starts a form with a brace.
+	object := bytes.TrimLeft(body, " \t\r\n\ufeff")
+	if bytes.HasPrefix(object, []byte("{")) {
+		v.wantsJSON = true
 		return v.in.fromJSON(object)
 	}
 	form, err := parseForm(v.r.Header.Get("Content-Type"), body)
@@ -81,50 +85,6 @@ func (v *visit) readInput() error {
 	return v.in.fromForm(form)
 }
 
-// notTextError names a JSON field that holds something other than a string.
-type notTextError struct{ field string }
-
-func (e *notTextError) Error() string { return e.field + " is not a string" }
-
-func (in *input) fromJSON(body []byte) error {
-	// encoding/json would put U+FFFD in place of either, and so set a password
-	// other than the one that was sent.
-	if !utf8.Valid(body) || hasLoneSurrogate(body) {
-		return errUnreadable
-	}
-	err := json.Unmarshal(body, in)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return &notTextError{wrong.Field}
-	} else if err != nil {
-		return errUnreadable
-	}
-	return nil
-}
-
-func hasLoneSurrogate(body []byte) bool {
-	const width = len(`\u0000`)
-	escaped := func(at int) rune {
-		if at+width > len(body) || body[at] != '\\' || body[at+1] != 'u' {
-			return 0
-		}
-		unit, _ := strconv.ParseUint(string(body[at+2:at+width]), 16, 16) // Unmarshal refuses bad digits
-		return rune(unit)
-	}
-	for i := 0; i < len(body); i++ {
-		if body[i] != '\\' {
-			continue
-		}
-		if first := escaped(i); utf16.IsSurrogate(first) {
-			if utf16.DecodeRune(first, escaped(i+width)) == unicode.ReplacementChar {
-				return true
-			}
-			i += width
-		}
-		i++ // what follows a backslash starts no escape
-	}
-	return false
-}
-
 func parseForm(contentType string, body []byte) (url.Values, error) {
 	mediaType, params, _ := mime.ParseMediaType(contentType)
 	switch mediaType {
@@ -132,7 +92,7 @@ func parseForm(contentType string, body []byte) (url.Values, error) {
 		return url.ParseQuery(string(body))
 	case "multipart/form-data":
 		// All of it fits in memory, so no file is left to remove.
-		form, err := multipart.NewReader(bytes.NewReader(body), params["boundary"]).ReadForm(maxBody)
+		form, err := multipart.NewReader(bytes.NewReader(body), params["boundary"]).ReadForm(maxBodyBytes)
 		if err != nil {
 			return nil, err
 		}
@@ -143,8 +103,7 @@ func parseForm(contentType string, body []byte) (url.Values, error) {
 
 func (in *input) fromForm(form url.Values) error {
 	for name, values := range form {
-		// Such a name is JSON that was sent as a form, and not as an object in UTF-8.
-		if !utf8.ValidString(name) || strings.ContainsAny(name, "{\"\x00") || slices.ContainsFunc(values, func(s string) bool { return !utf8.ValidString(s) }) {
+		if !isFormField(name, values) {
 			return errUnreadable
 		}
 	}
@@ -164,8 +123,8 @@ func (in *input) fromForm(form url.Values) error {
 		ConfirmPassword: optional("confirm_password"),
 		TOTPCode:        form.Get("totp_code"),
 		RecoveryCode:    form.Get("recovery_code"),
-		username:        form.Get("username"),
 		CurrentPassword: form.Get("current_password"),
+		username:        form.Get("username"),
 		proof:           form.Get("proof"),
 		nonce:           form.Get("nonce"),
 		ticket:          form.Get("ticket"),
@@ -174,21 +133,40 @@ func (in *input) fromForm(form url.Values) error {
 	return nil
 }
 
-// key is what the request offers to open a link with, wherever it put that.
-func (v *visit) key() reset.Key {
-	return reset.Key{Token: cmp.Or(v.pathToken, v.in.Token, queryToken(v.r.URL)), Email: v.in.Email, Code: v.in.Code}
+// isFormField reports whether a field is valid UTF-8 and has a plausible name. A
+// brace, a quote or a NUL in the name means that the body is really JSON, which
+// readInput did not recognise because it is in UTF-16 or starts with a comment.
+func isFormField(name string, values []string) bool {
+	if !utf8.ValidString(name) || strings.ContainsAny(name, "{\"\x00") {
+		return false
+	}
+	for _, value := range values {
+		if !utf8.ValidString(value) {
+			return false
+		}
+	}
+	return true
 }
 
-// queryToken is more forgiving than URL.Query, which drops a value that a mail
-// program has ended with ";" or "%".
+// key returns the token or short code of the request. A token may be in the
+// path, the body or the query.
+func (v *visit) key() reset.Key {
+	token := cmp.Or(v.pathToken, v.in.Token, queryToken(v.r.URL))
+	return reset.Key{Token: token, Email: v.in.Email, Code: v.in.Code}
+}
+
+// queryToken returns the token in the query. It does not use URL.Query, which
+// drops the whole value if a mail program has appended ";" or "%" to the link.
 func queryToken(u *url.URL) string {
 	for pair := range strings.SplitSeq(u.RawQuery, "&") {
-		if name, raw, _ := strings.Cut(pair, "="); strings.EqualFold(name, "token") {
-			if token, err := url.QueryUnescape(raw); err == nil {
-				raw = token
-			}
-			return strings.ToValidUTF8(raw, "")
+		name, value, _ := strings.Cut(pair, "=")
+		if !strings.EqualFold(name, "token") {
+			continue
 		}
+		if unescaped, err := url.QueryUnescape(value); err == nil {
+			value = unescaped
+		}
+		return strings.ToValidUTF8(value, "")
 	}
 	return ""
 }

@@ -1,7 +1,6 @@
 package public
 
 import (
-	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -11,26 +10,29 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 )
 
-// origins decides which other sites may post here, read replies, and be led to.
+// origins decides which other web origins may post to us and read our responses,
+// and to which of them we may redirect.
 type origins struct {
-	own        string
+	own        string   // the origin of public_url
 	listed     []string // cors_origins
 	protection *http.CrossOriginProtection
 }
 
-func newOrigins(public *url.URL, listed []string) (*origins, error) {
-	o := &origins{own: config.WebOrigin(public), listed: listed, protection: http.NewCrossOriginProtection()}
-	// Our own is named too, as a proxy may pass on another Host.
+func newOrigins(publicURL *url.URL, listed []string) (*origins, error) {
+	o := &origins{own: config.WebOrigin(publicURL), listed: listed, protection: http.NewCrossOriginProtection()}
+	// Our own origin has to be trusted by name, because a proxy may change the Host
+	// header that it would otherwise be compared with.
 	for _, origin := range append([]string{o.own}, listed...) {
 		if err := o.protection.AddTrustedOrigin(origin); err != nil {
-			return nil, fmt.Errorf("cors_origins: %w", err)
+			return nil, &config.Error{Key: "cors_origins", Problem: "is wrong: " + err.Error()}
 		}
 	}
 	return o, nil
 }
 
-// share lets a listed origin read the reply, and reports whether this is one.
-func (o *origins) share(w http.ResponseWriter, r *http.Request) bool {
+// allowCORS sets the headers that let a listed origin read the response. It
+// reports whether the request came from such an origin.
+func (o *origins) allowCORS(w http.ResponseWriter, r *http.Request) bool {
 	if len(o.listed) == 0 {
 		return false
 	}
@@ -45,13 +47,14 @@ func (o *origins) share(w http.ResponseWriter, r *http.Request) bool {
 	return true
 }
 
-// preflight answers a browser that asks before a cross-origin call, and reports
-// whether the request was that.
-func (o *origins) preflight(w http.ResponseWriter, r *http.Request) bool {
+// answerPreflight answers the OPTIONS request that a browser sends before a
+// cross-origin call. For any other request it does nothing, and returns false.
+func (o *origins) answerPreflight(w http.ResponseWriter, r *http.Request) bool {
 	if r.Method != http.MethodOptions || r.Header.Get("Access-Control-Request-Method") == "" {
 		return false
 	}
-	if h := w.Header(); o.share(w, r) {
+	if o.allowCORS(w, r) {
+		h := w.Header()
 		h.Set("Access-Control-Allow-Methods", "GET, POST")
 		h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, X-Requested-With")
 		h.Set("Access-Control-Max-Age", "7200")
@@ -60,28 +63,39 @@ func (o *origins) preflight(w http.ResponseWriter, r *http.Request) bool {
 	return true
 }
 
-// pagePolicy is the pages' Content-Security-Policy. Browsers also hold the
-// redirect after a form to form-action, so that names each place one can lead.
-// It cannot name where those places redirect to; see leaveAfterForm.
-func (o *origins) pagePolicy(login *url.URL) string {
+// pagePolicy returns the Content-Security-Policy of pages. Browsers apply its
+// form-action to the redirect after a form too, so that lists every origin to
+// which we may redirect. For further redirects from there, see leaveAfterForm.
+func (o *origins) pagePolicy(loginURL *url.URL) string {
 	targets := append([]string{"'self'"}, o.listed...)
-	if login != nil && login.Scheme != "" {
-		// A policy can name neither an app nor an IPv6 or non-ASCII host.
-		unnameable := strings.ContainsFunc(login.Host, func(r rune) bool { return r > unicode.MaxASCII || strings.ContainsRune("[_;,", r) })
-		if unnameable || login.Scheme != "http" && login.Scheme != "https" {
-			targets = append(targets, login.Scheme+":")
-		} else {
-			targets = append(targets, config.WebOrigin(login))
-		}
+	if loginURL != nil && loginURL.Scheme != "" {
+		targets = append(targets, cspSource(loginURL))
 	}
 	return "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self' data:; font-src 'self' data:; " +
 		"base-uri 'none'; frame-ancestors 'none'; form-action " + strings.Join(targets, " ")
 }
 
-// safeNext returns next if it stays on this site or a listed one, or else "".
+// cspSource returns the narrowest source expression that allows an address. A
+// policy has no way to spell an app's address, or an IPv6 or non-ASCII host, so
+// for those it allows the whole scheme.
+func cspSource(u *url.URL) string {
+	isWeb := u.Scheme == "http" || u.Scheme == "https"
+	hasUnusualHost := strings.ContainsFunc(u.Host, func(r rune) bool {
+		return r > unicode.MaxASCII || strings.ContainsRune("[_;,", r)
+	})
+	if !isWeb || hasUnusualHost {
+		return u.Scheme + ":"
+	}
+	return config.WebOrigin(u)
+}
+
+// safeNext guards against open redirects. It returns next if that is a path, or
+// an address on our own or a listed origin. Otherwise it returns "".
 func (o *origins) safeNext(next string) string {
-	// Browsers drop tabs and line breaks, and read a backslash as a slash.
-	if strings.ContainsFunc(next, func(r rune) bool { return r == '\\' || unicode.IsControl(r) || unicode.IsSpace(r) }) {
+	// Browsers drop tabs and line breaks, and read a backslash as a slash, so with
+	// any of those they could see another host than url.Parse does.
+	isAmbiguous := func(r rune) bool { return r == '\\' || unicode.IsControl(r) || unicode.IsSpace(r) }
+	if strings.ContainsFunc(next, isAmbiguous) {
 		return ""
 	}
 	target, err := url.Parse(next)
@@ -89,7 +103,8 @@ func (o *origins) safeNext(next string) string {
 		return ""
 	}
 	isPath := strings.HasPrefix(next, "/") && !strings.HasPrefix(next, "//")
-	if origin := config.WebOrigin(target); isPath || origin == o.own || slices.Contains(o.listed, origin) {
+	origin := config.WebOrigin(target)
+	if isPath || origin == o.own || slices.Contains(o.listed, origin) {
 		return next
 	}
 	return ""

@@ -7,7 +7,6 @@ import (
 	"html/template"
 	"log/slog"
 	"net/http"
-	"strings"
 
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/compose"
@@ -17,33 +16,42 @@ import (
 //go:embed preview.html
 var previewSource string
 
+// previews serves the index of samples, and each sample page and mail.
 type previews struct {
 	site   *site
 	writer *compose.Composer
 	index  *template.Template
 }
 
-// Previews returns the demo's /dev/preview: every page and mail of a realm,
-// with sample data. It needs only the realm's Name, Settings and Theme, and
-// looks at the query alone, so it answers wherever it is mounted.
+// Previews returns the handler for the demo's /dev/preview, which shows every page
+// and mail of a realm with sample data. It needs only the realm's Name, Settings
+// and Theme. It ignores the request's path, so it can be mounted anywhere.
 func Previews(settings config.Settings, realm Realm) (http.Handler, error) {
+	// Turn on the optional parts of the pages, so that they can be seen too.
 	realm.Settings.Link.Code = true
-	realm.Settings.LoginURL = cmp.Or(realm.Settings.LoginURL, strings.TrimSuffix(settings.Prefix()+"/"+realm.Name, "/")+pathLogin)
-	// The sample faults are not worth a log line.
+	if realm.Settings.LoginURL == "" {
+		realm.Settings.LoginURL = basePath(settings.Prefix(), realm.Name) + pathLogin
+	}
+	// Some samples are errors, which must not appear in the real log.
 	server, err := newServer(Options{Settings: settings, Realms: []Realm{realm}, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return nil, err
 	}
 	p := &previews{site: server.sites[realm.Name]}
-	if p.writer, err = compose.New(realm.Theme); err != nil {
+	p.writer, err = compose.New(realm.Theme)
+	if err != nil {
 		return nil, err
 	}
 	p.index, err = template.New("preview").Parse(previewSource)
-	return p, err
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
 }
 
 func (p *previews) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	v, query := p.site.newVisit(w, r), r.URL.Query()
+	v := p.site.newVisit(w, r)
+	query := r.URL.Query()
 	v.language = cmp.Or(v.Theme.Catalog().Match(query.Get("lang")), v.language)
 	for _, sample := range pageSamples() {
 		if sample.Name == query.Get("page") {
@@ -58,7 +66,7 @@ func (p *previews) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if query.Has("page") || query.Has("mail") {
-		v.refuse(errNoRoute, nil)
+		v.sendError(errNoRoute, nil)
 		return
 	}
 	p.showIndex(v)
@@ -66,26 +74,37 @@ func (p *previews) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (p *previews) showMail(v *visit, sample compose.Data, asText bool) {
 	sample.Language = v.language
-	switch m, err := p.writer.Compose(sample); {
+	m, err := p.writer.Compose(sample)
+	switch {
 	case err != nil:
 		http.Error(v.w, err.Error(), http.StatusInternalServerError)
 	case asText:
 		v.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		_, _ = v.w.Write([]byte("Subject: " + m.Subject + "\n\n" + m.Text))
 	default:
-		v.sendHTML(http.StatusOK, "default-src 'none'; style-src 'unsafe-inline'; img-src https: data:", []byte(m.HTML))
+		const mailPolicy = "default-src 'none'; style-src 'unsafe-inline'; img-src https: data:"
+		v.sendHTML(http.StatusOK, mailPolicy, []byte(m.HTML))
 	}
+}
+
+// previewIndex is what preview.html sees.
+type previewIndex struct {
+	URLs      theme.URLs
+	Language  string
+	Languages []string
+	Pages     []pageSample
+	Mails     []compose.Data
 }
 
 func (p *previews) showIndex(v *visit) {
 	var body bytes.Buffer
-	err := p.index.Execute(&body, struct {
-		URLs      theme.URLs
-		Language  string
-		Languages []string
-		Pages     []pageSample
-		Letters   []compose.Data
-	}{v.urls(), v.voice().Lang(), v.Theme.Catalog().Languages(), pageSamples(), compose.Samples()})
+	err := p.index.Execute(&body, previewIndex{
+		URLs:      v.urls(),
+		Language:  v.voice().Lang(),
+		Languages: v.Theme.Catalog().Languages(),
+		Pages:     pageSamples(),
+		Mails:     compose.Samples(),
+	})
 	if err != nil {
 		http.Error(v.w, err.Error(), http.StatusInternalServerError)
 		return

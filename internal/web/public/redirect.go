@@ -9,13 +9,18 @@ import (
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
+func (v *visit) redirect(status int, target string) {
+	v.w.Header().Set("Location", target)
+	v.w.WriteHeader(status)
+}
+
 // leaveAfterForm answers a form by sending the person to a page that is not ours.
 //
-// Browsers hold every redirect after a form to our form-action policy, and we
-// cannot know where that page redirects in turn. If the policy stopped one, the
-// form would stay on the screen as if nothing had happened. So a browser gets the
-// done page, and moves on from it at once, which is no longer part of the form.
-// Other clients get an ordinary redirect.
+// Browsers check every redirect that follows a form against our form-action
+// policy, and we cannot know where the target redirects in turn. If the policy
+// blocked such a redirect, the form would stay on the screen as if nothing had
+// happened. So a browser gets the done page with a Refresh header, which starts
+// a navigation that the policy does not cover. Other clients get a plain redirect.
 func (v *visit) leaveAfterForm(target string, done *theme.Page) {
 	if !isBrowserNavigation(v.r) {
 		v.redirect(http.StatusSeeOther, target)

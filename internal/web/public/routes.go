@@ -7,23 +7,24 @@ import (
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
-// Paths within a realm. A new first segment must also be reserved in config.
+// These are paths within a site. A new first segment must also be reserved in
+// internal/config, so that no realm can have it as its name.
 const (
-	pathForgot        = "/forgot-password"
-	pathReset         = "/reset-password"
-	pathCode          = "/reset-password/code"
-	pathFactor        = "/reset-password/factor"
-	pathCancel        = "/cancel-reset"
-	pathResource      = "/password-reset"
-	pathResourceToken = "/password-reset/{token}"
-	pathLogin         = "/login"
-	pathLogout        = "/logout"
-	pathAccount       = "/account"
-	pathChange        = "/account/password"
-	pathEnrol         = "/account/totp"
-	pathConfirm       = "/account/totp/confirm"
-	pathUnenrol       = "/account/totp/remove"
-	pathAssets        = "/assets/"
+	pathForgot         = "/forgot-password"
+	pathReset          = "/reset-password"
+	pathCode           = "/reset-password/code"
+	pathFactor         = "/reset-password/factor"
+	pathCancel         = "/cancel-reset"
+	pathResource       = "/password-reset"
+	pathResourceToken  = "/password-reset/{token}"
+	pathLogin          = "/login"
+	pathLogout         = "/logout"
+	pathAccount        = "/account"
+	pathChangePassword = "/account/password"
+	pathEnrol          = "/account/totp"
+	pathConfirmEnrol   = "/account/totp/confirm"
+	pathUnenrol        = "/account/totp/remove"
+	pathAssets         = "/assets/"
 )
 
 type handler func(*visit)
@@ -43,6 +44,7 @@ func (r route) handler(method string) handler {
 	return nil
 }
 
+// allow returns the value of the Allow header.
 func (r route) allow() string {
 	var methods []string
 	if r.get != nil {
@@ -54,20 +56,22 @@ func (r route) allow() string {
 	return strings.Join(methods, ", ")
 }
 
+// routeTable returns the site's routes by path. Which ones exist depends on the
+// realm's settings.
 func (s *site) routeTable() map[string]route {
 	routes := map[string]route{
-		"":         {get: goTo(pathForgot)},
-		pathForgot: {get: showAsk, post: withInput(request(http.StatusOK))},
-		pathReset:  {get: openLink, post: withInput(complete)},
-		pathFactor: {get: goTo(pathForgot), post: withInput(proveFactor)},
-		pathCancel: {get: showCancel, post: withInput(cancel)},
+		"":         {get: redirectTo(pathForgot)},
+		pathForgot: {get: showAsk, post: withInput(requestLink(http.StatusOK))},
+		pathReset:  {get: openLink, post: withInput(completeReset)},
+		pathFactor: {get: redirectTo(pathForgot), post: withInput(proveFactor)},
+		pathCancel: {get: showCancel, post: withInput(cancelReset)},
 
-		"/api/auth/forgot-password":         {api: true, post: withInput(request(http.StatusOK))},
+		"/api/auth/forgot-password":         {api: true, post: withInput(requestLink(http.StatusOK))},
 		"/api/auth/reset-password/validate": {api: true, get: openLink},
-		"/api/auth/reset-password":          {api: true, post: withInput(complete)},
-		"/api/auth/cancel-reset":            {api: true, post: withInput(cancel)},
-		pathResource:                        {api: true, post: withInput(request(http.StatusAccepted))},
-		pathResourceToken:                   {api: true, get: leadToResetPage, post: withInput(complete)},
+		"/api/auth/reset-password":          {api: true, post: withInput(completeReset)},
+		"/api/auth/cancel-reset":            {api: true, post: withInput(cancelReset)},
+		pathResource:                        {api: true, post: withInput(requestLink(http.StatusAccepted))},
+		pathResourceToken:                   {api: true, get: redirectToResetPage, post: withInput(completeReset)},
 
 		"/healthz":      {api: true, get: health},
 		"/readyz":       {api: true, get: readiness},
@@ -79,28 +83,33 @@ func (s *site) routeTable() map[string]route {
 	if s.Settings.Link.Code {
 		routes[pathCode] = route{get: showCode, post: withInput(enterCode)}
 	}
-	if s.SignIn == nil {
-		return routes
-	}
-	routes["/api/auth/login"] = route{api: true, post: withInput(login)}
-	routes["/api/auth/session"] = route{api: true, get: describeSession}
-	routes["/api/auth/logout"] = route{api: true, post: logout}
-	routes["/.well-known/change-password"] = route{get: goTo(pathAccount + "#change-password")}
-	routes[pathLogin] = route{get: showLogin, post: withInput(login)}
-	routes[pathLogout] = route{get: goTo(pathAccount), post: logout}
-	routes[pathAccount] = route{get: signedIn(showAccount)}
-	for path, action := range map[string]accountAction{
-		pathChange:  changePassword,
-		pathEnrol:   beginEnrolment,
-		pathConfirm: confirmEnrolment,
-		pathUnenrol: removeFactor,
-	} {
-		// A GET comes from the browser's history.
-		routes[path] = route{get: goTo(pathAccount), post: withInput(signedIn(action))}
+	if s.SignIn != nil {
+		addSignInRoutes(routes)
 	}
 	return routes
 }
 
-func goTo(path string) handler {
+// addSignInRoutes adds the routes that only a realm with built-in accounts has.
+func addSignInRoutes(routes map[string]route) {
+	routes["/api/auth/login"] = route{api: true, post: withInput(login)}
+	routes["/api/auth/session"] = route{api: true, get: describeSession}
+	routes["/api/auth/logout"] = route{api: true, post: logout}
+	routes["/.well-known/change-password"] = route{get: redirectTo(pathAccount + "#change-password")}
+	routes[pathLogin] = route{get: showLogin, post: withInput(login)}
+	routes[pathLogout] = route{get: redirectTo(pathAccount), post: logout}
+	routes[pathAccount] = route{get: signedIn(showAccount)}
+	for path, action := range map[string]accountAction{
+		pathChangePassword: changePassword,
+		pathEnrol:          beginEnrolment,
+		pathConfirmEnrol:   confirmEnrolment,
+		pathUnenrol:        removeFactor,
+	} {
+		// These paths only take forms, but a browser may GET one from its history.
+		routes[path] = route{get: redirectTo(pathAccount), post: withInput(signedIn(action))}
+	}
+}
+
+// redirectTo returns a handler that redirects to a path within the site.
+func redirectTo(path string) handler {
 	return func(v *visit) { v.redirect(http.StatusFound, v.base+path) }
 }

@@ -1,4 +1,3 @@
-// Package public puts the flow on HTTP: pages for people, JSON for programs.
 package public
 
 import (
@@ -31,23 +30,23 @@ type Options struct {
 	Now func() time.Time
 }
 
-// Realm is one set of accounts.
+// Realm is what the routes need of one realm.
 type Realm struct {
 	Name     string // "" is the main one
 	Settings config.Realm
 	Theme    *theme.Theme
 	Flow     *reset.Flow
 	SignIn   *selfservice.Service   // nil unless the accounts are built in
-	Starter  account.SessionStarter // a library user's own sign-in, or nil
+	Starter  account.SessionStarter // the host's own sign-in, for auto_login; may be nil
 }
 
-// server is what all realms share.
+// server routes each request to a site, and holds what all sites share.
 type server struct {
 	Options
 	prefix  string // the path of public_url
 	origins *origins
 	clients *clientip.Finder
-	sites   map[string]*site
+	sites   map[string]*site // by realm name
 }
 
 // New returns the handler for every public route.
@@ -63,9 +62,10 @@ func New(o Options) (http.Handler, error) {
 }
 
 func newServer(o Options) (*server, error) {
-	public, err := url.Parse(o.Settings.PublicURL)
-	if err != nil || public.Host == "" {
-		return nil, fmt.Errorf("public_url: %q is not a full address", o.Settings.PublicURL)
+	publicURL, err := url.Parse(o.Settings.PublicURL)
+	if err != nil || publicURL.Host == "" {
+		problem := fmt.Sprintf("is wrong: %q is not a full address", o.Settings.PublicURL)
+		return nil, &config.Error{Key: "public_url", Problem: problem}
 	}
 	if o.Logger == nil {
 		o.Logger = slog.Default()
@@ -79,64 +79,82 @@ func newServer(o Options) (*server, error) {
 		clients: clientip.New(o.Settings.TrustedProxies, o.Logger),
 		sites:   map[string]*site{},
 	}
-	if s.origins, err = newOrigins(public, o.Settings.CORSOrigins); err != nil {
+	s.origins, err = newOrigins(publicURL, o.Settings.CORSOrigins)
+	if err != nil {
 		return nil, err
 	}
 	for _, realm := range o.Realms {
-		if s.sites[realm.Name], err = newSite(s, realm); err != nil {
+		s.sites[realm.Name], err = newSite(s, realm)
+		if err != nil {
 			return nil, err
 		}
 	}
 	return s, nil
 }
 
-// ServeHTTP routes by exact path. ServeMux is no help here: its own redirects
-// would lose a prefix that a proxy has stripped.
+// ServeHTTP routes by exact path. It does not use http.ServeMux, whose own
+// redirects would lose a path prefix that a proxy has stripped.
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	site, path := s.locate(r.URL.Path)
 	v := site.newVisit(w, r)
 	if token, ok := strings.CutPrefix(path, pathResource+"/"); ok {
-		path, v.pathToken = pathResourceToken, token
+		path = pathResourceToken
+		v.pathToken = token
 	}
 	route, found := site.routes[path]
-	v.route, v.json = path, route.api || strings.HasPrefix(path, "/api/") || wantsJSON(r)
+	v.route = path
+	v.wantsJSON = route.api || strings.HasPrefix(path, "/api/") || asksForJSON(r)
 
-	if s.origins.preflight(w, r) {
+	if s.origins.answerPreflight(w, r) {
 		return
 	}
 	handle := route.handler(r.Method)
 	switch {
 	case !found:
-		v.refuse(errNoRoute, nil)
+		v.sendError(errNoRoute, nil)
 	case handle == nil:
 		w.Header().Set("Allow", route.allow())
-		v.refuse(errMethod, nil)
+		v.sendError(errMethod, nil)
 	case s.origins.protection.Check(r) != nil:
-		v.refuse(errCrossOrigin, nil)
+		v.sendError(errCrossOrigin, nil)
 	default:
 		handle(v)
 	}
 }
 
-// locate returns the realm that a path belongs to, and the route within it.
+// locate returns the site that a path belongs to, and the path within that site.
+// A realm's name comes first in the path of a page, and after "api" in the path
+// of a call: "/staff/login" and "/api/staff/auth/login".
 func (s *server) locate(path string) (*site, string) {
-	path = strings.TrimRight(path, "/")
-	if rest, ok := strings.CutPrefix(path, s.prefix); ok && (rest == "" || rest[0] == '/') {
-		path = rest
-	}
+	path = s.trimPrefix(strings.TrimRight(path, "/"))
 	first, rest, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
 	if first == "api" {
-		if name, call, _ := strings.Cut(rest, "/"); name != "" && s.sites[name] != nil {
+		name, call, _ := strings.Cut(rest, "/")
+		if s.isRealmName(name) {
 			return s.sites[name], "/api/" + call
 		}
-	} else if site := s.sites[first]; first != "" && site != nil {
-		return site, strings.TrimSuffix("/"+rest, "/")
+	} else if s.isRealmName(first) {
+		return s.sites[first], strings.TrimSuffix("/"+rest, "/")
 	}
 	return s.sites[""], path
 }
 
-func wantsJSON(r *http.Request) bool {
+// trimPrefix removes the path of public_url. It may be missing, because some
+// proxies strip it and others do not.
+func (s *server) trimPrefix(path string) string {
+	if path == s.prefix || strings.HasPrefix(path, s.prefix+"/") {
+		return path[len(s.prefix):]
+	}
+	return path
+}
+
+func (s *server) isRealmName(segment string) bool { return segment != "" && s.sites[segment] != nil }
+
+// asksForJSON reports whether a request sends JSON, or accepts JSON but not HTML.
+func asksForJSON(r *http.Request) bool {
+	if strings.Contains(r.Header.Get("Content-Type"), "json") {
+		return true
+	}
 	accept := r.Header.Get("Accept")
-	return strings.Contains(r.Header.Get("Content-Type"), "json") ||
-		strings.Contains(accept, "json") && !strings.Contains(accept, "text/html")
+	return strings.Contains(accept, "json") && !strings.Contains(accept, "text/html")
 }

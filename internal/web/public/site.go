@@ -1,64 +1,82 @@
 package public
 
 import (
-	"fmt"
 	"html/template"
 	"net/url"
 	"strings"
 	"sync"
 
+	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
-// site is one realm's routes. Its addresses are paths below that of public_url,
-// so no request header has a say in them.
+// site serves one realm. Every address that it puts in a page or a redirect is
+// built from public_url, so no request header can change one.
 type site struct {
 	Realm
-	server *server
-	base   string // such as "/auth/staff", or ""
-	routes map[string]route
-	policy password.Policy
+	server   *server
+	base     string // the path of the site, such as "/auth/staff", or ""
+	routes   map[string]route
+	policy   password.Policy
+	loginURL *url.URL // nil if there is nowhere to sign in
+	csp      string   // the Content-Security-Policy of pages
 
-	login   *url.URL // nil if there is nowhere to sign in
-	csp     string
+	// These are computed on first use, which keeps the start quick.
 	assets  func() map[string]asset
 	urls    func() theme.URLs
 	openAPI func() ([]byte, error)
-	// requested is the busiest route's reply, by language.
-	requested map[string]func() []byte
+	// requestedJSON is the response to a request for a link, by language. That is
+	// the busiest route, so its response is encoded only once.
+	requestedJSON map[string]func() []byte
 }
 
 func newSite(server *server, realm Realm) (*site, error) {
 	s := &site{
-		Realm:     realm,
-		server:    server,
-		base:      strings.TrimSuffix(server.prefix+"/"+realm.Name, "/"),
-		policy:    password.Policy(realm.Settings.Password.Policy),
-		requested: map[string]func() []byte{},
+		Realm:         realm,
+		server:        server,
+		base:          basePath(server.prefix, realm.Name),
+		policy:        password.Policy(realm.Settings.Password.Policy),
+		requestedJSON: map[string]func() []byte{},
 	}
-	if realm.Flow != nil { // previews have none
+	if realm.Flow != nil { // it is nil in a preview
 		s.policy = realm.Flow.Policy()
 	}
-	if realm.Settings.LoginURL != "" {
-		var err error
-		if s.login, err = url.Parse(realm.Settings.LoginURL); err != nil {
-			return nil, fmt.Errorf("login_url: %w", err)
-		}
-	} else if realm.SignIn != nil {
-		s.login = &url.URL{Path: s.base + pathLogin}
+	var err error
+	s.loginURL, err = s.findLoginURL()
+	if err != nil {
+		return nil, err
 	}
 	s.routes = s.routeTable()
-	s.csp = server.origins.pagePolicy(s.login)
+	s.csp = server.origins.pagePolicy(s.loginURL)
 	s.assets = sync.OnceValue(s.loadAssets)
 	s.urls = sync.OnceValue(s.listURLs)
 	s.openAPI = sync.OnceValues(s.buildOpenAPI)
 	for _, language := range append(realm.Theme.Catalog().Languages(), "") {
-		s.requested[language] = sync.OnceValue(func() []byte {
-			return encode(messageReply{Message: realm.Theme.Voice(language).T("api.requested")})
+		s.requestedJSON[language] = sync.OnceValue(func() []byte {
+			return encodeJSON(messageResponse{Message: realm.Theme.Voice(language).T("api.requested")})
 		})
 	}
 	return s, nil
+}
+
+// basePath returns the path of a realm's site, given the path of public_url.
+func basePath(prefix, realm string) string { return strings.TrimSuffix(prefix+"/"+realm, "/") }
+
+// findLoginURL returns login_url, or else our own sign-in page. It returns nil if
+// the realm has neither.
+func (s *site) findLoginURL() (*url.URL, error) {
+	if s.Settings.LoginURL != "" {
+		parsed, err := url.Parse(s.Settings.LoginURL)
+		if err != nil {
+			return nil, &config.Error{Key: config.RealmKey(s.Name, "login_url"), Problem: "is wrong: " + err.Error()}
+		}
+		return parsed, nil
+	}
+	if s.SignIn != nil {
+		return &url.URL{Path: s.base + pathLogin}, nil
+	}
+	return nil, nil
 }
 
 func (s *site) listURLs() theme.URLs {
@@ -67,7 +85,7 @@ func (s *site) listURLs() theme.URLs {
 		Code:           s.base + pathCode,
 		Account:        s.base + pathAccount,
 		Logout:         s.base + pathLogout,
-		ChangePassword: s.base + pathChange,
+		ChangePassword: s.base + pathChangePassword,
 		Enrol:          s.base + pathEnrol,
 		Unenrol:        s.base + pathUnenrol,
 		Stylesheet:     s.assetURL(theme.Stylesheet),
@@ -75,15 +93,16 @@ func (s *site) listURLs() theme.URLs {
 		Icon:           s.assetURL(theme.Icon),
 		Logo:           s.assetURL(theme.Logo),
 	}
-	if s.login != nil {
-		urls.Login = template.URL(s.login.String())
+	if s.loginURL != nil {
+		urls.Login = template.URL(s.loginURL.String())
 	}
 	return urls
 }
 
-// afterReset is login_url with reset=done added, and the rest left as written.
-func (s *site) afterReset() string {
-	target := *s.login
+// loginURLAfterReset returns the sign-in address with reset=done added. The rest of its
+// query stays exactly as the operator wrote it.
+func (s *site) loginURLAfterReset() string {
+	target := *s.loginURL
 	target.RawQuery = strings.TrimPrefix(target.RawQuery+"&reset=done", "&")
 	return target.String()
 }

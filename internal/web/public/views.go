@@ -3,38 +3,46 @@ package public
 import (
 	"cmp"
 	"crypto/rand"
+	"errors"
+	"html/template"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 )
 
-// These fill the pages, for real visits and previews alike.
+// The methods in this file build views. They read no account and change nothing,
+// so the previews can call them with sample data.
 
-func (v *visit) page(template, title string) *theme.Page {
+// page returns a view for the named template, with the fields that all pages need.
+func (v *visit) page(name, titleID string) *theme.Page {
 	voice := v.voice()
-	return &theme.Page{Voice: voice, Template: template, Title: voice.T(title), URLs: v.urls(), ShortCodes: v.Settings.Link.Code}
+	return &theme.Page{
+		Voice:      voice,
+		Template:   name,
+		Title:      voice.T(titleID),
+		URLs:       v.urls(),
+		ShortCodes: v.Settings.Link.Code,
+	}
 }
 
-// form is a page that posts to path, with those hidden fields that have a value.
-func (v *visit) form(template, path string, hidden map[string]string) *theme.Page {
-	p := v.page(template, template+".title")
+// form returns a page whose form posts to path. Empty hidden fields are left out.
+func (v *visit) form(name, path string, hidden map[string]string) *theme.Page {
+	p := v.page(name, name+".title")
 	maps.DeleteFunc(hidden, func(_, value string) bool { return value == "" })
-	p.Action, p.Hidden = v.base+path, hidden
+	p.Action = v.base + path
+	p.Hidden = hidden
 	return p
 }
 
-func keyFields(key reset.Key) map[string]string {
-	return map[string]string{"token": key.Token, "email": key.Email, "code": key.Code}
-}
-
-func (v *visit) loginLink(label string) theme.Link {
-	return theme.Link{Label: v.voice().T(label), URL: v.urls().Login}
+// loginLink has no URL if there is nowhere to sign in.
+func (v *visit) loginLink(labelID string) theme.Link {
+	return theme.Link{Label: v.voice().T(labelID), URL: v.urls().Login}
 }
 
 // supportLink has no URL unless theme.support is set.
@@ -46,6 +54,7 @@ func (v *visit) supportLink() theme.Link {
 	return theme.NewLink(voice.T("action.contact"), "mailto:"+voice.Support)
 }
 
+// ways returns those of the links that have a URL, for theme.Page.Ways.
 func ways(links ...theme.Link) []theme.Link {
 	return slices.DeleteFunc(links, func(l theme.Link) bool { return l.URL == "" })
 }
@@ -57,13 +66,15 @@ func (v *visit) askPage() *theme.Page {
 	return p
 }
 
-// sentPage is the same for every address; the script shows what was typed. Only
-// the form for a short code carries the address on, so as not to ask for it twice.
+// sentPage follows a request for a link. It is the same for every address, and a
+// script shows what was typed. The exception is the form for a short code, which
+// has the typed address in a hidden field so as not to ask for it again.
 func (v *visit) sentPage() *theme.Page {
-	typed, _ := address.Parse(v.in.Email) // the flow has accepted it
+	typed, _ := address.Parse(v.in.Email) // the request was accepted, so the address parses
 	p := v.form("sent", pathCode, map[string]string{"email": typed.Text})
 	p.Duration = p.Texts.Duration(v.Settings.Link.TTL)
-	p.Icon, p.Text = "mail", p.T("sent.text")
+	p.Icon = "mail"
+	p.Text = p.T("sent.text")
 	return p
 }
 
@@ -74,26 +85,35 @@ func (v *visit) codePage() *theme.Page {
 	return p
 }
 
-func (v *visit) factorPage(path string, hidden map[string]string, recovery bool) *theme.Page {
+// factorPage asks for the second factor, in a reset or a sign-in.
+func (v *visit) factorPage(path string, hidden map[string]string, offerRecovery bool) *theme.Page {
 	p := v.form("factor", path, hidden)
-	p.Text, p.Recovery, p.Focus = p.T("factor.text"), recovery, "totp_code"
+	p.Text = p.T("factor.text")
+	p.Recovery = offerRecovery
+	p.Focus = "totp_code"
 	return p
 }
 
-// linkPage is the step that a live link is at.
+// linkPage is the next step for a valid link: the second factor if the account has
+// one and there is no proof of it yet, or else the new password.
 func (v *visit) linkPage(link reset.Link, key reset.Key, proof string) *theme.Page {
-	hidden := keyFields(key)
+	hidden := map[string]string{"token": key.Token, "email": key.Email, "code": key.Code}
 	if link.TOTPRequired && proof == "" {
 		return v.factorPage(pathFactor, hidden, link.HasRecoveryCodes)
 	}
-	hidden["proof"], hidden["nonce"] = proof, rand.Text()
+	hidden["proof"] = proof
+	hidden["nonce"] = rand.Text()
 	p := v.form("password", pathReset, hidden)
-	p.Name, p.Email, p.Username = link.Account.Name, link.Email, link.Account.Username
+	p.Name = link.Account.Name
+	p.Email = link.Email
+	p.Username = link.Account.Username
 	p.SignInName = cmp.Or(p.Username, link.Account.Email)
-	if link.Email == "" { // the account has no usable address to be named by
+	if link.Email == "" {
+		// The account has no usable address, so the page calls it by its sign-in name.
 		p.Username = p.SignInName
 	}
-	if key.Code == "" { // a short code runs out sooner than its link
+	if key.Code == "" {
+		// A short code expires sooner than its link, so this figure would be wrong for one.
 		p.Duration = p.Texts.Left(link.ExpiresAt.Sub(v.server.Now()))
 	}
 	p.Text = p.T("password.text")
@@ -107,20 +127,36 @@ func (v *visit) linkPage(link reset.Link, key reset.Key, proof string) *theme.Pa
 	return p
 }
 
+// resubmitPage shows the submitted form again without looking its link up, and so
+// without anything about the account.
+func (v *visit) resubmitPage(key reset.Key, proof string) *theme.Page {
+	unknown := reset.Link{TOTPRequired: v.route == pathFactor, HasRecoveryCodes: true}
+	p := v.linkPage(unknown, key, proof)
+	if p.Template == "password" {
+		p.Text = ""
+		p.Duration = ""
+		p.SignInName = v.in.username
+	}
+	return p
+}
+
 // addChecklist lists the rules that a browser can check as the person types.
 func (v *visit) addChecklist(p *theme.Page) {
 	p.MinLength = v.policy.MinLength()
 	for _, rule := range v.policy.Rules() {
 		if rule == password.RuleLength || rule.Pattern() != "" {
-			p.Rules = append(p.Rules, theme.Rule{Label: p.N("rule."+string(rule), p.MinLength), Pattern: rule.Pattern()})
+			label := p.N("rule."+string(rule), p.MinLength)
+			p.Rules = append(p.Rules, theme.Rule{Label: label, Pattern: rule.Pattern()})
 		}
 	}
 }
 
-func (v *visit) successPage(title, text string) *theme.Page {
-	p := v.page("message", title)
-	p.Icon, p.Text = "done", p.T(text)
-	if p.Ways = ways(v.loginLink("action.login")); len(p.Ways) == 0 {
+func (v *visit) successPage(titleID, textID string) *theme.Page {
+	p := v.page("message", titleID)
+	p.Icon = "done"
+	p.Text = p.T(textID)
+	p.Ways = ways(v.loginLink("action.login"))
+	if len(p.Ways) == 0 {
 		p.Ways = ways(theme.NewLink(p.T("action.continue"), "/"))
 	}
 	return p
@@ -131,7 +167,8 @@ func (v *visit) donePage() *theme.Page { return v.successPage("done.title", "don
 // signedInPage leads on to where the person was going when they had to sign in.
 func (v *visit) signedInPage(next string) *theme.Page {
 	p := v.page("message", "login.done_title")
-	p.Icon, p.Ways = "done", ways(theme.NewLink(p.T("action.continue"), next))
+	p.Icon = "done"
+	p.Ways = ways(theme.NewLink(p.T("action.continue"), next))
 	return p
 }
 
@@ -157,23 +194,33 @@ func (v *visit) loginFactorPage(ticket string) *theme.Page {
 
 func (v *visit) accountPage(acct account.Account, enrolled bool, codesLeft int) *theme.Page {
 	p := v.page("account", "account.title")
-	p.Name, p.Email, p.SignInName = acct.Name, acct.Email, acct.Email
-	p.Text, p.Enrolled, p.CodesLeft = p.T("account.text"), enrolled, codesLeft
+	p.Name = acct.Name
+	p.Email = acct.Email
+	p.SignInName = acct.Email
+	p.Text = p.T("account.text")
+	p.Enrolled = enrolled
+	p.CodesLeft = codesLeft
 	v.addChecklist(p)
+	return p
+}
+
+func (v *visit) enrolPage(e selfservice.Enrolment) *theme.Page {
+	p := v.form("enrol", pathConfirmEnrol, map[string]string{"ticket": e.Ticket})
+	p.Text = p.T("enrol.text")
+	image, err := qrCode(e.URI)
+	if err != nil {
+		// The page still works, since the key can be typed. err may quote the secret,
+		// so it is not logged.
+		v.logError("the QR code could not be drawn", errors.New("the address or app_name is too long for one"))
+	}
+	p.Enrolment = theme.Enrolment{QR: image, URI: template.URL(e.URI), Secret: groupByFour(e.Secret)}
 	return p
 }
 
 func (v *visit) recoveryPage(codes []string) *theme.Page {
 	p := v.page("recovery", "recovery.title")
-	p.Icon, p.Text, p.RecoveryCodes = "done", p.T("recovery.text"), codes
+	p.Icon = "done"
+	p.Text = p.T("recovery.text")
+	p.RecoveryCodes = codes
 	return p
-}
-
-// inFours spaces a key for copying by eye. Authenticator apps ignore the spaces.
-func inFours(key string) string {
-	var groups []string
-	for group := range slices.Chunk([]byte(key), 4) {
-		groups = append(groups, string(group))
-	}
-	return strings.Join(groups, " ")
 }

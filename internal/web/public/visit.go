@@ -8,35 +8,40 @@ import (
 
 	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/internal/visitor"
+	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
-// visit is one request and the ways to answer it.
+// visit is one request, together with the methods that answer it.
 type visit struct {
 	*site
 	w http.ResponseWriter
 	r *http.Request
-	// route is for logs, where the path itself might give a token away.
+	// route is the path as routes.go spells it. Logs use it, because the real path
+	// may hold a token.
 	route     string
-	pathToken string
-	json      bool // the answer is JSON, not a page
-	language  string
-	in        input
+	pathToken string // the token in /password-reset/{token}
+	wantsJSON bool   // the response is JSON, not a page
+	language  string // the best match for Accept-Language, or "" for the realm's default
+	in        input  // the body, once withInput has read it
 }
 
-// Shared between replies, to spare the busiest route an allocation for each.
+// All responses share these header values. Header.Set would allocate a slice for
+// each one, on every request.
 var (
 	noStore = []string{"no-store"}
 	noSniff = []string{"nosniff"}
-	// This hides a page's token, while no-referrer would make browsers send
-	// "Origin: null" with our own forms.
+	// This referrer policy hides the token in a page's address. The stricter
+	// no-referrer would make browsers send "Origin: null" with our own forms.
 	originOnly  = []string{"strict-origin"}
 	jsonType    = []string{"application/json"}
-	problemType = []string{"application/problem+json"}
+	problemType = []string{problem.ContentType}
 )
 
 func (s *site) newVisit(w http.ResponseWriter, r *http.Request) *visit {
 	h := w.Header()
-	h["Cache-Control"], h["X-Content-Type-Options"], h["Referrer-Policy"] = noStore, noSniff, originOnly
+	h["Cache-Control"] = noStore
+	h["X-Content-Type-Options"] = noSniff
+	h["Referrer-Policy"] = originOnly
 	return &visit{site: s, w: w, r: r, language: s.Theme.Catalog().Match(r.Header.Get("Accept-Language"))}
 }
 
@@ -46,13 +51,13 @@ func (v *visit) client() visitor.Client {
 
 func (v *visit) voice() theme.Voice { return v.Theme.Voice(v.language) }
 
-type messageReply struct {
+type messageResponse struct {
 	Message string `json:"message"`
-	Token   string `json:"token,omitempty"` // a session, with auto_login
+	Token   string `json:"token,omitempty"` // the new session, if auto_login is on
 }
 
-func encode[Reply any](reply Reply) []byte {
-	body, _ := json.Marshal(reply) // replies hold nothing that can fail
+func encodeJSON[Response any](response Response) []byte {
+	body, _ := json.Marshal(response) // no response has a type that can fail to marshal
 	return append(body, '\n')
 }
 
@@ -62,15 +67,18 @@ func (v *visit) sendJSON(status int, body []byte) {
 		contentType = problemType
 	}
 	v.w.Header()["Content-Type"] = contentType
-	v.server.origins.share(v.w, v.r)
+	v.server.origins.allowCORS(v.w, v.r)
 	v.w.WriteHeader(status)
 	_, _ = v.w.Write(body) // fails only once the client has gone
 }
 
+// sendMessage answers with the text that has this id, as JSON.
 func (v *visit) sendMessage(id string) {
-	v.sendJSON(http.StatusOK, encode(messageReply{Message: v.voice().T(id)}))
+	v.sendJSON(http.StatusOK, encodeJSON(messageResponse{Message: v.voice().T(id)}))
 }
 
+// show renders a page. It does so into a buffer, so that a broken template
+// gives an error and not half a page.
 func (v *visit) show(status int, page *theme.Page) {
 	var body bytes.Buffer
 	if err := v.Theme.WritePage(&body, page); err != nil {
@@ -91,9 +99,4 @@ func (v *visit) sendHTML(status int, csp string, body []byte) {
 	h.Set("X-Robots-Tag", "noindex, nofollow")
 	v.w.WriteHeader(status)
 	_, _ = v.w.Write(body)
-}
-
-func (v *visit) redirect(status int, target string) {
-	v.w.Header().Set("Location", target)
-	v.w.WriteHeader(status)
 }

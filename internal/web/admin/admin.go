@@ -1,75 +1,99 @@
-// Package admin serves the operator's listener: metrics, a JSON API and a
-// console. All of it needs the admin token.
+// Package admin serves the operator's listener. Every route needs the admin token.
+//
+// The listener has three parts:
+//
+//   - /metrics, for Prometheus (metrics.go).
+//   - The API under /api, for a help desk's own tools (api.go).
+//   - The console, which is pages for a browser (console.go and page/). Its overview
+//     shows what is waiting or failing, and its trace shows what has happened to one
+//     address. Signing in trades the token for a session cookie (auth.go).
+//
+// A subject is the realm and the address or user name that a request is about. An
+// action is a handler that takes a subject (input.go). A backlog is the work that
+// is waiting in a realm (backlog.go).
 package admin
 
 import (
-	"errors"
 	"net/http"
 	"strings"
 	"sync"
 
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/internal/web/clientip"
 )
 
 type server struct {
 	*app.App
-	door    *door
+	auth    *authenticator
 	clients *clientip.Finder
 	origins http.CrossOriginProtection
 	routes  map[string]route
-	pages   func() (*pages, error)
+	console func() (*console, error) // loaded on first use
 }
 
-// route has a handler for each method. It returns a refusal, or nil once it has answered.
-type route map[string]func(http.ResponseWriter, *http.Request) error
+// handler writes the response and returns nil, or writes nothing and returns an
+// error for sendError to answer with.
+type handler func(http.ResponseWriter, *http.Request) error
+
+// route has a handler for each method that its path accepts.
+type route map[string]handler
+
+const pathSignIn = "/sign-in"
 
 // New returns the handler for every route of the admin listener.
 func New(a *app.App, token string) (http.Handler, error) {
 	if token == "" {
-		return nil, errors.New("admin.token is empty; make one with `openssl rand -hex 32`")
+		return nil, &config.Error{Key: "admin.token", Problem: "is empty", Hint: "make one with `openssl rand -hex 32`"}
 	}
-	s := &server{App: a, door: newDoor(a, token), clients: clientip.New(a.Settings.TrustedProxies, a.Log), pages: sync.OnceValues(loadPages)}
+	s := &server{
+		App:     a,
+		auth:    newAuthenticator(a, token),
+		clients: clientip.New(a.Settings.TrustedProxies, a.Log),
+		console: sync.OnceValues(loadConsole),
+	}
 	const get, post = http.MethodGet, http.MethodPost
 	s.routes = map[string]route{
 		"/metrics":           {get: s.metrics()},
-		"/api/trace":         {post: s.call(s.apiTrace)},
-		"/api/link":          {post: s.call(s.apiLink)},
-		"/api/invite":        {post: s.call(s.apiInvite)},
-		"/api/invite/revoke": {post: s.call(s.apiRevoke)},
+		"/api/trace":         {post: s.withJSON(s.apiTrace)},
+		"/api/link":          {post: s.withJSON(s.apiLink)},
+		"/api/invite":        {post: s.withJSON(s.apiInvite)},
+		"/api/invite/revoke": {post: s.withJSON(s.apiRevoke)},
 
-		// Pages sit side by side and link relatively, so a proxy may put them under a path.
+		// The console's paths have one segment each and its links are relative, so that
+		// a proxy can serve it under any path.
 		"/":         {get: s.showOverview},
-		"/trace":    {get: s.showTrace, post: s.button(s.search)},
-		"/link":     {post: s.button(s.handOver)},
-		"/invite":   {post: s.button(s.invite)},
-		"/revoke":   {post: s.button(s.revoke)},
-		pathSignIn:  {get: goHome, post: s.signIn},
+		"/trace":    {get: s.showTrace, post: s.withForm(s.search)},
+		"/link":     {post: s.withForm(s.handOver)},
+		"/invite":   {post: s.withForm(s.invite)},
+		"/revoke":   {post: s.withForm(s.revoke)},
+		pathSignIn:  {get: redirectToOverview, post: s.signIn},
 		"/sign-out": {post: s.signOut},
 	}
 	return s, nil
 }
 
-const pathSignIn = "/sign-in"
-
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h := w.Header()
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
-	h.Set("Referrer-Policy", "strict-origin") // no-referrer would make our own forms look cross-origin
-	r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+	// The stricter no-referrer would make our own forms look cross-origin.
+	h.Set("Referrer-Policy", "strict-origin")
+	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
 	if err := s.serve(w, r); err != nil {
-		s.refuse(w, r, err)
+		s.sendError(w, r, err)
 	}
 }
 
 func (s *server) serve(w http.ResponseWriter, r *http.Request) error {
-	// This comes first, or another site could use up a browser's guesses.
+	// The origin is checked before the token. Otherwise another site could make the
+	// operator's browser send wrong tokens, until the operator is locked out.
 	if s.origins.Check(r) != nil {
 		return errCrossOrigin
 	}
-	if r.URL.Path != pathSignIn || r.Method != http.MethodPost {
+	isSignIn := r.URL.Path == pathSignIn && r.Method == http.MethodPost
+	if !isSignIn {
 		if err := s.authorize(r); err != nil {
 			return err
 		}
@@ -93,22 +117,23 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request) error {
 	return errMethod
 }
 
-// authorize takes the token anywhere, and the console's cookie for pages only.
+// authorize accepts the token on every route, and a session cookie only in the console.
 func (s *server) authorize(r *http.Request) error {
-	if !forPrograms(r) && s.door.hasSession(r) {
+	if isConsoleRequest(r) && s.auth.hasSession(r) {
 		return nil
 	}
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		return s.door.try(s.client(r).IP, token)
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if strings.EqualFold(scheme, "Bearer") {
+		return s.auth.checkToken(s.client(r).IP, token)
 	}
 	return errNoToken
 }
 
-func forPrograms(r *http.Request) bool {
-	return r.URL.Path == "/metrics" || strings.HasPrefix(r.URL.Path, "/api/")
+func isConsoleRequest(r *http.Request) bool {
+	return r.URL.Path != "/metrics" && !strings.HasPrefix(r.URL.Path, "/api/")
 }
 
-// client is the caller, as the audit trail and the limit on guesses know it.
+// client identifies the caller, for the audit trail and the limit on wrong tokens.
 func (s *server) client(r *http.Request) visitor.Client {
 	return visitor.Client{IP: s.clients.Find(r), UserAgent: strings.ToValidUTF8(r.UserAgent(), "")}
 }

@@ -7,74 +7,88 @@ import (
 
 	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
-type linkReply struct {
+type linkResponse struct {
 	// Links has one for each account with the address or user name.
 	Links []handedLink `json:"links"`
 }
 
+// handedLink is a reset link that an operator hands over to the account's owner.
 type handedLink struct {
 	URL       string    `json:"url"`
 	ExpiresAt time.Time `json:"expires_at"`
 	AccountID string    `json:"account_id"`
 	Username  string    `json:"username,omitempty"`
-	// OwnerIsTold is false for an account that has no address.
+	// OwnerIsTold is for the console. It is false if the account has no address to
+	// which a notice could go.
 	OwnerIsTold bool `json:"-"`
 }
 
-type inviteReply struct {
+type inviteResponse struct {
 	AccountCreated bool `json:"account_created"`
 }
 
 func (s *server) apiTrace(w http.ResponseWriter, r *http.Request, who subject) error {
 	story, err := trace.Tell(r.Context(), who.realm.Flow, who.email)
-	if err == nil {
-		sendJSON(w, http.StatusOK, story)
+	if err != nil {
+		return err
 	}
-	return err
+	sendJSON(w, http.StatusOK, story)
+	return nil
 }
 
 func (s *server) apiLink(w http.ResponseWriter, r *http.Request, who subject) error {
 	links, err := s.makeLinks(r, who)
-	if err == nil {
-		sendJSON(w, http.StatusOK, linkReply{links})
+	if err != nil {
+		return err
 	}
-	return err
+	sendJSON(w, http.StatusOK, linkResponse{Links: links})
+	return nil
 }
 
-func (s *server) makeLinks(r *http.Request, who subject) (links []handedLink, _ error) {
+func (s *server) makeLinks(r *http.Request, who subject) ([]handedLink, error) {
 	handed, err := who.realm.Flow.Handover(r.Context(), who.email, s.client(r))
+	if err != nil {
+		return nil, err
+	}
+	var links []handedLink
 	for _, link := range handed {
 		links = append(links, handedLink{
-			URL: link.URL, ExpiresAt: link.ExpiresAt.UTC().Truncate(time.Second),
-			AccountID: link.Account.ID, Username: link.Account.Username, OwnerIsTold: reset.MailAddress(link.Account) != "",
+			URL:         link.URL,
+			ExpiresAt:   link.ExpiresAt.UTC().Truncate(time.Second),
+			AccountID:   link.Account.ID,
+			Username:    link.Account.Username,
+			OwnerIsTold: reset.MailAddress(link.Account) != "",
 		})
 	}
-	return links, err
+	return links, nil
 }
 
 func (s *server) apiInvite(w http.ResponseWriter, r *http.Request, who subject) error {
 	created, err := who.realm.Flow.Invite(r.Context(), who.email, who.name, s.client(r))
-	if err == nil {
-		sendJSON(w, http.StatusAccepted, inviteReply{created})
+	if err != nil {
+		return err
 	}
-	return err
+	sendJSON(w, http.StatusAccepted, inviteResponse{AccountCreated: created})
+	return nil
 }
 
 func (s *server) apiRevoke(w http.ResponseWriter, r *http.Request, who subject) error {
 	err := who.realm.Flow.RevokeInvite(r.Context(), who.email, s.client(r))
-	if err == nil {
-		w.WriteHeader(http.StatusNoContent)
+	if err != nil {
+		return err
 	}
-	return err
+	w.WriteHeader(http.StatusNoContent)
+	return nil
 }
 
-func sendJSON[Reply any](w http.ResponseWriter, status int, reply Reply) {
+func sendJSON[Response any](w http.ResponseWriter, status int, response Response) {
 	w.Header().Set("Content-Type", "application/json")
 	if status >= http.StatusBadRequest {
-		w.Header().Set("Content-Type", "application/problem+json")
+		w.Header().Set("Content-Type", problem.ContentType)
 	}
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(reply) // fails only once the client has gone
+	_ = json.NewEncoder(w).Encode(response) // fails only once the client has gone
 }

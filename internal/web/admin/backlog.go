@@ -9,42 +9,43 @@ import (
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
-// loadTimeout leaves a scrape room for the readiness probe, within Prometheus's
-// default of ten seconds.
-const loadTimeout = 3 * time.Second
+// backlogTimeout is short enough that a scrape, which also checks readiness, ends
+// within Prometheus's default timeout of ten seconds.
+const backlogTimeout = 3 * time.Second
 
-// load is the work that waits in one realm.
-type load struct {
-	Requests int64
-	Queues   map[jobs.Task]store.Backlog
+// backlog is the work that waits in one realm.
+type backlog struct {
+	Requests int64                       // accepted, but not yet looked up
+	Queues   map[jobs.Task]store.Backlog // deliveries
 }
 
-// readLoads returns the load of each realm by name.
-func readLoads(ctx context.Context, a *app.App) (map[string]load, error) {
-	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
+// readBacklogs returns the backlog of each realm by name.
+func readBacklogs(ctx context.Context, a *app.App) (map[string]backlog, error) {
+	ctx, cancel := context.WithTimeout(ctx, backlogTimeout)
 	defer cancel()
-	backlogs, err := a.Store.Backlogs(ctx)
+	queues, err := a.Store.Backlogs(ctx)
 	if err != nil {
 		return nil, err
 	}
-	loads := map[string]load{}
+	backlogs := map[string]backlog{}
 	for _, realm := range a.Realms() {
-		l := load{Queues: map[jobs.Task]store.Backlog{}}
-		if l.Requests, err = realm.Flow.Backlog(ctx); err != nil {
+		b := backlog{Queues: map[jobs.Task]store.Backlog{}}
+		b.Requests, err = realm.Flow.Backlog(ctx)
+		if err != nil {
 			return nil, err
 		}
-		for _, backlog := range backlogs {
-			if backlog.Realm == realm.Name {
-				l.Queues[backlog.Task] = backlog
+		for _, queue := range queues {
+			if queue.Realm == realm.Name {
+				b.Queues[queue.Task] = queue
 			}
 		}
-		loads[realm.Name] = l
+		backlogs[realm.Name] = b
 	}
-	return loads, nil
+	return backlogs, nil
 }
 
-// age is how long the oldest of a backlog has waited.
-func age(b store.Backlog, now time.Time) time.Duration {
+// oldestAge returns how long the oldest delivery in a queue has waited.
+func oldestAge(b store.Backlog, now time.Time) time.Duration {
 	if b.Waiting == 0 {
 		return 0
 	}

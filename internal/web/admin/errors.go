@@ -14,40 +14,47 @@ import (
 	"github.com/sparekey/sparekey/internal/web/problem"
 )
 
-// httpError is a refusal, in the shape of RFC 9457's document.
+// httpError is an error that is ready to be sent. Its texts are in English only,
+// like the rest of the console.
 type httpError struct {
 	problem.Document
 	retryAfter int // seconds
 }
 
-func (p *httpError) Error() string { return p.Detail }
+func (httpErr *httpError) Error() string { return httpErr.Detail }
 
-func refusal(status int, code, detail string) *httpError {
+func newHTTPError(status int, code, detail string) *httpError {
 	return &httpError{Document: problem.New(status, code, detail)}
 }
 
 var (
-	errNoToken     = refusal(http.StatusUnauthorized, "UNAUTHORIZED", "Send admin.token in the header Authorization: Bearer.")
-	errWrongToken  = refusal(http.StatusUnauthorized, "UNAUTHORIZED", "That is not the admin token. Use the value of admin.token.")
-	errCrossOrigin = refusal(http.StatusForbidden, "CROSS-ORIGIN", "The request came from another site. Open the console and try again there.")
-	errNoRoute     = refusal(http.StatusNotFound, "NOT-FOUND", "The admin listener has no such route.")
-	errMethod      = refusal(http.StatusMethodNotAllowed, "METHOD-NOT-ALLOWED", "This route does not take this method.")
+	errNoToken = newHTTPError(http.StatusUnauthorized, "UNAUTHORIZED",
+		"Send admin.token in the header Authorization: Bearer.")
+	errWrongToken = newHTTPError(http.StatusUnauthorized, "UNAUTHORIZED",
+		"That is not the admin token. Use the value of admin.token.")
+	errCrossOrigin = newHTTPError(http.StatusForbidden, "CROSS-ORIGIN",
+		"The request came from another site. Open the console and try again there.")
+	errNoRoute = newHTTPError(http.StatusNotFound, "NOT-FOUND",
+		"The admin listener has no such route.")
+	errMethod = newHTTPError(http.StatusMethodNotAllowed, "METHOD-NOT-ALLOWED",
+		"This route does not take this method.")
 )
 
-func invalid(field, message string) *httpError {
-	p := refusal(http.StatusUnprocessableEntity, "VALIDATION-FAILED", message)
-	p.Errors = map[string][]string{field: {message}}
-	return p
+func invalidField(field, message string) *httpError {
+	httpErr := newHTTPError(http.StatusUnprocessableEntity, "VALIDATION-FAILED", message)
+	httpErr.Errors = map[string][]string{field: {message}}
+	return httpErr
 }
 
-func unreadable(err error) *httpError {
+func unreadableBody(err error) *httpError {
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return refusal(http.StatusRequestEntityTooLarge, "TOO-LARGE", "The body is over 64 KiB.")
+		return newHTTPError(http.StatusRequestEntityTooLarge, "TOO-LARGE", "The body is over 64 KiB.")
 	}
-	return refusal(http.StatusBadRequest, "BAD-REQUEST", "The body cannot be read: "+err.Error()+".")
+	return newHTTPError(http.StatusBadRequest, "BAD-REQUEST", "The body cannot be read: "+err.Error()+".")
 }
 
-var accountRefusals = []struct {
+// accountErrors are sent with their own text, which is written for operators.
+var accountErrors = []struct {
 	err    error
 	status int
 	code   string
@@ -60,56 +67,61 @@ var accountRefusals = []struct {
 	{reset.ErrHasPassword, http.StatusConflict, "ACCOUNT-HAS-PASSWORD"},
 }
 
-// classify is the one place where errors become statuses. It logs what it hides.
+// classify is the one place where errors become statuses. An unexpected error is
+// logged, and the caller learns only that the service is unavailable.
 func (s *server) classify(r *http.Request, err error) *httpError {
-	if p, ok := errors.AsType[*httpError](err); ok {
-		return p
+	if httpErr, ok := errors.AsType[*httpError](err); ok {
+		return httpErr
 	}
 	if limited, ok := errors.AsType[*visitor.LimitError](err); ok {
 		seconds := int(math.Ceil(limited.RetryAfter.Seconds()))
-		p := refusal(http.StatusTooManyRequests, "RATE-LIMITED", fmt.Sprintf("Too many wrong tokens came from your address. Try again in %d s.", seconds))
-		p.retryAfter = seconds
-		return p
+		detail := fmt.Sprintf("Too many wrong tokens came from your address. Try again in %d s.", seconds)
+		httpErr := newHTTPError(http.StatusTooManyRequests, "RATE-LIMITED", detail)
+		httpErr.retryAfter = seconds
+		return httpErr
 	}
-	if wrong, ok := errors.AsType[*visitor.InvalidError](err); ok { // the address is all that the flow checks here
+	if wrong, ok := errors.AsType[*visitor.InvalidError](err); ok {
+		// The address is the only field that an operator's action reports in this way.
 		if wrong.Problems[0].Fault == visitor.FaultRequired {
-			return invalid("email", "Give an email address.")
+			return invalidField("email", "Give an email address.")
 		}
-		return invalid("email", "That is not an email address. Write it like ann@example.com.")
+		return invalidField("email", "That is not an email address. Write it like ann@example.com.")
 	}
 	if errors.Is(err, builtin.ErrBadName) {
-		return invalid("name", sentence(err))
+		return invalidField("name", sentence(err))
 	}
-	for _, known := range accountRefusals {
+	for _, known := range accountErrors {
 		if errors.Is(err, known.err) {
-			return refusal(known.status, known.code, sentence(err))
+			return newHTTPError(known.status, known.code, sentence(err))
 		}
 	}
-	if r.Context().Err() == nil {
+	if r.Context().Err() == nil { // otherwise the caller has hung up, and so caused the error
 		s.Log.Error("an admin request could not be served", "route", r.URL.Path, "error", err)
 	}
-	p := refusal(http.StatusServiceUnavailable, "UNAVAILABLE", "The database or the account source does not answer. The log has the cause; `sparekey doctor` checks both.")
-	p.retryAfter = 5
-	return p
+	httpErr := newHTTPError(http.StatusServiceUnavailable, "UNAVAILABLE",
+		"The database or the account source does not answer. The log has the cause; `sparekey doctor` checks both.")
+	httpErr.retryAfter = 5
+	return httpErr
 }
 
+// sentence gives the text of an error a capital letter and a full stop.
 func sentence(err error) string {
 	text := err.Error()
 	return strings.ToUpper(text[:1]) + text[1:] + "."
 }
 
-// refuse answers a browser with a page, and anything else with JSON.
-func (s *server) refuse(w http.ResponseWriter, r *http.Request, err error) {
-	p := s.classify(r, err)
-	if p.retryAfter > 0 {
-		w.Header().Set("Retry-After", strconv.Itoa(p.retryAfter))
+// sendError answers a browser with a page, and anything else with JSON.
+func (s *server) sendError(w http.ResponseWriter, r *http.Request, err error) {
+	httpErr := s.classify(r, err)
+	if httpErr.retryAfter > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(httpErr.retryAfter))
 	}
-	if p.Status == http.StatusUnauthorized {
+	if httpErr.Status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	if forPrograms(r) || !strings.Contains(r.Header.Get("Accept"), "text/html") {
-		sendJSON(w, p.Status, p)
+	if isConsoleRequest(r) && strings.Contains(r.Header.Get("Accept"), "text/html") {
+		s.showError(w, r, httpErr)
 		return
 	}
-	s.showRefusal(w, r, p)
+	sendJSON(w, httpErr.Status, httpErr)
 }

@@ -13,23 +13,26 @@ import (
 )
 
 const (
-	failingShown = 20
-	// late is far longer than a healthy service lets a mail wait.
-	late = 5 * time.Minute
+	maxFailuresShown = 20
+	// lateAfter is when a waiting mail is marked as late. A healthy service is far quicker.
+	lateAfter = 5 * time.Minute
 )
 
+// overview is what page/overview.html sees.
 type overview struct {
 	Requests             int64
 	Mail, Bulk, Webhooks store.Backlog
 	Commands             store.Backlog
-	OldestMail           string
+	OldestMail           string // how long it has waited, such as "3 minutes"
 	MailIsLate           bool
 	Chart                chart
-	// Failing covers every realm, so that no trouble hides behind the switch.
+	// Failing covers all realms, so that an operator who is looking at one realm does
+	// not miss trouble in another.
 	Failing      []failure
 	FailingTotal int64
 }
 
+// failure is a delivery that has failed and will be retried.
 type failure struct {
 	store.Delivery
 	// Who is the address, or the user name of an account that has none.
@@ -38,20 +41,16 @@ type failure struct {
 }
 
 func (s *server) showOverview(w http.ResponseWriter, r *http.Request) error {
-	realm, err := s.realm(r.FormValue("realm"))
+	realm, err := s.findRealm(r.FormValue("realm"))
 	if err != nil {
 		return err
 	}
-	loads, err := readLoads(r.Context(), s.App)
+	backlogs, err := readBacklogs(r.Context(), s.App)
 	if err != nil {
 		return err
 	}
-	v, own := s.view("Overview", realm.Name), loads[realm.Name]
-	o := &overview{Requests: own.Requests, Mail: own.Queues[jobs.Mail], Bulk: own.Queues[jobs.Bulk], Webhooks: own.Queues[jobs.Webhook]}
-	o.Commands = own.Queues[jobs.Command]
-	waited := age(o.Mail, v.Now)
-	o.OldestMail = strings.TrimSpace(humanize.RelTime(v.Now.Add(-max(waited, time.Second)), v.Now, "", ""))
-	o.MailIsLate = waited > late
+	v := s.newView("Overview", realm.Name)
+	o := newOverview(backlogs, realm.Name, v.Now)
 
 	period := periodNamed(r.FormValue("range"))
 	tallies, err := s.Store.Tallies(r.Context(), realm.Name, period.start(v.Now), period.step)
@@ -60,20 +59,38 @@ func (s *server) showOverview(w http.ResponseWriter, r *http.Request) error {
 	}
 	o.Chart = newChart(period, v.Now, tallies)
 
-	failing, err := s.Store.FailingDeliveries(r.Context(), failingShown)
+	failing, err := s.Store.FailingDeliveries(r.Context(), maxFailuresShown)
 	if err != nil {
 		return err
 	}
 	for _, d := range failing {
 		who := cmp.Or(d.Address, d.Username)
-		o.Failing = append(o.Failing, failure{d, who, s.traceURL(d.Realm, who)})
-	}
-	for _, l := range loads {
-		for _, queue := range l.Queues {
-			o.FailingTotal += queue.Failing
-		}
+		o.Failing = append(o.Failing, failure{Delivery: d, Who: who, TraceURL: s.traceURL(d.Realm, who)})
 	}
 	v.Overview = o
 	s.show(w, http.StatusOK, v)
 	return nil
+}
+
+// newOverview fills in the figures that come from the backlogs.
+func newOverview(backlogs map[string]backlog, realm string, now time.Time) *overview {
+	own := backlogs[realm]
+	o := &overview{
+		Requests: own.Requests,
+		Mail:     own.Queues[jobs.Mail],
+		Bulk:     own.Queues[jobs.Bulk],
+		Webhooks: own.Queues[jobs.Webhook],
+		Commands: own.Queues[jobs.Command],
+	}
+	waited := oldestAge(o.Mail, now)
+	o.MailIsLate = waited > lateAfter
+	// Below one second, humanize would write "now".
+	queuedAt := now.Add(-max(waited, time.Second))
+	o.OldestMail = strings.TrimSpace(humanize.RelTime(queuedAt, now, "", ""))
+	for _, b := range backlogs {
+		for _, queue := range b.Queues {
+			o.FailingTotal += queue.Failing
+		}
+	}
+	return o
 }

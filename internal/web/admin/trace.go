@@ -10,19 +10,22 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 )
 
+// sealedAddress is the label under which the address in a trace's URL is encrypted.
 const sealedAddress = "console address"
 
+// traceView is what page/trace.html sees.
 type traceView struct {
 	trace.Story
 	URL   string
-	Links []handedLink
-	// The buttons that can work for this address.
+	Links []handedLink // set only just after they were made
+	// These say which buttons can work for this address.
 	CanLink, CanInvite, CanCreate, CanRevoke bool
 }
 
-// traceURL can be reloaded and shared, yet leaves no address in a history or a proxy's log.
+// traceURL returns the URL of a trace page, which can be reloaded and shared. The
+// mail address in it is encrypted, to keep it out of browser histories and proxy logs.
 func (s *server) traceURL(realm, email string) string {
-	query := url.Values{"who": {s.door.keys.Seal(sealedAddress, email)}}
+	query := url.Values{"who": {s.auth.keys.Seal(sealedAddress, email)}}
 	if realm != "" {
 		query.Set("realm", realm)
 	}
@@ -35,68 +38,77 @@ func (s *server) search(w http.ResponseWriter, _ *http.Request, who subject) err
 }
 
 func (s *server) showTrace(w http.ResponseWriter, r *http.Request) error {
-	email, err := s.door.keys.Open(sealedAddress, r.FormValue("who"))
+	email, err := s.auth.keys.Open(sealedAddress, r.FormValue("who"))
 	if err != nil {
-		return invalid("who", "This link to a trace is incomplete. Search for the address instead.")
+		return invalidField("who", "This link to a trace is incomplete. Search for the address instead.")
 	}
-	return s.perform(w, r, input{Email: email, Realm: r.FormValue("realm")}, func(w http.ResponseWriter, r *http.Request, who subject) error {
-		v, err := s.tell(r, who)
-		if err != nil {
-			return err
-		}
-		switch r.FormValue("done") {
-		case "invite":
-			v.Notice = "The invitation is queued. Its link works once, for seven days."
-		case "revoke":
-			v.Notice = "The invitation is revoked."
-		}
-		s.show(w, http.StatusOK, v)
-		return nil
-	})
+	return s.perform(w, r, input{Email: email, Realm: r.FormValue("realm")}, s.showTraceOf)
 }
 
-func (s *server) tell(r *http.Request, who subject) (view, error) {
+func (s *server) showTraceOf(w http.ResponseWriter, r *http.Request, who subject) error {
+	v, err := s.newTraceView(r, who)
+	if err != nil {
+		return err
+	}
+	switch r.FormValue("done") {
+	case "invite":
+		v.Notice = "The invitation is queued. Its link works once, for seven days."
+	case "revoke":
+		v.Notice = "The invitation is revoked."
+	}
+	s.show(w, http.StatusOK, v)
+	return nil
+}
+
+func (s *server) newTraceView(r *http.Request, who subject) (view, error) {
 	story, err := trace.Tell(r.Context(), who.realm.Flow, who.email)
 	if err != nil {
 		return view{}, err
 	}
-	slices.Reverse(story.Lines)
+	slices.Reverse(story.Lines) // newest first
 	t := &traceView{Story: story, URL: s.traceURL(who.realm.Name, who.email)}
-	// If the source is down, the story says so, and no button would work.
-	if standings, err := who.realm.Flow.AccountStatuses(r.Context(), who.email); err == nil {
-		t.CanCreate = len(standings) == 0 && who.realm.Users != nil
-		for _, standing := range standings {
-			t.offer(standing)
+	// An error here means that the account source is down. The trace says so already,
+	// and the page gets no buttons, since none would work.
+	if statuses, err := who.realm.Flow.AccountStatuses(r.Context(), who.email); err == nil {
+		t.CanCreate = len(statuses) == 0 && who.realm.Users != nil
+		for _, status := range statuses {
+			t.enableButtons(status)
 		}
 	}
-	v := s.view("Trace", who.realm.Name)
+	v := s.newView("Trace", who.realm.Name)
 	v.Email, v.Trace = who.email, t
 	return v, nil
 }
 
-func (t *traceView) offer(s reset.AccountStatus) {
+// enableButtons turns on the buttons that can work for one matching account.
+func (t *traceView) enableButtons(s reset.AccountStatus) {
 	resettable := reset.CannotReset(s.Account) == nil
 	if resettable && s.Match != reset.InUnusableAddress {
 		t.CanLink = true
 	}
 	if s.Match != reset.ByAddress {
-		return // invitations go by address
+		return // an invitation is made for an address, never for a user name
 	}
 	if resettable && s.Account.NoPassword {
 		t.CanInvite = true
 	}
-	t.CanRevoke = t.CanRevoke || s.Account.NoPassword && slices.ContainsFunc(s.Requests, func(r reset.LinkStatus) bool {
-		return reset.Purpose(r.Purpose) == reset.PurposeInvite && r.State == store.StateOpen
-	})
+	if s.Account.NoPassword && slices.ContainsFunc(s.Requests, isOpenInvitation) {
+		t.CanRevoke = true
+	}
 }
 
-// handOver answers without a redirect, since the link is kept nowhere.
+func isOpenInvitation(r reset.LinkStatus) bool {
+	return reset.Purpose(r.Purpose) == reset.PurposeInvite && r.State == store.StateOpen
+}
+
+// handOver makes links and shows them at once. It cannot redirect as the other
+// buttons do, because a link is stored nowhere and could not be shown afterwards.
 func (s *server) handOver(w http.ResponseWriter, r *http.Request, who subject) error {
 	links, err := s.makeLinks(r, who)
 	if err != nil {
 		return err
 	}
-	v, err := s.tell(r, who)
+	v, err := s.newTraceView(r, who)
 	if err != nil {
 		return err
 	}
@@ -107,16 +119,18 @@ func (s *server) handOver(w http.ResponseWriter, r *http.Request, who subject) e
 
 func (s *server) invite(w http.ResponseWriter, r *http.Request, who subject) error {
 	_, err := who.realm.Flow.Invite(r.Context(), who.email, who.name, s.client(r))
-	if err == nil {
-		seeOther(w, s.traceURL(who.realm.Name, who.email)+"&done=invite")
+	if err != nil {
+		return err
 	}
-	return err
+	seeOther(w, s.traceURL(who.realm.Name, who.email)+"&done=invite")
+	return nil
 }
 
 func (s *server) revoke(w http.ResponseWriter, r *http.Request, who subject) error {
 	err := who.realm.Flow.RevokeInvite(r.Context(), who.email, s.client(r))
-	if err == nil {
-		seeOther(w, s.traceURL(who.realm.Name, who.email)+"&done=revoke")
+	if err != nil {
+		return err
 	}
-	return err
+	seeOther(w, s.traceURL(who.realm.Name, who.email)+"&done=revoke")
+	return nil
 }

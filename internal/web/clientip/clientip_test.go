@@ -17,7 +17,7 @@ func forwarded(peer string, lines ...string) *http.Request {
 	return &http.Request{RemoteAddr: peer, Header: http.Header{"X-Forwarded-For": lines}}
 }
 
-func TestClientIsTheLastHopThatNoTrustedProxyIs(t *testing.T) {
+func TestClientIsLastUntrustedHop(t *testing.T) {
 	for _, tt := range []struct {
 		name    string
 		request *http.Request
@@ -42,18 +42,18 @@ func TestClientIsTheLastHopThatNoTrustedProxyIs(t *testing.T) {
 
 func TestForwardingHeadersWithNoTrustedProxyWarnOnce(t *testing.T) {
 	var log testenv.Log
-	p := &Finder{log: log.Logger()}
-	p.Find(forwarded("10.0.0.1:9"))
+	finder := &Finder{log: log.Logger()}
+	finder.Find(forwarded("10.0.0.1:9"))
 	if log.String() != "" {
-		t.Errorf("a direct request logged %s", &log)
+		t.Errorf("got the log %q after a direct request, want none", &log)
 	}
 	for range 3 {
-		if got := p.Find(forwarded("10.0.0.1:9", "198.51.100.7")); got.String() != "10.0.0.1" {
-			t.Errorf("the client is %s", got)
+		if got := finder.Find(forwarded("10.0.0.1:9", "198.51.100.7")); got.String() != "10.0.0.1" {
+			t.Errorf("got the client %s, want the peer 10.0.0.1", got)
 		}
 	}
 	if strings.Count(log.String(), "trusted_proxies") != 1 {
-		t.Errorf("want one warning, got:\n%s", &log)
+		t.Errorf("got this log, want one warning:\n%s", &log)
 	}
 }
 
@@ -69,11 +69,11 @@ func FuzzClientCannotChooseItsAddress(f *testing.F) {
 			forwarded("10.0.0.1:9", forged, client+", 10.0.0.2"),
 		} {
 			if got := behindProxy().Find(r); got.String() != client {
-				t.Errorf("%q makes the client %s", r.Header, got)
+				t.Errorf("%q: got the client %s, want %s", r.Header, got, client)
 			}
 		}
 		if !behindProxy().Find(forwarded("10.0.0.1:9", forged)).IsValid() {
-			t.Errorf("%q leaves no address, and so no limit", forged)
+			t.Errorf("%q: got no address, want one that limits can count under", forged)
 		}
 	})
 }

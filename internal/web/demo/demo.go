@@ -1,5 +1,9 @@
 // Package demo turns the service into a sandbox: a throw-away database, sample
 // accounts, and an inbox page in place of a mail server.
+//
+// The mailbox is the sender that keeps mail in memory. The inbox is the page at
+// /dev/inbox, which shows that mail and the requests that sent none. A sample is
+// one of the accounts that the demo creates.
 package demo
 
 import (
@@ -29,38 +33,50 @@ type Demo struct {
 // New makes the folder for the database, which Close removes.
 func New() (*Demo, error) {
 	folder, err := os.MkdirTemp("", "sparekey-demo-")
-	return &Demo{folder: folder, AdminToken: rand.Text()}, err
+	if err != nil {
+		return nil, err
+	}
+	return &Demo{folder: folder, AdminToken: rand.Text()}, nil
 }
 
+// Close removes the database.
 func (d *Demo) Close() error { return os.RemoveAll(d.folder) }
 
-// Sender puts mail in the inbox.
+// Sender returns the sender that puts mail in the inbox.
 func (d *Demo) Sender() mail.Sender { return &d.mailbox }
 
-// Confine keeps the looks and rules of a set-up, and takes out all that leads
-// to something real: its database, secret, accounts, webhooks and mail server.
+// Confine makes an operator's settings safe for the demo. It keeps the theme and
+// the rules, and removes everything that leads to a real system: the database,
+// secret, accounts, webhooks, mail server and any address beyond this machine.
 func (d *Demo) Confine(s *config.Settings) {
-	s.Database, s.Secret = "sqlite:"+filepath.Join(d.folder, "demo.db"), ""
+	s.Database = "sqlite:" + filepath.Join(d.folder, "demo.db")
+	s.Secret = ""
 	s.Mail = config.Mail{URL: "log:", From: s.Mail.From, ReplyTo: s.Mail.ReplyTo}
-	if public, err := url.Parse(s.PublicURL); err == nil && !loopback.IsForBrowsers(public.Hostname()) {
+	publicURL, err := url.Parse(s.PublicURL)
+	if err == nil && !loopback.IsForBrowsers(publicURL.Hostname()) {
 		s.PublicURL = ""
 	}
-	if host, _, _ := net.SplitHostPort(s.Admin.Listen); !loopback.IsForBrowsers(host) {
+	adminHost, _, _ := net.SplitHostPort(s.Admin.Listen)
+	if !loopback.IsForBrowsers(adminHost) {
 		s.Admin.Listen = "127.0.0.1:0"
 	}
 	s.Admin.Token = cmp.Or(s.Admin.Token, d.AdminToken)
-	s.Realm = confine(s.Realm)
+	s.Realm = confineRealm(s.Realm)
 	for name, realm := range s.Realms {
-		s.Realms[name] = confine(realm)
+		s.Realms[name] = confineRealm(realm)
 	}
 }
 
-func confine(realm config.Realm) config.Realm {
+func confineRealm(realm config.Realm) config.Realm {
 	if realm.Accounts.URL != "" {
+		// Drop the settings that only make sense with the host's own accounts.
 		realm = realm.Inherit()
 	}
-	realm.Accounts, realm.Webhook = config.Accounts{}, config.Webhook{}
-	realm.Limits.MailPerAccount, realm.Limits.Cooldown = nil, 0
+	realm.Accounts = config.Accounts{}
+	realm.Webhook = config.Webhook{}
+	// Someone who is trying things out asks for many links in a row.
+	realm.Limits.MailPerAccount = nil
+	realm.Limits.Cooldown = 0
 	return realm
 }
 
@@ -72,6 +88,7 @@ func (d *Demo) Open(ctx context.Context, service *app.App, settings config.Setti
 		return nil, err
 	}
 	box := &inbox{settings: settings, db: service.Store, mailbox: &d.mailbox, accounts: accounts}
+	// The inbox needs no sign-in, so it must never show the operator's own token.
 	if settings.Admin.Token == d.AdminToken {
 		box.adminToken = d.AdminToken
 	}

@@ -44,12 +44,13 @@ func TestOpenInboxShowsNewMailByItself(t *testing.T) {
 		reply.Body.Close()
 	}
 	testenv.Eventually(t, "the mail in its frame, and the request that sent none", func() bool {
-		framed := browsertest.Eval[string](page, `() => document.querySelector("iframe")?.contentDocument?.body?.innerText ?? ""`)
+		const frameText = `() => document.querySelector("iframe")?.contentDocument?.body?.innerText ?? ""`
+		framed := browsertest.Eval[string](page, frameText)
 		return strings.Contains(framed, "Ann Lee") && strings.Contains(page.Text(), "No account has this address")
 	})
 	if text := page.Text(); strings.Contains(text, "No mail yet") || strings.Count(text, "Open the link") != 1 {
-		t.Errorf("want one mail and no placeholder, got:\n%s", text)
+		t.Errorf("got this page, want one mail and no placeholder:\n%s", text)
 	}
 	page.CheckAccessible()
-	page.Open("about:blank") // or it would poll a server that has gone
+	page.Open("about:blank") // otherwise the page would go on polling the closed server
 }

@@ -20,10 +20,14 @@ type mailbox struct {
 func (b *mailbox) Send(_ context.Context, m mail.Message) (string, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.mails = append(b.mails[max(0, len(b.mails)+1-keptMails):], m)
+	b.mails = append(b.mails, m)
+	if len(b.mails) > keptMails {
+		b.mails = b.mails[1:]
+	}
 	return fmt.Sprintf("kept in the demo's inbox as %s", m.ID), nil
 }
 
+// all returns the mails, oldest first.
 func (b *mailbox) all() []mail.Message {
 	b.mu.Lock()
 	defer b.mu.Unlock()

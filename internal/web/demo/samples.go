@@ -28,8 +28,10 @@ func Samples(settings config.Settings) []Sample {
 		{Email: "bob@example.com", Name: "Bob Okafor", About: "Has a second factor.", secondFactor: true},
 		{Email: "carol@example.com", Name: "Carol Diaz", About: "Disabled, so gets no link.", disabled: true},
 	}
-	for _, realm := range settings.RealmNames()[1:] {
-		samples = append(samples, Sample{Realm: realm, Email: "ann@example.com", Name: "Ann Lee", About: "In the realm " + realm + "."})
+	for _, realm := range settings.RealmNames()[1:] { // the first is the main realm
+		samples = append(samples, Sample{
+			Realm: realm, Email: "ann@example.com", Name: "Ann Lee", About: "In the realm " + realm + ".",
+		})
 	}
 	return samples
 }
@@ -50,24 +52,32 @@ func addSamples(ctx context.Context, service *app.App, settings config.Settings)
 
 func (s *Sample) add(ctx context.Context, realm *app.Realm) error {
 	added, err := realm.Users.Add(ctx, s.Email, s.Name, Password)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	switch {
 	case s.disabled:
 		return realm.Users.SetDisabled(ctx, s.Email, true)
-	case !s.secondFactor:
-		return nil
+	case s.secondFactor:
+		return s.addSecondFactor(ctx, realm, added.ID)
 	}
-	// Enrolling as an operator does would start the inbox with a notice.
-	if s.totpSecret, _, err = mfa.NewSecret(realm.Flow.Realm().Settings.AppName, s.Email); err != nil {
+	return nil
+}
+
+// addSecondFactor stores the factor directly. Enrolling in the usual way would
+// send a notice, and the inbox should start empty.
+func (s *Sample) addSecondFactor(ctx context.Context, realm *app.Realm, accountID string) error {
+	var err error
+	s.totpSecret, _, err = mfa.NewSecret(realm.Flow.Realm().Settings.AppName, s.Email)
+	if err != nil {
 		return err
 	}
 	s.RecoveryCodes = mfa.NewRecoveryCodes()
 	var digests []string
 	for _, code := range s.RecoveryCodes {
-		digests = append(digests, realm.Flow.RecoveryDigest(added.ID, code))
+		digests = append(digests, realm.Flow.RecoveryDigest(accountID, code))
 	}
-	return realm.Flow.WriteAccount(ctx, added.ID, func(ctx context.Context, tx *store.Tx) error {
-		return tx.SetFactor(ctx, s.Realm, added.ID, realm.Users.SealTOTP(added.ID, s.totpSecret), digests)
+	return realm.Flow.WriteAccount(ctx, accountID, func(ctx context.Context, tx *store.Tx) error {
+		return tx.SetFactor(ctx, s.Realm, accountID, realm.Users.SealTOTP(accountID, s.totpSecret), digests)
 	})
 }

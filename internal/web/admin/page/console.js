@@ -1,4 +1,5 @@
-// A reload then shows the trace, and does not make another link.
+// After a link was made, put the trace's address in the history. A reload then
+// shows the trace, instead of posting the form again and making another link.
 const handed = document.querySelector(".handed");
 if (handed) history.replaceState(null, "", handed.dataset.url);
 

@@ -10,6 +10,7 @@ import (
 	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/internal/web/admin"
 	"github.com/sparekey/sparekey/internal/web/demo"
+	"github.com/sparekey/sparekey/internal/web/server"
 )
 
 type demoCommand struct {
@@ -68,7 +69,7 @@ func (c *demoCommand) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 	giveDirections(settings, sandbox.AdminToken)
-	return runUntilStopped(ctx, s.App, log, site{ports.public, pages}, site{ports.admin, console})
+	return server.Run(ctx, s.App, log, server.Site{Listener: ports.public, Handler: pages}, server.Site{Listener: ports.admin, Handler: console})
 }
 
 func giveDirections(settings config.Settings, ownToken string) {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/accounts/hosts"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/mailer"
@@ -78,13 +79,13 @@ func (c *doctorCommand) Run(ctx context.Context, g *globals) error {
 	}
 	result := checkup{quiet: c.JSON}
 	settings, wrong := g.load()
-	var sources hostSources
+	var sources hosts.Sources
 	if wrong == nil {
-		sources, wrong = openSources(settings, quietLogger())
-		defer sources.close()
+		sources, wrong = hosts.Open(settings, quietLogger())
+		defer sources.Close()
 	}
 	if wrong == nil {
-		wrong = app.Check(app.Options{Settings: settings, Sources: sources.plain()})
+		wrong = app.Check(app.Options{Settings: settings, Sources: sources.ForApp()})
 	}
 	switch {
 	case wrong == nil:
@@ -134,7 +135,7 @@ func settingsOrigin(g *globals) check.Finding {
 	return doctor.SettingsOrigin(config.Locate(g.Config, os.Environ()), os.Environ())
 }
 
-func (c *doctorCommand) examine(ctx context.Context, g *globals, settings config.Settings, sources hostSources, result *checkup) {
+func (c *doctorCommand) examine(ctx context.Context, g *globals, settings config.Settings, sources hosts.Sources, result *checkup) {
 	run := func(checks func(context.Context) []check.Finding) {
 		bounded, cancel := context.WithTimeout(ctx, checkTime)
 		defer cancel()
@@ -144,7 +145,7 @@ func (c *doctorCommand) examine(ctx context.Context, g *globals, settings config
 	}
 	result.add(settingsOrigin(g))
 	result.add(settingFindings(check.Warn, settings.Doubts())...)
-	run(func(ctx context.Context) []check.Finding { return checkDatabase(ctx, settings) })
+	run(func(ctx context.Context) []check.Finding { return doctor.CheckDatabase(ctx, settings) })
 	for _, name := range settings.RealmNames() {
 		if g.Realm == "" || g.Realm == name {
 			run(func(ctx context.Context) []check.Finding { return checkRealm(ctx, settings, name, sources[name]) })
@@ -153,12 +154,12 @@ func (c *doctorCommand) examine(ctx context.Context, g *globals, settings config
 	}
 	run(func(ctx context.Context) []check.Finding { return mailer.Diagnose(ctx, settings.Mail) })
 	if c.SendTo.Text != "" {
-		run(func(ctx context.Context) []check.Finding { return sendTestMail(ctx, settings, c.SendTo.Text) })
+		run(func(ctx context.Context) []check.Finding { return doctor.SendTestMail(ctx, settings, c.SendTo.Text) })
 	}
-	run(func(ctx context.Context) []check.Finding { return checkPublicURL(ctx, settings) })
+	run(func(ctx context.Context) []check.Finding { return doctor.CheckPublicURL(ctx, settings) })
 }
 
-func checkRealm(ctx context.Context, settings config.Settings, name string, source hostSource) []check.Finding {
+func checkRealm(ctx context.Context, settings config.Settings, name string, source hosts.Source) []check.Finding {
 	findings := finding("accounts", check.OK, "built in; a reset ends all of an account's sessions", "")
 	if source != nil {
 		findings = source.Diagnose(ctx)
@@ -167,10 +168,10 @@ func checkRealm(ctx context.Context, settings config.Settings, name string, sour
 	findings = append(findings, doctor.AfterReset(realm.Accounts.AfterReset)...)
 	findings = append(findings, checkLinks(realm)...)
 	if api := realm.Password.BreachAPI; api != "" {
-		findings = append(findings, checkBreachAPI(ctx, api)...)
+		findings = append(findings, doctor.CheckBreachAPI(ctx, api)...)
 	}
 	if realm.Webhook.URL != "" {
-		findings = append(findings, checkWebhook(ctx, realm.Webhook.URL)...)
+		findings = append(findings, doctor.CheckWebhook(ctx, realm.Webhook.URL)...)
 	}
 	return inRealm(name, findings)
 }
@@ -178,7 +179,7 @@ func checkRealm(ctx context.Context, settings config.Settings, name string, sour
 // proveFormat checks the password of --account in the realm that it belongs to.
 // For any other realm, it warns that nothing has proven the hash format.
 func (c *doctorCommand) proveFormat(
-	ctx context.Context, g *globals, settings config.Settings, sources hostSources, realmName string,
+	ctx context.Context, g *globals, settings config.Settings, sources hosts.Sources, realmName string,
 ) []check.Finding {
 	realm, _ := settings.RealmNamed(realmName)
 	if c.Account == "" || realmName != g.Realm {

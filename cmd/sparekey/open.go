@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/sparekey/sparekey/internal/accounts/hosts"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
 )
@@ -30,7 +31,7 @@ func (g *globals) load(adjust ...func(*config.Settings)) (config.Settings, error
 type session struct {
 	*app.App
 	realm   *app.Realm
-	sources hostSources
+	sources hosts.Sources
 }
 
 // open serves an operator's command, which may run beside serve.
@@ -58,21 +59,21 @@ func (g *globals) start(ctx context.Context, settings config.Settings) (*session
 }
 
 func startSession(ctx context.Context, options app.Options) (*session, error) {
-	sources, err := openSources(options.Settings, options.Logger)
+	sources, err := hosts.Open(options.Settings, options.Logger)
 	if err == nil {
-		options.Version, options.Sources = thisBuild().Version, sources.plain()
+		options.Version, options.Sources = thisBuild().Version, sources.ForApp()
 		var service *app.App
 		if service, err = app.New(ctx, options); err == nil {
 			return &session{App: service, sources: sources}, nil
 		}
 	}
-	sources.close()
+	sources.Close()
 	return nil, err
 }
 
 func (s *session) Close() {
 	s.App.Close()
-	s.sources.close()
+	s.sources.Close()
 }
 
 func newLogger(settings config.Log) *slog.Logger {

@@ -9,7 +9,9 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts"
+	"github.com/sparekey/sparekey/internal/accounts/hosts"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/doctor"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/internal/operator/rehearse"
 )
@@ -38,8 +40,8 @@ func (c *rehearseCommand) Run(ctx context.Context, g *globals) error {
 	if err != nil {
 		return err
 	}
-	sources, err := openSources(settings, quietLogger())
-	defer sources.close()
+	sources, err := hosts.Open(settings, quietLogger())
+	defer sources.Close()
 	if err != nil {
 		return err
 	}
@@ -127,12 +129,12 @@ func surviveSignals(parent context.Context) (ctx context.Context, stop func()) {
 // accountSource returns the accounts of --realm. Only built-in accounts need
 // sparekey's own database, which is then opened but never created.
 func (g *globals) accountSource(
-	ctx context.Context, settings config.Settings, sources hostSources,
+	ctx context.Context, settings config.Settings, sources hosts.Sources,
 ) (source account.Source, closeSource func(), err error) {
 	if host := sources[g.Realm]; host != nil {
 		return host, func() {}, nil
 	}
-	if isNotSetUp(ctx, settings) {
+	if doctor.IsNotSetUp(ctx, settings) {
 		return nil, nil, fail("the settings name no accounts.url, and there are no built-in accounts yet",
 			"for an application's accounts, run `sparekey init` or name its settings file with --config")
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/web/admin"
+	"github.com/sparekey/sparekey/internal/web/server"
 )
 
 type serveCommand struct{}
@@ -35,17 +36,17 @@ func (c *serveCommand) Run(ctx context.Context, g *globals) error {
 	for _, warning := range settings.Warnings() {
 		log.Warn(warning)
 	}
-	sites := []site{{ports.public, s.Handler}}
+	sites := []server.Site{{Listener: ports.public, Handler: s.Handler}}
 	if ports.admin != nil {
 		console, err := admin.New(s.App, settings.Admin.Token)
 		if err != nil {
 			return err
 		}
-		sites = append(sites, site{ports.admin, console})
+		sites = append(sites, server.Site{Listener: ports.admin, Handler: console})
 		log.Info("admin console listening", "address", settings.Admin.Listen)
 	}
 	log.Info("listening", "address", settings.Listen, "page", settings.PublicURL+"/forgot-password", "version", thisBuild().Version)
-	return runUntilStopped(ctx, s.App, log, sites...)
+	return server.Run(ctx, s.App, log, sites...)
 }
 
 // unlessStopped takes a signal during the start as the clean stop that it is.
@@ -69,9 +70,9 @@ func (g *globals) bind(adjust func(*config.Settings)) (p ports, settings config.
 	if settings, err = g.load(adjust); err != nil {
 		return p, settings, err
 	}
-	p.public, err = listen("listen", settings.Listen)
+	p.public, err = server.Listen("listen", settings.Listen)
 	if err == nil && settings.Admin.Listen != "" {
-		p.admin, err = listen("admin.listen", settings.Admin.Listen)
+		p.admin, err = server.Listen("admin.listen", settings.Admin.Listen)
 	}
 	if err == nil {
 		settings, err = g.load(adjust, func(s *config.Settings) {

@@ -1,4 +1,4 @@
-package main
+package hosts
 
 import (
 	"context"
@@ -15,20 +15,20 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
-// hostSource holds accounts that are not built in.
-type hostSource interface {
+// Source holds accounts that are not built in.
+type Source interface {
 	account.Source
 	io.Closer
 	Diagnose(context.Context) []check.Finding
 }
 
-// hostSources are by realm. A realm with built-in accounts has none.
-type hostSources map[string]hostSource
+// Sources are by realm. A realm with built-in accounts has none.
+type Sources map[string]Source
 
-// openSources makes no connection, so every error is about a setting. The
+// Open makes no connection, so every error is about a setting. The
 // result must be closed even then.
-func openSources(settings config.Settings, log *slog.Logger) (hostSources, error) {
-	sources := hostSources{}
+func Open(settings config.Settings, log *slog.Logger) (Sources, error) {
+	sources := Sources{}
 	var wrong []error
 	for _, name := range settings.RealmNames() {
 		var source account.Source
@@ -49,12 +49,12 @@ func openSources(settings config.Settings, log *slog.Logger) (hostSources, error
 			wrong = append(wrong, config.Blame(name, err))
 			continue
 		}
-		sources[name] = source.(hostSource)
+		sources[name] = source.(Source)
 	}
 	return sources, errors.Join(wrong...)
 }
 
-func (h hostSources) plain() map[string]account.Source {
+func (h Sources) ForApp() map[string]account.Source {
 	plain := map[string]account.Source{}
 	for name, source := range h {
 		plain[name] = source
@@ -62,7 +62,7 @@ func (h hostSources) plain() map[string]account.Source {
 	return plain
 }
 
-func (h hostSources) close() {
+func (h Sources) Close() {
 	for _, source := range h {
 		source.Close()
 	}

@@ -1,4 +1,4 @@
-package main
+package doctor
 
 import (
 	"context"
@@ -15,7 +15,7 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 )
 
-func checkDatabase(ctx context.Context, settings config.Settings) []check.Finding {
+func CheckDatabase(ctx context.Context, settings config.Settings) []check.Finding {
 	const name = "database"
 	path, _ := store.SQLitePath(settings.Database)
 	if path != "" {
@@ -39,8 +39,8 @@ func checkDatabase(ctx context.Context, settings config.Settings) []check.Findin
 	return append(finding(name, check.OK, place+" is up to date", ""), checkSecret(settings.Secret, info)...)
 }
 
-// isNotSetUp reports whether opening sparekey's database would create it.
-func isNotSetUp(ctx context.Context, settings config.Settings) bool {
+// IsNotSetUp reports whether opening sparekey's database would create it.
+func IsNotSetUp(ctx context.Context, settings config.Settings) bool {
 	info, err := store.Inspect(ctx, settings.Database)
 	return errors.Is(err, fs.ErrNotExist) || (err == nil && info.Version == 0)
 }

@@ -1,4 +1,4 @@
-package main
+package server
 
 import (
 	"context"
@@ -14,42 +14,43 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/password"
 )
 
 // drainTime is inside the 30 seconds that Kubernetes allows by default.
 const drainTime = 20 * time.Second
 
-// site is a handler with the port that it answers on.
-type site struct {
-	listener net.Listener
-	handler  http.Handler
+// Site is a handler with the port that it answers on.
+type Site struct {
+	Listener net.Listener
+	Handler  http.Handler
 }
 
-func listen(key, addr string) (net.Listener, error) {
+func Listen(key, addr string) (net.Listener, error) {
 	listener, err := net.Listen("tcp", addr)
 	if err == nil {
 		return listener, nil
 	}
-	hint := fmt.Sprintf("set %s (%s) to an address of this machine", key, config.Variable(key))
+	advice := fmt.Sprintf("set %s (%s) to an address of this machine", key, config.Variable(key))
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
-		hint = fmt.Sprintf("is sparekey running already? Stop it, or set %s (%s) to another port", key, config.Variable(key))
+		advice = fmt.Sprintf("is sparekey running already? Stop it, or set %s (%s) to another port", key, config.Variable(key))
 	case errors.Is(err, os.ErrPermission):
-		hint = "use a port above 1023, behind a proxy"
+		advice = "use a port above 1023, behind a proxy"
 	}
-	return nil, fail(err.Error(), hint)
+	return nil, hint.New(err.Error(), advice)
 }
 
-// runUntilStopped serves until the context ends or a part fails. It then stops
+// Run serves until the context ends or a part fails. It then stops
 // taking requests, answers those in flight, and ends the background work last,
 // since they wait for it.
-func runUntilStopped(ctx context.Context, service *app.App, log *slog.Logger, sites ...site) error {
+func Run(ctx context.Context, service *app.App, log *slog.Logger, sites ...Site) error {
 	failed := make(chan error, len(sites))
 	var servers []*http.Server
 	for _, s := range sites {
 		server := &http.Server{
-			Handler:           s.handler,
+			Handler:           s.Handler,
 			ReadHeaderTimeout: 10 * time.Second,
 			ReadTimeout:       20 * time.Second,
 			WriteTimeout:      90 * time.Second, // a reset may wait for a slow account source
@@ -58,7 +59,7 @@ func runUntilStopped(ctx context.Context, service *app.App, log *slog.Logger, si
 			ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 		}
 		servers = append(servers, server)
-		go func() { failed <- server.Serve(s.listener) }()
+		go func() { failed <- server.Serve(s.Listener) }()
 	}
 	work, endWork := context.WithCancel(context.WithoutCancel(ctx))
 	defer endWork()

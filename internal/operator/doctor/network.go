@@ -1,4 +1,4 @@
-package main
+package doctor
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"html"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/url"
@@ -22,7 +23,7 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-func sendTestMail(ctx context.Context, settings config.Settings, to string) []check.Finding {
+func SendTestMail(ctx context.Context, settings config.Settings, to string) []check.Finding {
 	const name = "test mail"
 	if config.Scheme(settings.Mail.URL) == "log" {
 		return finding(name, check.Fail, "not sent, because mail.url is log:", `set mail.url, such as "smtp://mail.example.com:587"`)
@@ -44,7 +45,7 @@ func testMail(ctx context.Context, settings config.Settings, to string) (receipt
 			return "", err
 		}
 	}
-	sender, err := mailer.New(settings.Mail, quietLogger())
+	sender, err := mailer.New(settings.Mail, slog.Default())
 	if err != nil {
 		return "", err
 	}
@@ -54,7 +55,7 @@ func testMail(ctx context.Context, settings config.Settings, to string) (receipt
 	return sender.Send(ctx, m)
 }
 
-func checkBreachAPI(ctx context.Context, api string) []check.Finding {
+func CheckBreachAPI(ctx context.Context, api string) []check.Finding {
 	const name = "password.breach_api"
 	if _, err := password.NewBreachList(api).Contains(ctx, rand.Text()); err != nil {
 		return finding(name, check.Warn, "resets go on without the breach check: "+strings.TrimPrefix(err.Error(), name+": "),
@@ -63,8 +64,8 @@ func checkBreachAPI(ctx context.Context, api string) []check.Finding {
 	return finding(name, check.OK, "it answers with a list of hashes", "")
 }
 
-// checkWebhook only connects, since a receiver would act on any event.
-func checkWebhook(ctx context.Context, address string) []check.Finding {
+// CheckWebhook only connects, since a receiver would act on any event.
+func CheckWebhook(ctx context.Context, address string) []check.Finding {
 	const name = "webhook.url"
 	target, _ := url.Parse(address) // the loader has checked it
 	host := net.JoinHostPort(target.Hostname(), cmp.Or(target.Port(), target.Scheme))
@@ -76,7 +77,7 @@ func checkWebhook(ctx context.Context, address string) []check.Finding {
 	return finding(name, check.OK, target.Host+" takes connections; no event was sent", "")
 }
 
-func checkPublicURL(ctx context.Context, settings config.Settings) []check.Finding {
+func CheckPublicURL(ctx context.Context, settings config.Settings) []check.Finding {
 	const name = "public_url"
 	skew, err := reach(ctx, settings.PublicURL)
 	if err == nil {

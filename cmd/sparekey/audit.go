@@ -25,9 +25,9 @@ func (e eventRow) cells() []string {
 	return []string{localTime(e.At), e.Kind, outcome, e.Address, e.IP, e.Detail}
 }
 
-func (c *auditCommand) Run(ctx context.Context, g *globals) (err error) {
-	filter := store.EventFilter{Realm: g.Realm, Address: c.Email.Key}
-	if filter.Since, err = parseSince(c.Since); err != nil {
+func (c *auditCommand) Run(ctx context.Context, g *globals) error {
+	since, err := parseSince(c.Since)
+	if err != nil {
 		return err
 	}
 	s, err := g.open(ctx)
@@ -35,10 +35,15 @@ func (c *auditCommand) Run(ctx context.Context, g *globals) (err error) {
 		return err
 	}
 	defer s.Close()
+	filter := store.EventFilter{Realm: g.Realm, Address: c.Email.Key, Since: since}
 	rows := mapRows(s.Store.Events(ctx, filter), func(e store.Event) eventRow { return eventRow(e) })
-	return printRows(rows, c.JSON, "TIME\tEVENT\tOUTCOME\tEMAIL\tCLIENT\tDETAIL", "No events match.")
+	if c.JSON {
+		return printJSONArray(rows)
+	}
+	return printTable(rows, "TIME\tEVENT\tOUTCOME\tEMAIL\tCLIENT\tDETAIL", "No events match.")
 }
 
+// parseSince reads --since. Without the flag, all events are shown.
 func parseSince(text string) (time.Time, error) {
 	if text == "" {
 		return time.Unix(0, 0), nil
@@ -51,5 +56,6 @@ func parseSince(text string) (time.Time, error) {
 			return since, nil
 		}
 	}
-	return time.Time{}, misuse(fmt.Sprintf("--since %q is not a duration or a time", text), "write it like 24h, 7d or 2026-01-31")
+	problem := fmt.Sprintf("--since %q is not a duration or a time", text)
+	return time.Time{}, misuse(problem, "write it like 24h, 7d or 2026-01-31")
 }

@@ -15,8 +15,13 @@ func (c *cleanupCommand) Run(ctx context.Context, g *globals) error {
 	}
 	defer s.Close()
 	purged, err := s.Purge(ctx)
-	if err == nil && c.JSON {
+	if err != nil {
+		return err
+	}
+	if c.JSON {
 		return printJSON(purged)
 	}
-	return sayIfDone(err, "Removed %s, %s and %s.", counted(purged.Links, "dead link"), counted(purged.Events, "old event"), counted(purged.Sessions, "expired session"))
+	say("Removed %s, %s and %s.",
+		counted(purged.Links, "dead link"), counted(purged.Events, "old event"), counted(purged.Sessions, "expired session"))
+	return nil
 }

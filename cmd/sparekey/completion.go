@@ -8,22 +8,21 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// completeWord is how the scripts ask the installed binary, so they never go
-// out of date. Where it offers nothing, the shell offers files.
+// completeWord is the hidden command with which the scripts ask the installed binary
+// for completions, so that they never go out of date. If it prints none, the shell offers files.
 const completeWord = "__complete"
 
 type completionCommand struct {
 	Shell string `arg:"" enum:"bash,zsh,fish" help:"bash, zsh or fish."`
 }
 
-func (c *completionCommand) Run() error {
-	_, err := fmt.Print(map[string]string{
-		"bash": `_sparekey() {
+var completionScripts = map[string]string{
+	"bash": `_sparekey() {
 	COMPREPLY=($(sparekey __complete "${COMP_WORDS[@]:1:COMP_CWORD}"))
 }
 complete -o default -F _sparekey sparekey
 `,
-		"zsh": `#compdef sparekey
+	"zsh": `#compdef sparekey
 _sparekey() {
 	local -a offers
 	offers=(${(f)"$(sparekey __complete "${(@)words[2,CURRENT]}")"})
@@ -31,7 +30,7 @@ _sparekey() {
 }
 if [[ $funcstack[1] == _sparekey ]]; then _sparekey "$@"; else compdef _sparekey sparekey; fi
 `,
-		"fish": `function __sparekey_offers
+	"fish": `function __sparekey_offers
 	set -l before (commandline -opc)
 	set -e before[1]
 	set -l typed (commandline -ct)
@@ -39,48 +38,65 @@ if [[ $funcstack[1] == _sparekey ]]; then _sparekey "$@"; else compdef _sparekey
 end
 complete -c sparekey -f -n 'count (__sparekey_offers) >/dev/null' -a '(__sparekey_offers)'
 `,
-	}[c.Shell])
+}
+
+func (c *completionCommand) Run() error {
+	_, err := fmt.Print(completionScripts[c.Shell])
 	return err
 }
 
-// complete returns what the last of the words may become.
-func complete(node *kong.Node, words []string) []string {
+// complete returns the possible completions of the last word.
+func complete(root *kong.Node, words []string) []string {
 	if len(words) == 0 {
 		return nil
 	}
-	var awaited *kong.Flag // the flag whose value comes next
-	for _, word := range words[:len(words)-1] {
-		if awaited != nil {
-			if word != "=" { // bash splits --flag=value in three
-				awaited = nil
+	typed := words[len(words)-1]
+	command, pendingFlag := followWords(root, words[:len(words)-1])
+
+	var candidates []string
+	switch {
+	case pendingFlag != nil:
+		candidates = pendingFlag.EnumSlice()
+	case strings.HasPrefix(typed, "-"):
+		for _, flag := range flagsOf(command) {
+			candidates = append(candidates, "--"+flag.Name)
+		}
+	case len(command.Positional) > 0:
+		candidates = command.Positional[0].EnumSlice()
+	default:
+		for _, child := range command.Children {
+			candidates = append(candidates, child.Name)
+		}
+	}
+	return slices.DeleteFunc(candidates, func(candidate string) bool {
+		return candidate == "" || !strings.HasPrefix(candidate, typed)
+	})
+}
+
+// followWords returns the command that the words name. If they end in a flag that
+// still needs its value, it returns that flag too.
+func followWords(root *kong.Node, words []string) (command *kong.Node, pendingFlag *kong.Flag) {
+	command = root
+	for _, word := range words {
+		if pendingFlag != nil {
+			if word != "=" { // bash splits --flag=value into three words
+				pendingFlag = nil
 			}
 			continue
 		}
-		for _, flag := range slices.Concat(node.AllFlags(true)...) {
+		for _, flag := range flagsOf(command) {
 			if word == "--"+flag.Name && !flag.IsBool() {
-				awaited = flag
+				pendingFlag = flag
 			}
 		}
-		if i := slices.IndexFunc(node.Children, func(child *kong.Node) bool { return child.Name == word }); i >= 0 {
-			node = node.Children[i]
+		for _, child := range command.Children {
+			if child.Name == word {
+				command = child
+			}
 		}
 	}
-
-	var offers []string
-	typed := words[len(words)-1]
-	switch {
-	case awaited != nil:
-		offers = awaited.EnumSlice()
-	case strings.HasPrefix(typed, "-"):
-		for _, flag := range slices.Concat(node.AllFlags(true)...) {
-			offers = append(offers, "--"+flag.Name)
-		}
-	case len(node.Positional) > 0:
-		offers = node.Positional[0].EnumSlice()
-	default:
-		for _, child := range node.Children {
-			offers = append(offers, child.Name)
-		}
-	}
-	return slices.DeleteFunc(offers, func(offer string) bool { return offer == "" || !strings.HasPrefix(offer, typed) })
+	return command, pendingFlag
 }
+
+// flagsOf returns a command's own flags and those of its parents.
+func flagsOf(command *kong.Node) []*kong.Flag { return slices.Concat(command.AllFlags(true)...) }

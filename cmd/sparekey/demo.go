@@ -6,6 +6,7 @@ import (
 	"net"
 
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/app/standalone"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/internal/web/admin"
@@ -29,50 +30,74 @@ func (c *demoCommand) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 	defer sandbox.Close()
-	var exposed string
-	adjust := func(s *config.Settings) {
-		sandbox.Confine(s)
-		if c.Listen != "" {
-			s.Listen, s.PublicURL = c.Listen, ""
-		}
-		if host, _, err := net.SplitHostPort(s.Listen); err == nil && !loopback.IsForBrowsers(host) {
-			exposed = s.Listen
-		}
-		if c.Policy != nil {
-			s.Password.Policy = *c.Policy
-		}
+	adjust := func(settings *config.Settings) {
+		sandbox.Confine(settings)
+		c.applyFlags(settings)
 	}
-	if _, err := g.load(adjust); exposed != "" {
-		return misuse("the demo shows every reset link to whoever asks, so it serves loopback only, not "+exposed, "add --listen 127.0.0.1:23710")
-	} else if err != nil {
+	if err := requireLoopback(g, adjust); err != nil {
 		return err
 	}
-	ports, settings, err := g.bind(adjust)
+	listeners, settings, err := g.listen(adjust)
 	if err != nil {
 		return err
 	}
-	defer ports.close()
+	defer listeners.Close()
 
-	// Routine lines would push the directions off the screen.
-	log := newLogger(config.Log{Format: settings.Log.Format, Level: pick(settings.Log.Level == "info", "warn", settings.Log.Level)})
-	s, err := startSession(ctx, app.Options{Settings: settings, Sender: sandbox.Sender(), Logger: log, Upgrade: true})
+	logSettings := settings.Log
+	if logSettings.Level == "info" {
+		logSettings.Level = "warn" // routine lines would push the directions off the screen
+	}
+	log := newLogger(logSettings)
+	service, err := standalone.Open(ctx, app.Options{
+		Settings: settings, Sender: sandbox.Sender(), Logger: log, Version: thisBuild().Version, Upgrade: true,
+	})
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
-	defer s.Close()
-	pages, err := sandbox.Open(ctx, s.App, settings)
+	defer service.Close()
+	pages, err := sandbox.Open(ctx, service.App, settings)
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
-	console, err := admin.New(s.App, settings.Admin.Token)
+	console, err := admin.New(service.App, settings.Admin.Token)
 	if err != nil {
 		return err
 	}
-	giveDirections(settings, sandbox.AdminToken)
-	return server.Run(ctx, s.App, log, server.Site{Listener: ports.public, Handler: pages}, server.Site{Listener: ports.admin, Handler: console})
+	printDirections(settings, sandbox.AdminToken)
+	return server.Run(ctx, service.App, log,
+		server.Site{Listener: listeners.Public, Handler: pages},
+		server.Site{Listener: listeners.Admin, Handler: console})
 }
 
-func giveDirections(settings config.Settings, ownToken string) {
+func (c *demoCommand) applyFlags(settings *config.Settings) {
+	if c.Listen != "" {
+		settings.Listen = c.Listen
+		settings.PublicURL = "" // so that it follows from the new address
+	}
+	if c.Policy != nil {
+		settings.Password.Policy = *c.Policy
+	}
+}
+
+// requireLoopback refuses a listen address that other machines could reach. That
+// comes before any wrong setting, since such an address also makes public_url
+// required, and setting public_url would not help.
+func requireLoopback(g *globals, adjust func(*config.Settings)) error {
+	var listen string
+	_, loadErr := g.load(adjust, func(settings *config.Settings) { listen = settings.Listen })
+	host, _, err := net.SplitHostPort(listen)
+	if err == nil && !loopback.IsForBrowsers(host) {
+		return misuse("the demo shows every reset link to whoever asks, so it serves loopback only, not "+listen,
+			"add --listen 127.0.0.1:23710")
+	}
+	return loadErr
+}
+
+func printDirections(settings config.Settings, generatedToken string) {
+	token := "your admin.token" // the operator's own token is a secret, so it is not printed
+	if settings.Admin.Token == generatedToken {
+		token = generatedToken
+	}
 	samples := demo.Samples(settings)
 	fmt.Printf(`The sparekey demo is running. No mail leaves this machine, and nothing is kept.
 
@@ -91,5 +116,5 @@ Every page and mail:  %s/dev/preview
 Admin console:        http://%s  (token: %s)
 
 Ctrl-C stops it.
-`, settings.PublicURL, settings.Admin.Listen, pick(settings.Admin.Token == ownToken, ownToken, "your admin.token"))
+`, settings.PublicURL, settings.Admin.Listen, token)
 }

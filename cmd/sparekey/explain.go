@@ -8,6 +8,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/selfservice"
@@ -48,7 +49,7 @@ func explainFor(err error, name string) error {
 			if errors.Is(err, account.ErrNotFound) {
 				err = reset.ErrNoAccount
 			}
-			return fail(name+": "+err.Error(), known.hint)
+			return hint.New(name+": "+err.Error(), known.hint)
 		}
 	}
 	if errors.Is(err, builtin.ErrBadName) {
@@ -59,7 +60,7 @@ func explainFor(err error, name string) error {
 		for _, problem := range invalid.Problems {
 			reasons = append(reasons, passwordFault(problem))
 		}
-		return fail("the password was refused: "+strings.Join(reasons, "; "), "nothing was changed; a few unrelated words make a good password")
+		return hint.New("the password was refused: "+strings.Join(reasons, "; "), "nothing was changed; a few unrelated words make a good password")
 	}
 	return err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/operator/usercsv"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -90,7 +91,7 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 		}
 		return runForced(ctx, s, len(ids))
 	case !c.Resume && !c.Abandon && scope != unfinished:
-		return fail("another forced reset has "+counted(left, "account")+" left", "first finish it with `sparekey force-reset --resume`, or drop it with --abandon")
+		return hint.New("another forced reset has "+counted(left, "account")+" left", "first finish it with `sparekey force-reset --resume`, or drop it with --abandon")
 	case c.DryRun:
 		say("An interrupted run has %s left. Nothing was changed.", counted(left, "account"))
 		return nil
@@ -112,7 +113,7 @@ func (c *forceResetCommand) names() (keys []string, err error) {
 		keys = append(keys, cmp.Or(address.Key(name), name))
 	}
 	if c.File != "" {
-		file, _, err := openInput(c.File)
+		file, err := openInput(c.File)
 		if err != nil {
 			return nil, err
 		}
@@ -126,7 +127,7 @@ func (c *forceResetCommand) names() (keys []string, err error) {
 			keys = append(keys, address.Key(row.Email))
 		}
 		if faults > 0 {
-			return nil, fail("nothing was changed, because of "+counted(faults, "fault")+" in "+c.File, "correct the file, and run the command again")
+			return nil, hint.New("nothing was changed, because of "+counted(faults, "fault")+" in "+c.File, "correct the file, and run the command again")
 		}
 	}
 	slices.Sort(keys)
@@ -145,7 +146,7 @@ func (c *forceResetCommand) plan(ctx context.Context, s *session, names []string
 	case err != nil:
 		return nil, err
 	case len(ids) == 0:
-		return nil, fail("there is no account to reset", "check the addresses and --realm")
+		return nil, hint.New("there is no account to reset", "check the addresses and --realm")
 	case c.DryRun:
 		note("Dry run: %s would be reset. Nothing was changed.", counted(len(ids), "account"))
 	}
@@ -179,9 +180,9 @@ func runForced(ctx context.Context, s *session, total int) error {
 	switch {
 	case err != nil:
 		cause := pick(errors.Is(err, context.Canceled), "interrupted", err.Error())
-		return fail(fmt.Sprintf("stopped with %s left: %s", counted(total-done-missed, "account"), cause), "run the same command again, or `sparekey force-reset --resume`")
+		return hint.New(fmt.Sprintf("stopped with %s left: %s", counted(total-done-missed, "account"), cause), "run the same command again, or `sparekey force-reset --resume`")
 	case missed > 0:
-		return fail(counted(missed, "account")+" could not be reset", "the lines above say why")
+		return hint.New(counted(missed, "account")+" could not be reset", "the lines above say why")
 	}
 	return nil
 }

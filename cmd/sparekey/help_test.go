@@ -11,12 +11,22 @@ import (
 )
 
 func TestEveryCommandHasExamplesThatParse(t *testing.T) {
+	redirection := regexp.MustCompile(` [<>] .*`)
+	shellWord := regexp.MustCompile(`'[^']*'|\S+`)
 	for _, command := range newParser(&commandLine{}).Model.Leaves(true) {
+		want := commandName(command)
+		if len(examples(command)) == 0 {
+			t.Errorf("%s: got no example, want at least one", want)
+		}
 		for _, example := range examples(command) {
-			line := regexp.MustCompile(` [<>] .*`).ReplaceAllString(example, "")
-			parsed, err := newParser(&commandLine{}).Parse(regexp.MustCompile(`'[^']*'|\S+`).FindAllString(line, -1)[1:])
-			if err != nil || commandName(parsed.Selected()) != commandName(command) {
-				t.Errorf("%s: %q: %v", commandName(command), example, err)
+			words := shellWord.FindAllString(redirection.ReplaceAllString(example, ""), -1)
+			parsed, err := newParser(&commandLine{}).Parse(words[1:])
+			if err != nil {
+				t.Errorf("%q: got %v, want no error", example, err)
+				continue
+			}
+			if got := commandName(parsed.Selected()); got != want {
+				t.Errorf("%q: got the command %q, want %q", example, got, want)
 			}
 		}
 	}
@@ -57,7 +67,11 @@ func TestCommandsAndFlagsAreAsReleased(t *testing.T) {
 	}
 	slices.Sort(current)
 	released, err := os.ReadFile("testdata/released.list")
-	if want := strings.Join(current, "\n") + "\n"; err != nil || strings.ReplaceAll(string(released), "\r", "") != want {
-		t.Errorf("testdata/released.list differs from:\n%s", want)
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, want := strings.Join(current, "\n")+"\n", strings.ReplaceAll(string(released), "\r", "")
+	if got != want {
+		t.Errorf("got these commands and flags:\n%s\nwant those of testdata/released.list:\n%s", got, want)
 	}
 }

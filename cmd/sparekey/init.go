@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/operator/initfile"
 )
 
@@ -53,7 +54,7 @@ func explainInitError(err error) error {
 	case explained.BadArgument:
 		return misuse(explained.Problem, explained.Hint)
 	default:
-		return fail(explained.Problem, explained.Hint)
+		return hint.New(explained.Problem, explained.Hint)
 	}
 }
 

@@ -28,8 +28,8 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-// patience only ends a script that would otherwise hang.
-const patience = 90 * time.Second
+// waitTimeout is generous, because it only ends a script that would otherwise hang.
+const waitTimeout = 90 * time.Second
 
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"sparekey": main})
@@ -50,7 +50,8 @@ func TestCommandsOnPostgres(t *testing.T) {
 	testscript.Run(t, scripts(t, "testdata/postgres", append(variables, "HOST_WITHOUT_PASSWORD="+host.String())))
 }
 
-// scripts gives each script ports and a mail server of its own, and cheap hashes.
+// scripts sets up the testscript files in dir. Each gets its own ports and mail
+// server, cheap hash costs, and the commands that are defined below.
 func scripts(t *testing.T, dir string, variables []string) testscript.Params {
 	return testscript.Params{
 		Dir:                 dir,
@@ -63,7 +64,8 @@ func scripts(t *testing.T, dir string, variables []string) testscript.Params {
 			env.Defer(server.Close)
 			env.Values["smtp"], env.Values["held"] = server, &heldRequest{}
 			addr := testenv.FreeAddr(t)
-			env.Vars = append(append(env.Vars, variables...),
+			env.Vars = append(env.Vars, variables...)
+			env.Vars = append(env.Vars,
 				"SPAREKEY_LISTEN="+addr, "SITE=http://"+addr, "SPARE="+testenv.FreeAddr(t),
 				"SPAREKEY_MAIL_URL="+server.URL(),
 				"SPAREKEY_PASSWORD_ARGON2_MEMORY_KIB=64", "SPAREKEY_LIMITS_ATTEMPT_PER_IP=off",
@@ -84,13 +86,13 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 		status = exit.ExitCode()
 	}
 	if strconv.Itoa(status) != args[0] {
-		ts.Fatalf("exit status %d, want %s", status, args[0])
+		ts.Fatalf("got exit status %d, want %s", status, args[0])
 	}
 }
 
 // call URL [JSON] prints the status and body of a GET, or of a POST with JSON.
 func call(ts *testscript.TestScript, _ bool, args []string) {
-	reply, err := exchange(ts, args[0], args[1:]...)
+	reply, err := sendRequest(ts, args[0], args[1:]...)
 	ts.Check(err)
 	fmt.Fprintln(ts.Stdout(), reply)
 }
@@ -99,14 +101,19 @@ func call(ts *testscript.TestScript, _ bool, args []string) {
 func until(ts *testscript.TestScript, _ bool, args []string) {
 	var reply string
 	poll(ts, args[0], func() bool {
-		reply, _ = exchange(ts, args[1])
+		reply, _ = sendRequest(ts, args[1])
 		return regexp.MustCompile(args[0]).MatchString(reply)
 	})
 	fmt.Fprintln(ts.Stdout(), reply)
 }
 
-func exchange(ts *testscript.TestScript, address string, body ...string) (string, error) {
-	request, err := http.NewRequest(pick(len(body) > 0, http.MethodPost, http.MethodGet), address, strings.NewReader(strings.Join(body, "")))
+// sendRequest returns the status and body of a GET, or of a POST if there is a body.
+func sendRequest(ts *testscript.TestScript, address string, body ...string) (string, error) {
+	method := http.MethodGet
+	if len(body) > 0 {
+		method = http.MethodPost
+	}
+	request, err := http.NewRequest(method, address, strings.NewReader(strings.Join(body, "")))
 	ts.Check(err)
 	request.Close = true
 	if len(body) > 0 {
@@ -125,16 +132,18 @@ func exchange(ts *testscript.TestScript, address string, body ...string) (string
 }
 
 func poll(ts *testscript.TestScript, what string, done func() bool) {
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
+	deadline := time.Now().Add(waitTimeout)
+	for !done() {
 		if time.Now().After(deadline) {
 			ts.Fatalf("gave up waiting for %s", what)
 		}
+		time.Sleep(20 * time.Millisecond)
 	}
 }
 
 // mailed EMAIL prints the next mail to an address, and sets $TOKEN from it.
 func mailed(ts *testscript.TestScript, _ bool, args []string) {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	m, err := ts.Value("smtp").(*smtptest.Server).Wait(ctx, args[0])
 	ts.Check(err)
@@ -179,6 +188,7 @@ func sigterm(ts *testscript.TestScript, _ bool, _ []string) {
 	ts.Check(ts.BackgroundCmds()[0].Process.Signal(syscall.SIGTERM))
 }
 
+// heldRequest is a POST whose body has not been sent yet.
 type heldRequest struct {
 	conn    net.Conn
 	replies *bufio.Reader
@@ -191,15 +201,16 @@ func hold(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(err)
 	ts.Defer(func() { conn.Close() })
 	held := ts.Value("held").(*heldRequest)
-	*held = heldRequest{conn, bufio.NewReader(conn), args[1]}
-	fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", args[0], len(held.body))
+	*held = heldRequest{conn: conn, replies: bufio.NewReader(conn), body: args[1]}
+	fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"+
+		"Expect: 100-continue\r\nContent-Length: %d\r\n\r\n", args[0], len(held.body))
 	held.printStatus(ts)
 }
 
 // release sends the held body once the server has stopped listening.
 func release(ts *testscript.TestScript, _ bool, _ []string) {
 	poll(ts, "the port to close", func() bool {
-		_, err := exchange(ts, ts.Getenv("SITE")+"/healthz")
+		_, err := sendRequest(ts, ts.Getenv("SITE")+"/healthz")
 		return err != nil
 	})
 	held := ts.Value("held").(*heldRequest)

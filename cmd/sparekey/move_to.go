@@ -2,8 +2,11 @@ package main
 
 import (
 	"context"
+	"errors"
 
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/operator/backup"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -18,10 +21,19 @@ func (c *moveToCommand) Help() string {
 }
 
 func (c *moveToCommand) Run(ctx context.Context, g *globals) error {
-	if path, err := store.SQLitePath(c.PostgresURL); err != nil || path != "" {
+	sqlitePath, err := store.SQLitePath(c.PostgresURL)
+	isPostgres := err == nil && sqlitePath == ""
+	if !isPostgres {
 		return misuse("the target is not a PostgreSQL URL", "write it like postgres://USER@HOST/NAME")
 	}
-	settings, path, err := g.loadSQLite(fail("the database is PostgreSQL already", "between two servers, use pg_dump and pg_restore"))
+	settings, err := g.load()
+	if err != nil {
+		return err
+	}
+	path, err := backup.Locate(settings.Database)
+	if errors.Is(err, backup.ErrPostgres) {
+		return hint.New("the database is PostgreSQL already", "between two servers, use pg_dump and pg_restore")
+	}
 	if err != nil {
 		return err
 	}

@@ -7,8 +7,8 @@ import (
 	"os"
 	"strings"
 
-	"github.com/sparekey/sparekey/internal/accounts/hosts"
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/app/standalone"
 	"github.com/sparekey/sparekey/internal/config"
 )
 
@@ -27,14 +27,13 @@ func (g *globals) load(adjust ...func(*config.Settings)) (config.Settings, error
 	return settings, err
 }
 
-// session is the service with its account sources, and the realm of --realm.
+// session is the service as an operator's command uses it, with the realm of --realm.
 type session struct {
-	*app.App
-	realm   *app.Realm
-	sources hosts.Sources
+	*standalone.Service
+	realm *app.Realm
 }
 
-// open serves an operator's command, which may run beside serve.
+// open loads the settings and starts a session. It is safe to use while serve is running.
 func (g *globals) open(ctx context.Context) (*session, error) {
 	settings, err := g.load()
 	if err != nil {
@@ -43,42 +42,35 @@ func (g *globals) open(ctx context.Context) (*session, error) {
 	return g.start(ctx, settings)
 }
 
+// start is open for a command that has already loaded the settings.
 func (g *globals) start(ctx context.Context, settings config.Settings) (*session, error) {
-	s, err := startSession(ctx, app.Options{Settings: settings, Logger: quietLogger()})
+	service, err := standalone.Open(ctx, commandOptions(settings))
 	if err != nil {
 		return nil, err
 	}
-	if s.Store.Created {
-		note("Created a new database%s.", pick(s.Store.Path == "", "", " at "+s.Store.Path))
-	}
-	if s.realm, err = s.Realm(g.Realm); err != nil {
-		s.Close()
-		return nil, err
-	}
-	return s, nil
-}
-
-func startSession(ctx context.Context, options app.Options) (*session, error) {
-	sources, err := hosts.Open(options.Settings, options.Logger)
-	if err == nil {
-		options.Version, options.Sources = thisBuild().Version, sources.ForApp()
-		var service *app.App
-		if service, err = app.New(ctx, options); err == nil {
-			return &session{App: service, sources: sources}, nil
+	if service.Store.Created {
+		if service.Store.Path == "" {
+			note("Created a new database.")
+		} else {
+			note("Created a new database at %s.", service.Store.Path)
 		}
 	}
-	sources.Close()
-	return nil, err
+	realm, err := service.Realm(g.Realm)
+	if err != nil {
+		service.Close()
+		return nil, err
+	}
+	return &session{Service: service, realm: realm}, nil
 }
 
-func (s *session) Close() {
-	s.App.Close()
-	s.sources.Close()
+// commandOptions are the options for every command but serve and demo.
+func commandOptions(settings config.Settings) app.Options {
+	return app.Options{Settings: settings, Logger: quietLogger(), Version: thisBuild().Version}
 }
 
 func newLogger(settings config.Log) *slog.Logger {
 	var level slog.Level
-	_ = level.UnmarshalText([]byte(settings.Level)) // the loader has checked it
+	_ = level.UnmarshalText([]byte(settings.Level)) // config.Load has checked it
 	options := &slog.HandlerOptions{Level: level}
 	if settings.Format == "json" {
 		return slog.New(slog.NewJSONHandler(os.Stderr, options))
@@ -86,5 +78,5 @@ func newLogger(settings config.Log) *slog.Logger {
 	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }
 
-// quietLogger leaves the screen to a command's own words, unless something is wrong.
+// quietLogger logs only warnings and errors, so that they do not bury a command's own output.
 func quietLogger() *slog.Logger { return newLogger(config.Log{Level: "warn"}) }

@@ -7,12 +7,10 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts"
-	"github.com/sparekey/sparekey/internal/accounts/hosts"
-	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/operator/doctor"
+	"github.com/sparekey/sparekey/internal/app/standalone"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/operator/rehearse"
 )
 
@@ -40,12 +38,7 @@ func (c *rehearseCommand) Run(ctx context.Context, g *globals) error {
 	if err != nil {
 		return err
 	}
-	sources, err := hosts.Open(settings, quietLogger())
-	defer sources.Close()
-	if err != nil {
-		return err
-	}
-	source, closeSource, err := g.accountSource(ctx, settings, sources)
+	source, closeSource, err := standalone.OpenAccounts(ctx, commandOptions(settings), g.Realm)
 	if err != nil {
 		return err
 	}
@@ -54,19 +47,20 @@ func (c *rehearseCommand) Run(ctx context.Context, g *globals) error {
 	options.Version, options.Source = thisBuild().Version, source
 	options.Account, err = accounts.FindOne(ctx, source, c.Name)
 	if mismatch, ok := errors.AsType[*accounts.MatchError](err); ok {
-		return fail(mismatch.Error(), mismatch.Hint())
+		return hint.New(mismatch.Error(), mismatch.Hint())
 	}
 	if err != nil {
 		return err
 	}
-	if options.Password, err = c.readKnown(ctx, c.Name); err != nil {
+	options.Password, err = c.readCurrentPassword(ctx, c.Name)
+	if err != nil {
 		return err
 	}
-	return c.hold(ctx, options)
+	return c.confirmAndRun(ctx, options)
 }
 
-// hold asks for confirmation, runs the rehearsal and prints its report.
-func (c *rehearseCommand) hold(ctx context.Context, options rehearse.Options) error {
+// confirmAndRun asks for confirmation, runs the rehearsal and prints its report.
+func (c *rehearseCommand) confirmAndRun(ctx context.Context, options rehearse.Options) error {
 	if isTerminal(os.Stdin) {
 		options.Ask = askYesOrNo
 	}
@@ -98,7 +92,7 @@ func (c *rehearseCommand) hold(ctx context.Context, options rehearse.Options) er
 		sayLines(result.VerdictLines())
 	}
 	if !result.Passed {
-		return fail("the rehearsal failed", "")
+		return hint.New("the rehearsal failed", "")
 	}
 	return nil
 }
@@ -124,23 +118,4 @@ func surviveSignals(parent context.Context) (ctx context.Context, stop func()) {
 		stopCatching()
 		signal.Stop(brokenPipes)
 	}
-}
-
-// accountSource returns the accounts of --realm. Only built-in accounts need
-// sparekey's own database, which is then opened but never created.
-func (g *globals) accountSource(
-	ctx context.Context, settings config.Settings, sources hosts.Sources,
-) (source account.Source, closeSource func(), err error) {
-	if host := sources[g.Realm]; host != nil {
-		return host, func() {}, nil
-	}
-	if doctor.IsNotSetUp(ctx, settings) {
-		return nil, nil, fail("the settings name no accounts.url, and there are no built-in accounts yet",
-			"for an application's accounts, run `sparekey init` or name its settings file with --config")
-	}
-	s, err := g.start(ctx, settings)
-	if err != nil {
-		return nil, nil, err
-	}
-	return s.realm.Source, s.Close, nil
 }

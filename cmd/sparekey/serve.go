@@ -1,10 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"net"
 
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/app/standalone"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/web/admin"
 	"github.com/sparekey/sparekey/internal/web/server"
@@ -17,87 +18,66 @@ func (c *serveCommand) Help() string {
 }
 
 func (c *serveCommand) Run(ctx context.Context, g *globals) error {
-	// The ports come first, so that a second serve stops before it upgrades the
-	// database under the first.
-	ports, settings, err := g.bind(func(*config.Settings) {})
+	// The ports are opened first, so that a second serve stops before it upgrades
+	// the database that the first one is using.
+	listeners, settings, err := g.listen()
 	if err != nil {
 		return err
 	}
-	defer ports.close()
+	defer listeners.Close()
+
 	log := newLogger(settings.Log)
-	s, err := startSession(ctx, app.Options{Settings: settings, Logger: log, Upgrade: true})
+	version := thisBuild().Version
+	service, err := standalone.Open(ctx, app.Options{Settings: settings, Logger: log, Version: version, Upgrade: true})
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
-	defer s.Close()
-	if s.Store.Created {
-		log.Info("created a new database", "database", pick(s.Store.Path == "", "PostgreSQL", s.Store.Path))
+	defer service.Close()
+	if service.Store.Created {
+		log.Info("created a new database", "database", cmp.Or(service.Store.Path, "PostgreSQL"))
 	}
 	for _, warning := range settings.Warnings() {
-		log.Warn(warning)
+		log.Warn(warning.Error())
 	}
-	sites := []server.Site{{Listener: ports.public, Handler: s.Handler}}
-	if ports.admin != nil {
-		console, err := admin.New(s.App, settings.Admin.Token)
+
+	sites := []server.Site{{Listener: listeners.Public, Handler: service.Handler}}
+	if listeners.Admin != nil {
+		console, err := admin.New(service.App, settings.Admin.Token)
 		if err != nil {
 			return err
 		}
-		sites = append(sites, server.Site{Listener: ports.admin, Handler: console})
+		sites = append(sites, server.Site{Listener: listeners.Admin, Handler: console})
 		log.Info("admin console listening", "address", settings.Admin.Listen)
 	}
-	log.Info("listening", "address", settings.Listen, "page", settings.PublicURL+"/forgot-password", "version", thisBuild().Version)
-	return server.Run(ctx, s.App, log, sites...)
+	log.Info("listening", "address", settings.Listen, "page", settings.PublicURL+"/forgot-password", "version", version)
+	return server.Run(ctx, service.App, log, sites...)
 }
 
-// unlessStopped takes a signal during the start as the clean stop that it is.
+// listen loads the settings and opens their ports. It then loads them again with
+// the ports that were opened, so that a port 0 is replaced in public_url too.
+func (g *globals) listen(adjust ...func(*config.Settings)) (server.Listeners, config.Settings, error) {
+	settings, err := g.load(adjust...)
+	if err != nil {
+		return server.Listeners{}, config.Settings{}, err
+	}
+	listeners, err := server.Listen(settings)
+	if err != nil {
+		return server.Listeners{}, config.Settings{}, err
+	}
+	settings, err = g.load(append(adjust, listeners.SetActualPorts)...)
+	if err != nil {
+		listeners.Close()
+		return server.Listeners{}, config.Settings{}, err
+	}
+	return listeners, settings, nil
+}
+
+// unlessStopped drops the error of a start that a signal interrupted, which counts as a clean stop.
 func unlessStopped(ctx context.Context, err error) error {
 	select {
 	case <-ctx.Done():
 		return nil
 	default:
 		return err
-	}
-}
-
-type ports struct {
-	public net.Listener
-	admin  net.Listener // nil when off
-}
-
-// bind listens as the settings say. In the settings that it returns, a port 0
-// has become the real one, in public_url too.
-func (g *globals) bind(adjust func(*config.Settings)) (p ports, settings config.Settings, err error) {
-	if settings, err = g.load(adjust); err != nil {
-		return p, settings, err
-	}
-	p.public, err = server.Listen("listen", settings.Listen)
-	if err == nil && settings.Admin.Listen != "" {
-		p.admin, err = server.Listen("admin.listen", settings.Admin.Listen)
-	}
-	if err == nil {
-		settings, err = g.load(adjust, func(s *config.Settings) {
-			s.Listen, s.Admin.Listen = withRealPort(s.Listen, p.public), withRealPort(s.Admin.Listen, p.admin)
-		})
-	}
-	if err != nil {
-		p.close()
-	}
-	return p, settings, err
-}
-
-func withRealPort(addr string, listener net.Listener) string {
-	if listener == nil {
-		return addr
-	}
-	host, _, _ := net.SplitHostPort(addr)
-	_, port, _ := net.SplitHostPort(listener.Addr().String())
-	return net.JoinHostPort(host, port)
-}
-
-func (p ports) close() {
-	for _, listener := range []net.Listener{p.public, p.admin} {
-		if listener != nil {
-			listener.Close()
-		}
 	}
 }

@@ -14,16 +14,16 @@ import (
 )
 
 type userCommand struct {
-	Add         userAdd         `cmd:"" help:"Add an account." example:"user add ann@example.com --name 'Ann Lee'|user add ann@example.com --password-stdin < password.txt"`
-	List        userList        `cmd:"" help:"List the accounts." example:"user list|user list --json"`
+	Add         userAdd         `cmd:"" help:"Add an account." example:"user add ann@example.com --name 'Ann Lee'" example:"user add ann@example.com --password-stdin < password.txt"`
+	List        userList        `cmd:"" help:"List the accounts." example:"user list" example:"user list --json"`
 	Disable     userDisable     `cmd:"" help:"Block an account, and end its sessions and links." example:"user disable ann@example.com"`
 	Enable      userEnable      `cmd:"" help:"Unblock an account." example:"user enable ann@example.com"`
 	Delete      userDelete      `cmd:"" help:"Delete an account for good." example:"user delete ann@example.com"`
 	SetEmail    userSetEmail    `cmd:"" help:"Change an account's address." example:"user set-email ann@example.com ann.lee@example.com"`
-	SetPassword userSetPassword `cmd:"" help:"Set a password, and tell the owner." example:"user set-password ann@example.com|user set-password ann@example.com --password-stdin < password.txt"`
-	TOTP        userTOTP        `cmd:"" name:"totp" help:"Enrol or remove a second factor." example:"user totp ann@example.com|user totp ann@example.com --remove"`
+	SetPassword userSetPassword `cmd:"" help:"Set a password, and tell the owner." example:"user set-password ann@example.com" example:"user set-password ann@example.com --password-stdin < password.txt"`
+	TOTP        userTOTP        `cmd:"" name:"totp" help:"Enrol or remove a second factor." example:"user totp ann@example.com" example:"user totp ann@example.com --remove"`
 	Import      userImport      `cmd:"" help:"Add the accounts of a CSV file, all or none." example:"user import people.csv"`
-	Export      userExport      `cmd:"" help:"Print the accounts as CSV." example:"user export > people.csv|user export --hashes > people.csv"`
+	Export      userExport      `cmd:"" help:"Print the accounts as CSV." example:"user export > people.csv" example:"user export --hashes > people.csv"`
 }
 
 // withUsers runs a command on built-in accounts, and explains a refusal as one
@@ -50,21 +50,6 @@ type emailArg struct {
 	Email email `arg:"" help:"The account's address."`
 }
 
-type passwordFlag struct {
-	PasswordStdin bool `help:"Read the password from standard input, in place of asking for it."`
-}
-
-// read returns "" if none was typed, or there is no terminal to ask on.
-func (f passwordFlag) read(ctx context.Context, question string) (string, error) {
-	switch {
-	case isTerminal(os.Stdin): // even with the flag, so that it is not echoed
-		return askPassword(ctx, question)
-	case f.PasswordStdin:
-		return passwordFromStdin(ctx)
-	}
-	return "", nil
-}
-
 type userAdd struct {
 	emailArg
 	Name string `placeholder:"NAME" help:"The name to greet them by."`
@@ -80,7 +65,7 @@ func (c *userAdd) Run(ctx context.Context, g *globals) error {
 		if _, err := r.Users.ByEmail(ctx, c.Email.Text); err == nil {
 			return builtin.ErrExists // before any typing
 		}
-		password, err := c.read(ctx, "Password (or Enter for none): ")
+		password, err := c.readNewPassword(ctx, "Password (or Enter for none): ")
 		if err == nil && password != "" {
 			err = r.Flow.Acceptable(ctx, account.Account{Email: c.Email.Text, Name: c.Name}, password, nil)
 		}
@@ -111,7 +96,7 @@ func (c *userSetPassword) Run(ctx context.Context, g *globals) error {
 		if _, err := r.Users.ByEmail(ctx, c.Email.Text); err != nil {
 			return err // before any typing
 		}
-		password, err := c.read(ctx, "New password: ")
+		password, err := c.readNewPassword(ctx, "New password: ")
 		if err != nil {
 			return err
 		}
@@ -177,16 +162,38 @@ type userRow struct {
 	CreatedAt   time.Time `json:"created_at"`
 }
 
+func newUserRow(u store.User) userRow {
+	return userRow{
+		ID:          u.ID,
+		Email:       u.Email,
+		Name:        u.Name,
+		Disabled:    u.Disabled,
+		HasPassword: u.Hash != "",
+		TOTP:        u.TOTP != "",
+		CreatedAt:   u.CreatedAt.UTC(),
+	}
+}
+
 func (u userRow) cells() []string {
-	status := pick(u.Disabled, "disabled", pick(u.HasPassword, "active", "no password"))
-	return []string{u.Email, status, pick(u.TOTP, "yes", "no"), u.CreatedAt.Local().Format(time.DateOnly), u.Name}
+	status := "active"
+	if u.Disabled {
+		status = "disabled"
+	} else if !u.HasPassword {
+		status = "no password"
+	}
+	totp := "no"
+	if u.TOTP {
+		totp = "yes"
+	}
+	return []string{u.Email, status, totp, u.CreatedAt.Local().Format(time.DateOnly), u.Name}
 }
 
 func (c *userList) Run(ctx context.Context, g *globals) error {
 	return g.withUsers(ctx, email{}, func(r *app.Realm) error {
-		rows := mapRows(r.Users.Users(ctx), func(u store.User) userRow {
-			return userRow{u.ID, u.Email, u.Name, u.Disabled, u.Hash != "", u.TOTP != "", u.CreatedAt.UTC()}
-		})
-		return printRows(rows, c.JSON, "EMAIL\tSTATUS\tTOTP\tADDED\tNAME", "No accounts yet. Add one with: sparekey user add EMAIL")
+		rows := mapRows(r.Users.Users(ctx), newUserRow)
+		if c.JSON {
+			return printJSONArray(rows)
+		}
+		return printTable(rows, "EMAIL\tSTATUS\tTOTP\tADDED\tNAME", "No accounts yet. Add one with: sparekey user add EMAIL")
 	})
 }

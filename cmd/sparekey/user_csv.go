@@ -9,6 +9,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/operator/usercsv"
 )
 
@@ -21,67 +22,66 @@ func (c *userImport) Help() string {
 		"Files are read as spreadsheets save them. If any row is bad, each is reported and nothing is imported."
 }
 
-// openInput returns the file's size, or -1 for a stream.
-func openInput(path string) (file *os.File, size int64, err error) {
-	if file = os.Stdin; path != "-" {
-		if file, err = os.Open(path); err != nil {
-			return nil, 0, fail(err.Error(), "check the file's path")
-		}
+// openInput opens the file that an argument names, where "-" is standard input.
+func openInput(path string) (*os.File, error) {
+	if path == "-" {
+		return os.Stdin, nil
 	}
-	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
-		return file, info.Size(), nil
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, hint.New(err.Error(), "check the file's path")
 	}
-	return file, -1, nil
+	return file, nil
+}
+
+// sizeOf returns a file's size for a progress bar, or -1 if that is not known.
+func sizeOf(file *os.File) int64 {
+	info, err := file.Stat()
+	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+		return -1
+	}
+	return info.Size()
 }
 
 func (c *userImport) Run(ctx context.Context, g *globals) error {
-	file, size, err := openInput(c.File)
+	file, err := openInput(c.File)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
 	return g.withUsers(ctx, email{}, func(r *app.Realm) error {
-		bar := newProgress("Reading", size, progressbar.OptionShowBytes(true))
-		var unreadable error
-		bad, withoutPassword := 0, 0
-		rows := func(yield func(builtin.Row, error) bool) {
-			for row, err := range usercsv.Read(file, func(bytes int64) { _ = bar.Set64(bytes) }) {
-				if wrong, ok := errors.AsType[*usercsv.RowError](err); ok {
-					row.Line, err = wrong.Line, errors.New(wrong.Reason)
-				} else if err != nil {
-					unreadable = err
-				} else if row.Hash == "" {
-					withoutPassword++
-				}
-				if !yield(builtin.Row(row), err) {
-					return
-				}
-			}
-			_ = bar.Finish()
-			if isTerminal(os.Stderr) && bad == 0 && unreadable == nil {
-				note("Checking and storing the rows…")
-			}
+		result, err := usercsv.Import(ctx, r.Users, file, c.File, c.showProgress(sizeOf(file)))
+		if errors.Is(err, builtin.ErrBadRows) {
+			return hint.New("nothing was imported, because of "+counted(result.BadRows, "bad row"),
+				"correct or remove them, and import the file again")
 		}
-		added, err := r.Users.Import(ctx, rows, func(line int, reason error) {
-			if _ = bar.Clear(); line > 0 {
-				bad++
-				note("%s: line %d: %v", c.File, line, reason)
-			}
-		})
-		switch {
-		case unreadable != nil:
-			return fail(c.File+": "+unreadable.Error(), "nothing was imported")
-		case errors.Is(err, builtin.ErrBadRows):
-			return fail("nothing was imported, because of "+counted(bad, "bad row"), "correct or remove them, and import the file again")
-		case err != nil:
+		if err != nil {
 			return err
 		}
-		say("Imported %s.", counted(added, "account"))
-		if withoutPassword > 0 {
-			note("%d came without a hash. Their owners choose a password through \"Forgot password\", or `sparekey invite`.", withoutPassword)
+		say("Imported %s.", counted(result.Added, "account"))
+		if result.WithoutPassword > 0 {
+			note("%d came without a hash. Their owners choose a password through \"Forgot password\", or `sparekey invite`.",
+				result.WithoutPassword)
 		}
 		return nil
 	})
+}
+
+func (c *userImport) showProgress(fileSize int64) usercsv.ImportProgress {
+	bar := newProgress("Reading", fileSize, progressbar.OptionShowBytes(true))
+	return usercsv.ImportProgress{
+		OnRead: func(bytes int64) { _ = bar.Set64(bytes) },
+		OnReadAll: func(allGood bool) {
+			_ = bar.Finish()
+			if allGood && isTerminal(os.Stderr) {
+				note("Checking and storing the rows…")
+			}
+		},
+		OnBadRow: func(line int, reason error) {
+			_ = bar.Clear()
+			note("%s: line %d: %v", c.File, line, reason)
+		},
+	}
 }
 
 type userExport struct {
@@ -93,26 +93,16 @@ func (c *userExport) Help() string {
 }
 
 func (c *userExport) Run(ctx context.Context, g *globals) error {
+	options := usercsv.ExportOptions{Hashes: c.Hashes}
+	if isTerminal(os.Stdout) {
+		options.EscapeName = printable
+	}
 	return g.withUsers(ctx, email{}, func(r *app.Realm) error {
-		out, onScreen := usercsv.NewWriter(os.Stdout, c.Hashes), isTerminal(os.Stdout)
-		enrolled := 0
-		for u, err := range r.Users.Users(ctx) {
-			if err != nil {
-				return err
-			}
-			if onScreen {
-				u.Name = printable(u.Name)
-			}
-			if u.TOTP != "" {
-				enrolled++
-			}
-			if err := out.Write(usercsv.Row{Email: u.Email, Name: u.Name, Hash: u.Hash, Disabled: u.Disabled}); err != nil {
-				return err
-			}
+		withSecondFactor, err := usercsv.Export(ctx, r.Users, os.Stdout, options)
+		if withSecondFactor > 0 {
+			note("The second factor of %s is not in the export. `sparekey backup` keeps everything.",
+				counted(withSecondFactor, "account"))
 		}
-		if enrolled > 0 {
-			defer note("The second factor of %s is not in the export. `sparekey backup` keeps everything.", counted(enrolled, "account"))
-		}
-		return out.Flush()
+		return err
 	})
 }

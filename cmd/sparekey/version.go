@@ -14,6 +14,7 @@ type versionCommand struct {
 	jsonFlag
 }
 
+// build describes this binary.
 type build struct {
 	Version  string `json:"version"`
 	Commit   string `json:"commit,omitempty"`

@@ -246,7 +246,7 @@ func TestLikelyMistakesGetAWarning(t *testing.T) {
 	} {
 		var keys []string
 		for _, warning := range mustLoad(t, file, "SPAREKEY_MAIL_URL=smtp://localhost").Warnings() {
-			keys = append(keys, strings.Fields(warning)[0])
+			keys = append(keys, warning.Key)
 		}
 		if !slices.Equal(keys, want) {
 			t.Errorf("%q: warned of %v, want %v", file, keys, want)

@@ -8,18 +8,9 @@ import (
 	"github.com/sparekey/sparekey/internal/config/loopback"
 )
 
-// Warnings lists what is allowed but most likely a mistake, each with its fix.
-// The settings must be finished.
-func (s Settings) Warnings() []string {
-	var warnings []string
-	for _, doubt := range s.Doubts() {
-		warnings = append(warnings, doubt.Error())
-	}
-	return warnings
-}
-
-// Doubts is [Settings.Warnings] with the key, problem and fix kept apart.
-func (s Settings) Doubts() []*Error {
+// Warnings lists the settings that are allowed, but most likely a mistake. Call
+// [Settings.Finish] first.
+func (s Settings) Warnings() []*Error {
 	public, ok := webURL(s.PublicURL)
 	if !ok {
 		return nil

@@ -1,3 +1,8 @@
+// Package hosts opens the account sources that the settings name. A host is the
+// application, directory or API that owns a realm's accounts.
+//
+// The library must not import this package, because it links the SQL and LDAP
+// drivers of every kind of host.
 package hosts
 
 import (
@@ -15,55 +20,68 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
-// Source holds accounts that are not built in.
+// Source is the account source of one host.
 type Source interface {
 	account.Source
 	io.Closer
+	// Diagnose runs the source's checks for the doctor command.
 	Diagnose(context.Context) []check.Finding
 }
 
-// Sources are by realm. A realm with built-in accounts has none.
+// Sources maps a realm's name to its source. A realm with built-in accounts has no entry.
 type Sources map[string]Source
 
-// Open makes no connection, so every error is about a setting. The
-// result must be closed even then.
+// Open returns the source of every realm that has a host. It makes no
+// connection, so every error is about a setting.
 func Open(settings config.Settings, log *slog.Logger) (Sources, error) {
 	sources := Sources{}
-	var wrong []error
+	var problems []error
 	for _, name := range settings.RealmNames() {
-		var source account.Source
-		var err error
-		switch realm, _ := settings.RealmNamed(name); realm.Accounts.Kind() {
-		case config.Database:
-			source, err = sqlapp.Open(realm.Accounts, realm.Password, log)
-		case config.File:
-			source, err = file.Open(realm.Accounts, realm.Password, log)
-		case config.Directory:
-			source, err = ldap.Open(realm.Accounts, log)
-		case config.API:
-			source, err = httpapi.Open(realm.Accounts, log)
-		default:
+		realm, _ := settings.RealmNamed(name)
+		if realm.Accounts.Kind() == config.BuiltIn {
 			continue
 		}
+		source, err := openOne(realm, log)
 		if err != nil {
-			wrong = append(wrong, config.Blame(name, err))
+			problems = append(problems, config.Blame(name, err))
 			continue
 		}
 		sources[name] = source.(Source)
 	}
-	return sources, errors.Join(wrong...)
-}
-
-func (h Sources) ForApp() map[string]account.Source {
-	plain := map[string]account.Source{}
-	for name, source := range h {
-		plain[name] = source
+	if len(problems) > 0 {
+		sources.Close()
+		return nil, errors.Join(problems...)
 	}
-	return plain
+	return sources, nil
 }
 
-func (h Sources) Close() {
-	for _, source := range h {
+func openOne(realm config.Realm, log *slog.Logger) (account.Source, error) {
+	switch realm.Accounts.Kind() {
+	case config.Database:
+		return sqlapp.Open(realm.Accounts, realm.Password, log)
+	case config.File:
+		return file.Open(realm.Accounts, realm.Password, log)
+	case config.Directory:
+		return ldap.Open(realm.Accounts, log)
+	case config.API:
+		return httpapi.Open(realm.Accounts, log)
+	default:
+		return nil, &config.Error{Key: "accounts.url", Problem: "does not name a source of accounts"}
+	}
+}
+
+// ForApp returns the sources as the type that app.Options takes.
+func (s Sources) ForApp() map[string]account.Source {
+	converted := map[string]account.Source{}
+	for name, source := range s {
+		converted[name] = source
+	}
+	return converted
+}
+
+// Close closes every source.
+func (s Sources) Close() {
+	for _, source := range s {
 		source.Close()
 	}
 }

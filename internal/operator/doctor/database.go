@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -11,65 +12,92 @@ import (
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
-func CheckDatabase(ctx context.Context, settings config.Settings) []check.Finding {
+// checkDatabase checks sparekey's own database and its secret, without creating or upgrading either.
+func (c *checker) checkDatabase(ctx context.Context) []check.Finding {
 	const name = "database"
-	path, _ := store.SQLitePath(settings.Database)
-	if path != "" {
+	path, _ := store.SQLitePath(c.settings.Database)
+	isSQLite := path != ""
+	database := "the PostgreSQL database"
+	usualFix := "check the host, name and password in the database setting, and that PostgreSQL is running"
+	if isSQLite {
+		database = path
+		usualFix = "name a file that sparekey made, or one that does not exist yet"
 		if err := checkWritable(path); err != nil {
-			return finding(name, check.Fail, err.Error(), "create its folder, and let the user who runs sparekey write there and to the file")
+			const fix = "create its folder, and let the user who runs sparekey write there and to the file"
+			return only(failed(name, err.Error(), fix))
 		}
 	}
-	place := pick(path == "", "the PostgreSQL database", path)
-	info, err := store.Inspect(ctx, settings.Database)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) && path != "", err == nil && info.Version == 0:
-		return finding(name, check.Note, place+" is not set up yet; `sparekey serve` will do that", "")
-	case err != nil:
-		problem, fix := withHint(err.Error(), "")
-		return finding(name, check.Fail, problem, pick(fix != "", fix, pick(path == "",
-			"check the host, name and password in the database setting, and that PostgreSQL is running",
-			"name a file that sparekey made, or one that does not exist yet")))
-	case info.Version < store.Version:
-		return finding(name, check.Warn, place+" is from an older release", "take a backup, then start `sparekey serve` to upgrade it")
+
+	notSetUp := noted(name, database+" is not set up yet; `sparekey serve` will do that")
+	info, err := store.Inspect(ctx, c.settings.Database)
+	if isSQLite && errors.Is(err, fs.ErrNotExist) {
+		return only(notSetUp)
 	}
-	return append(finding(name, check.OK, place+" is up to date", ""), checkSecret(settings.Secret, info)...)
-}
-
-// IsNotSetUp reports whether opening sparekey's database would create it.
-func IsNotSetUp(ctx context.Context, settings config.Settings) bool {
-	info, err := store.Inspect(ctx, settings.Database)
-	return errors.Is(err, fs.ErrNotExist) || (err == nil && info.Version == 0)
-}
-
-// checkWritable tries the folder too, where SQLite keeps its log.
-func checkWritable(path string) error {
-	probe, err := os.CreateTemp(filepath.Dir(path), ".doctor-*")
 	if err != nil {
-		return &fs.PathError{Op: "cannot write to", Path: filepath.Dir(path), Err: errors.Unwrap(err)}
+		problem, fix := hint.Split(err)
+		if wrong, ok := errors.AsType[*config.Error](err); ok {
+			problem, fix = wrong.Summary(), wrong.Hint
+		}
+		return only(failed(name, problem, cmp.Or(fix, usualFix)))
+	}
+	switch {
+	case info.Version == 0:
+		return only(notSetUp)
+	case info.Version < store.Version:
+		return only(warned(name, database+" is from an older release",
+			"take a backup, then start `sparekey serve` to upgrade it"))
+	default:
+		return append(only(passed(name, database+" is up to date")), checkSecret(c.settings.Secret, info)...)
+	}
+}
+
+// checkWritable checks the folder as well as the file, because SQLite keeps its write-ahead log there.
+func checkWritable(path string) error {
+	folder := filepath.Dir(path)
+	probe, err := os.CreateTemp(folder, ".doctor-*")
+	if err != nil {
+		return &fs.PathError{Op: "cannot write to", Path: folder, Err: errors.Unwrap(err)}
 	}
 	probe.Close()
 	os.Remove(probe.Name())
+
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return file.Close()
 }
 
+// checkSecret checks the secret setting or, if that is empty, the file beside the SQLite database.
 func checkSecret(configured string, info store.Info) []check.Finding {
 	const name = "secret"
 	if _, err := app.CheckSecret(configured, info.Path, info.Fingerprint); err != nil {
-		return settingFindings(check.Fail, config.Errors(config.Blame("", err)))
+		wrong := config.Errors(err)
+		if len(wrong) == 0 {
+			problem, advice := hint.Split(err)
+			wrong = []*config.Error{{Problem: problem, Hint: advice}}
+		}
+		return settingFindings(check.Fail, wrong)
 	}
-	path := secret.FileFor(info.Path)
-	if file, err := os.Stat(path); err == nil && configured == "" && file.Mode()&0o007 != 0 && runtime.GOOS != "windows" {
-		return finding(name, check.Warn, "other users can read "+path, "chmod 600 "+path)
+	file := secret.FileFor(info.Path)
+	if configured == "" && isOpenToOthers(file) {
+		return only(warned(name, "other users can read "+file, "chmod 600 "+file))
 	}
-	return finding(name, check.OK, "it matches the database", "")
+	return only(passed(name, "it matches the database"))
+}
+
+func isOpenToOthers(path string) bool {
+	if runtime.GOOS == "windows" {
+		return false // the file mode does not reflect its access lists
+	}
+	info, err := os.Stat(path)
+	return err == nil && info.Mode()&0o007 != 0
 }

@@ -50,14 +50,14 @@ func TestCheckAccount(t *testing.T) {
 		{database, "right", []account.Account{{Unsupported: "an odd hash"}}, check.Fail, "an odd hash"},
 	} {
 		settings := config.Realm{Accounts: config.Accounts{URL: test.url}}
-		got := CheckAccount(t.Context(), readOnlySource{found: test.found}, settings, "ann", test.password)
+		got := checkAccount(t.Context(), readOnlySource{found: test.found}, settings, "ann", test.password)
 		wantFinding(t, got, test.status, test.phrase)
 	}
 }
 
 func TestSettingsOrigin(t *testing.T) {
-	wantFinding(t, SettingsOrigin("app.toml", nil), check.OK, "app.toml")
-	wantFinding(t, SettingsOrigin("", []string{"SPAREKEY_LISTEN=:80"}), check.OK, "environment")
+	wantFinding(t, settingsOrigin("app.toml", nil), check.OK, "app.toml")
+	wantFinding(t, settingsOrigin("", []string{"SPAREKEY_LISTEN=:80"}), check.OK, "environment")
 	leftFromInit := []string{"HOME=/", "SPAREKEY_LISTEN=", "SPAREKEY_ACCOUNTS_PASSWORD=x"}
-	wantFinding(t, SettingsOrigin("", leftFromInit), check.Warn, "no settings were found")
+	wantFinding(t, settingsOrigin("", leftFromInit), check.Warn, "no settings were found")
 }

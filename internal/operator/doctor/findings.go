@@ -1,32 +1,33 @@
 package doctor
 
-import (
-	"cmp"
-	"strings"
+import "github.com/sparekey/sparekey/internal/operator/doctor/check"
 
-	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/operator/doctor/check"
-)
-
-func finding(name string, status check.Status, detail, fix string) []check.Finding {
-	return []check.Finding{{Name: name, Status: status, Detail: detail, Fix: fix}}
+func passed(name, detail string) check.Finding {
+	return check.Finding{Name: name, Status: check.OK, Detail: detail}
 }
-func settingFindings(status check.Status, wrong []*config.Error) (findings []check.Finding) {
-	for _, e := range wrong {
-		problem, hint := withHint(e.Summary(), e.Hint)
-		findings = append(findings, finding("settings", status, problem, cmp.Or(hint, "correct it; see docs/settings.md, or docs/theming.md for a theme"))...)
+
+func noted(name, detail string) check.Finding {
+	return check.Finding{Name: name, Status: check.Note, Detail: detail}
+}
+
+func warned(name, detail, fix string) check.Finding {
+	return check.Finding{Name: name, Status: check.Warn, Detail: detail, Fix: fix}
+}
+
+func failed(name, detail, fix string) check.Finding {
+	return check.Finding{Name: name, Status: check.Fail, Detail: detail, Fix: fix}
+}
+
+// only returns a list of one finding.
+func only(finding check.Finding) []check.Finding { return []check.Finding{finding} }
+
+// inRealm puts the realm's name before that of each finding. The main realm has no name.
+func inRealm(realmName string, findings []check.Finding) []check.Finding {
+	if realmName == "" {
+		return findings
+	}
+	for i := range findings {
+		findings[i].Name = "realm " + realmName + ", " + findings[i].Name
 	}
 	return findings
-}
-func pick(condition bool, yes, no string) string {
-	if condition {
-		return yes
-	}
-	return no
-}
-func withHint(problem, hint string) (string, string) {
-	if hint == "" && !strings.Contains(problem, "\n") {
-		problem, hint, _ = strings.Cut(problem, "; ")
-	}
-	return problem, hint
 }

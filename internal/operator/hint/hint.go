@@ -14,10 +14,15 @@ type Error struct {
 	Advice  string
 }
 
-// New returns an error that reads "problem; advice".
+// New returns an error that reads "problem; advice", or just "problem" if the advice is empty.
 func New(problem, advice string) error { return &Error{Problem: problem, Advice: advice} }
 
-func (e *Error) Error() string { return e.Problem + "; " + e.Advice }
+func (e *Error) Error() string {
+	if e.Advice == "" {
+		return e.Problem
+	}
+	return e.Problem + "; " + e.Advice
+}
 
 // Split returns the text of err without its advice, and the advice. The text keeps
 // what other errors have wrapped around the problem. If err holds no [*Error], the

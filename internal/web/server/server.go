@@ -1,25 +1,23 @@
+// Package server opens the ports of the sparekey command, serves HTTP on them,
+// and shuts down without dropping a request. A site is one port with its
+// handler: the public pages, or the admin console.
 package server
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/password"
 )
 
-// drainTime is inside the 30 seconds that Kubernetes allows by default.
-const drainTime = 20 * time.Second
+// shutdownTimeout is less than the 30 seconds that Kubernetes allows by default.
+const shutdownTimeout = 20 * time.Second
 
 // Site is a handler with the port that it answers on.
 type Site struct {
@@ -27,68 +25,63 @@ type Site struct {
 	Handler  http.Handler
 }
 
-func Listen(key, addr string) (net.Listener, error) {
-	listener, err := net.Listen("tcp", addr)
-	if err == nil {
-		return listener, nil
-	}
-	advice := fmt.Sprintf("set %s (%s) to an address of this machine", key, config.Variable(key))
-	switch {
-	case errors.Is(err, syscall.EADDRINUSE):
-		advice = fmt.Sprintf("is sparekey running already? Stop it, or set %s (%s) to another port", key, config.Variable(key))
-	case errors.Is(err, os.ErrPermission):
-		advice = "use a port above 1023, behind a proxy"
-	}
-	return nil, hint.New(err.Error(), advice)
-}
-
-// Run serves until the context ends or a part fails. It then stops
-// taking requests, answers those in flight, and ends the background work last,
-// since they wait for it.
+// Run serves the sites and runs the service's background work, until the context
+// ends or one of them fails. It then stops taking requests and answers those in
+// flight. The background work stops last, because those requests may wait for it.
 func Run(ctx context.Context, service *app.App, log *slog.Logger, sites ...Site) error {
-	failed := make(chan error, len(sites))
+	serverFailed := make(chan error, len(sites))
 	var servers []*http.Server
-	for _, s := range sites {
-		server := &http.Server{
-			Handler:           s.Handler,
-			ReadHeaderTimeout: 10 * time.Second,
-			ReadTimeout:       20 * time.Second,
-			WriteTimeout:      90 * time.Second, // a reset may wait for a slow account source
-			IdleTimeout:       2 * time.Minute,  // longer than a proxy's, which then closes first
-			MaxHeaderBytes:    64 << 10,         // room for the host application's cookies
-			ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-		}
+	for _, site := range sites {
+		server := newHTTPServer(site.Handler, log)
 		servers = append(servers, server)
-		go func() { failed <- server.Serve(s.Listener) }()
+		go func() { serverFailed <- server.Serve(site.Listener) }()
 	}
-	work, endWork := context.WithCancel(context.WithoutCancel(ctx))
-	defer endWork()
-	worked := make(chan error, 1)
+
+	workCtx, stopWork := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopWork()
+	workEnded := make(chan error, 1)
 	go func() {
-		worked <- service.Run(work)
-		close(worked)
+		workEnded <- service.Run(workCtx)
+		close(workEnded) // so that the receive below returns even if the select took the error
 	}()
-	go password.ManageMemory(work)
+	go password.ManageMemory(workCtx)
 
 	var err error
 	select {
 	case <-ctx.Done():
-	case err = <-failed:
-	case err = <-worked:
+	case err = <-serverFailed:
+	case err = <-workEnded:
 	}
 	log.Info("stopping, after the work in flight")
-	drain, cancel := context.WithTimeout(work, drainTime)
+	shutDown(workCtx, servers, log)
+	stopWork()
+	return errors.Join(err, <-workEnded)
+}
+
+func newHTTPServer(handler http.Handler, log *slog.Logger) *http.Server {
+	return &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       20 * time.Second,
+		WriteTimeout:      90 * time.Second, // a reset may wait for a slow account source
+		IdleTimeout:       2 * time.Minute,  // longer than a proxy's, so that the proxy closes first
+		MaxHeaderBytes:    64 << 10,         // room for the host application's cookies
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+}
+
+// shutDown waits for the requests in flight, and cuts off those that outlast shutdownTimeout.
+func shutDown(ctx context.Context, servers []*http.Server, log *slog.Logger) {
+	ctx, cancel := context.WithTimeout(ctx, shutdownTimeout)
 	defer cancel()
-	var draining sync.WaitGroup
+	var stopping sync.WaitGroup
 	for _, server := range servers {
-		draining.Go(func() {
-			if server.Shutdown(drain) != nil {
-				log.Warn("closed connections that were still busy", "after", drainTime)
+		stopping.Go(func() {
+			if err := server.Shutdown(ctx); err != nil {
+				log.Warn("closed connections that were still busy", "after", shutdownTimeout)
 				server.Close()
 			}
 		})
 	}
-	draining.Wait()
-	endWork()
-	return errors.Join(err, <-worked)
+	stopping.Wait()
 }

@@ -1,0 +1,76 @@
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"html"
+	"io"
+	"time"
+
+	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/email/mailer"
+	"github.com/sparekey/sparekey/internal/operator/doctor/check"
+	"github.com/sparekey/sparekey/mail"
+)
+
+// checkTestMail sends one mail at once, without the queue.
+func (c *checker) checkTestMail(ctx context.Context) []check.Finding {
+	const name = "test mail"
+	if config.Scheme(c.settings.Mail.URL) == "log" {
+		return only(failed(name, "not sent, because mail.url is log:", `set mail.url, such as "smtp://mail.example.com:587"`))
+	}
+	receipt, err := c.sendTestMail(ctx)
+	if refusal, ok := errors.AsType[*mail.Error](err); ok {
+		fix := cmp.Or(refusal.Hint, "try another address, then look at the mail service's log")
+		return only(failed(name, fmt.Sprintf("%s: %v", refusal.Step, refusal.Err), fix))
+	}
+	if err != nil {
+		return only(failed(name, err.Error(), "correct the mail settings"))
+	}
+	detail := fmt.Sprintf("accepted for %s (%s); see that it arrives, and not as spam", c.options.SendTo, receipt)
+	return only(passed(name, detail))
+}
+
+func (c *checker) sendTestMail(ctx context.Context) (receipt string, err error) {
+	message, err := newTestMail(c.settings, c.options.SendTo)
+	if err != nil {
+		return "", err
+	}
+	sender, err := mailer.New(c.settings.Mail, c.options.Log)
+	if err != nil {
+		return "", err
+	}
+	if closer, ok := sender.(io.Closer); ok {
+		defer closer.Close()
+	}
+	return sender.Send(ctx, message)
+}
+
+func newTestMail(settings config.Settings, recipient string) (mail.Message, error) {
+	from, err := mailer.ParseAddress(settings.Mail.From)
+	if err != nil {
+		return mail.Message{}, err
+	}
+	to, err := mailer.ParseAddress(recipient)
+	if err != nil {
+		return mail.Message{}, err
+	}
+	text := "This is a test from sparekey doctor. " +
+		"Mail from " + settings.AppName + " reaches you, and there is nothing to do."
+	message := mail.Message{
+		ID:      rand.Text(),
+		Date:    time.Now(),
+		From:    from,
+		To:      to,
+		Subject: "Test mail from " + settings.AppName,
+		Text:    text + "\n",
+		HTML:    "<p>" + html.EscapeString(text) + "</p>\n",
+	}
+	if settings.Mail.ReplyTo != "" {
+		message.ReplyTo, err = mailer.ParseAddress(settings.Mail.ReplyTo)
+	}
+	return message, err
+}

@@ -7,7 +7,8 @@ import (
 	"path/filepath"
 )
 
-// Backup writes a consistent copy to a new file, holding up no write.
+// Backup writes a consistent copy of a SQLite database to a new file. Writes can
+// go on meanwhile.
 func (db *DB) Backup(ctx context.Context, path string) error {
 	if db.postgres {
 		return ErrNotSQLite
@@ -20,13 +21,21 @@ func (db *DB) Backup(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	source, err := openSQLite(db.Path, 1)
-	if err == nil {
-		_, err = source.ExecContext(ctx, `VACUUM INTO $1`, path)
-		err = errors.Join(err, source.Close())
-	}
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+	copyErr := db.vacuumInto(ctx, path)
+	if err := errors.Join(copyErr, file.Sync(), file.Close()); err != nil {
 		os.Remove(path)
+		return err
 	}
-	return err
+	return nil
+}
+
+// vacuumInto copies the database into an empty file. It opens a connection of its
+// own, because the readers may not write and the writer must stay free.
+func (db *DB) vacuumInto(ctx context.Context, path string) error {
+	source, err := openSQLite(db.Path, 1)
+	if err != nil {
+		return err
+	}
+	_, err = source.ExecContext(ctx, `VACUUM INTO $1`, path)
+	return errors.Join(err, source.Close())
 }

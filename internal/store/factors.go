@@ -5,73 +5,94 @@ import (
 	"time"
 )
 
-// Code is a second-factor code that has been verified: the time step of an
-// authenticator's, or the digest of a recovery code.
+// Code is a second-factor code that has been verified. It works only once, so it
+// is spent by what it is used for. Either Step or Recovery is set.
 type Code struct {
 	Realm     string
 	AccountID string
-	Step      int64
-	Recovery  string
-	// Spender names what the code is for. A link may spend its code again, since
-	// the link itself works only once.
+	// Step is the TOTP time step of an authenticator's code.
+	Step int64
+	// Recovery is the digest of a recovery code.
+	Recovery string
+	// Spender names what uses the code, such as one link. The same spender may use
+	// the code again. For a link that is safe, because the link works only once.
 	Spender string
 }
+
+// keepSpentSteps is far longer than an authenticator's code is accepted for.
+const keepSpentSteps = time.Hour
 
 // Unspent reports whether the code may still be used. A step is spent once it,
 // or a later one, has been accepted.
 func (q Queries) Unspent(ctx context.Context, c Code) (bool, error) {
 	if c.Recovery != "" {
 		return value[bool](ctx, q, `SELECT EXISTS (SELECT 1 FROM recovery_codes
-			WHERE realm = $1 AND account_id = $2 AND digest = $3 AND spent_by IN ('', $4))`, c.Realm, c.AccountID, c.Recovery, c.Spender)
+			WHERE realm = $1 AND account_id = $2 AND digest = $3 AND spent_by IN ('', $4))`,
+			c.Realm, c.AccountID, c.Recovery, c.Spender)
 	}
 	return value[bool](ctx, q, `SELECT NOT EXISTS (SELECT 1 FROM totp_steps
-		WHERE realm = $1 AND account_id = $2 AND step >= $3 AND spent_by <> $4)`, c.Realm, c.AccountID, c.Step, c.Spender)
+		WHERE realm = $1 AND account_id = $2 AND step >= $3 AND spent_by <> $4)`,
+		c.Realm, c.AccountID, c.Step, c.Spender)
 }
 
-// Spend uses a code up, if it is unspent. The caller
-// holds the account's lock.
+// Spend uses up a code, and reports false if it was spent already. The caller must
+// hold the account's lock.
 func (tx *Tx) Spend(ctx context.Context, c Code, now time.Time) (bool, error) {
-	if unspent, err := tx.Unspent(ctx, c); err != nil || !unspent {
+	unspent, err := tx.Unspent(ctx, c)
+	if err != nil {
 		return false, err
 	}
-	if c.Recovery != "" {
-		return tx.changed(ctx, `UPDATE recovery_codes SET spent_by = $3 WHERE account_id = $1 AND digest = $2`, c.AccountID, c.Recovery, c.Spender)
+	if !unspent {
+		return false, nil
 	}
-	return true, tx.do(ctx, `INSERT INTO totp_steps VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`, c.Realm, c.AccountID, c.Step, c.Spender, now.Add(time.Hour))
+	if c.Recovery != "" {
+		return tx.changed(ctx, `UPDATE recovery_codes SET spent_by = $3 WHERE account_id = $1 AND digest = $2`,
+			c.AccountID, c.Recovery, c.Spender)
+	}
+	return true, tx.do(ctx, `INSERT INTO totp_steps VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
+		c.Realm, c.AccountID, c.Step, c.Spender, now.Add(keepSpentSteps))
 }
 
-// Unspend gives back what a spender spent.
+// Unspend makes the codes that a spender has used available again.
 func (tx *Tx) Unspend(ctx context.Context, realm, accountID, spender string) error {
-	if err := tx.do(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2 AND spent_by = $3`, realm, accountID, spender); err != nil {
+	err := tx.do(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2 AND spent_by = $3`,
+		realm, accountID, spender)
+	if err != nil {
 		return err
 	}
-	return tx.do(ctx, `UPDATE recovery_codes SET spent_by = '' WHERE account_id = $1 AND spent_by = $2`, accountID, spender)
+	return tx.do(ctx, `UPDATE recovery_codes SET spent_by = '' WHERE account_id = $1 AND spent_by = $2`,
+		accountID, spender)
 }
 
 // SpentRecoveryCode reports whether a spender used a recovery code.
 func (q Queries) SpentRecoveryCode(ctx context.Context, accountID, spender string) (bool, error) {
-	return value[bool](ctx, q, `SELECT EXISTS (SELECT 1 FROM recovery_codes WHERE account_id = $1 AND spent_by = $2)`, accountID, spender)
+	return value[bool](ctx, q,
+		`SELECT EXISTS (SELECT 1 FROM recovery_codes WHERE account_id = $1 AND spent_by = $2)`, accountID, spender)
 }
 
 // RecoveryCodesLeft counts an account's unspent recovery codes.
 func (q Queries) RecoveryCodesLeft(ctx context.Context, realm, accountID string) (int, error) {
-	return value[int](ctx, q, `SELECT count(*) FROM recovery_codes WHERE realm = $1 AND account_id = $2 AND spent_by = ''`, realm, accountID)
+	return value[int](ctx, q,
+		`SELECT count(*) FROM recovery_codes WHERE realm = $1 AND account_id = $2 AND spent_by = ''`, realm, accountID)
 }
 
-// SetFactor replaces a built-in account's sealed TOTP secret and its recovery
-// codes. An empty secret takes the second factor off.
-func (tx *Tx) SetFactor(ctx context.Context, realm, accountID, sealed string, recoveryDigests []string) error {
-	if err := tx.do(ctx, `UPDATE users SET totp = $2 WHERE id = $1`, accountID, sealed); err != nil {
+// SetFactor replaces a built-in account's encrypted TOTP secret and its recovery
+// codes. An empty secret removes the second factor.
+func (tx *Tx) SetFactor(ctx context.Context, realm, accountID, sealedSecret string, recoveryDigests []string) error {
+	if err := tx.do(ctx, `UPDATE users SET totp = $2 WHERE id = $1`, accountID, sealedSecret); err != nil {
 		return err
 	}
-	if err := tx.do(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2`, realm, accountID); err != nil {
+	err := tx.do(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2`, realm, accountID)
+	if err != nil {
 		return err
 	}
 	if err := tx.do(ctx, `DELETE FROM recovery_codes WHERE account_id = $1`, accountID); err != nil {
 		return err
 	}
 	for _, digest := range recoveryDigests {
-		if err := tx.do(ctx, `INSERT INTO recovery_codes (realm, account_id, digest) VALUES ($1, $2, $3)`, realm, accountID, digest); err != nil {
+		err := tx.do(ctx, `INSERT INTO recovery_codes (realm, account_id, digest) VALUES ($1, $2, $3)`,
+			realm, accountID, digest)
+		if err != nil {
 			return err
 		}
 	}

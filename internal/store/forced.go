@@ -6,19 +6,23 @@ import (
 	"iter"
 )
 
-// Forced is an account that a forced reset has yet to reach.
+// Forced is an account that waits for its forced reset. The list of such accounts is
+// stored, so that a run which is interrupted can go on where it stopped.
 type Forced struct {
 	AccountID string
 	Reason    string
 }
 
-// AddForced notes accounts for a forced reset.
+// AddForced puts accounts on a realm's list. Those already on it stay as they are.
 func (tx *Tx) AddForced(ctx context.Context, realm string, accountIDs []string, reason string) error {
 	list, err := json.Marshal(accountIDs)
 	if err != nil {
 		return err
 	}
-	return tx.do(ctx, `INSERT INTO forced SELECT $1, value, $2 FROM `+tx.each("$3")+` WHERE TRUE ON CONFLICT DO NOTHING`, realm, reason, string(list))
+	// Without WHERE TRUE, SQLite would read the ON of ON CONFLICT as part of a join.
+	return tx.do(ctx, `
+		INSERT INTO forced SELECT $1, value, $2 FROM `+tx.each("$3")+` WHERE TRUE
+		ON CONFLICT DO NOTHING`, realm, reason, string(list))
 }
 
 // DeleteForced takes an account off the list, and reports whether it was on it.
@@ -36,10 +40,11 @@ func (q Queries) CountForced(ctx context.Context, realm string) (int, error) {
 	return value[int](ctx, q, `SELECT count(*) FROM forced WHERE realm = $1`, realm)
 }
 
-// AllForced goes through a realm's list.
+// AllForced iterates over a realm's list.
 func (q Queries) AllForced(ctx context.Context, realm string) iter.Seq2[Forced, error] {
+	fields := func(f *Forced) []any { return []any{&f.AccountID, &f.Reason} }
 	return paged(Forced{}, func(last Forced) ([]Forced, error) {
-		return many(ctx, q, func(f *Forced) []any { return []any{&f.AccountID, &f.Reason} }, `
+		return many(ctx, q, fields, `
 			SELECT account_id, reason FROM forced WHERE realm = $1 AND account_id > $2 ORDER BY account_id LIMIT $3`,
 			realm, last.AccountID, pageSize)
 	})

@@ -10,22 +10,23 @@ import (
 	"time"
 )
 
-// ImportRow is a user from a line of a file.
+// ImportRow is a user, with the number of the line in the file that it came from.
 type ImportRow struct {
 	Line int
 	User User
 }
 
-// Clash is a line whose address is taken: by an earlier line, or, if FirstLine
-// is 0, by an existing user.
+// Clash is a line that cannot be imported, because its address is taken.
 type Clash struct {
-	Line      int
+	Line int
+	// FirstLine is the earlier line with the same address. If it is 0, an existing
+	// user has the address.
 	FirstLine int
 	Email     string
 }
 
-// Import stages users in a temporary table, so that memory stays bounded and a
-// running service is held up only for the final copy.
+// Import adds many users at once. It collects them in a temporary table, so that
+// memory stays bounded and a running service has to wait only for the final copy.
 type Import struct {
 	Queries
 	conn  *sql.Conn
@@ -39,24 +40,32 @@ func (db *DB) BeginImport(ctx context.Context, realm string) (*Import, error) {
 	if err != nil {
 		return nil, err
 	}
-	im := &Import{Queries: Queries{run: patient{conn, ctx}, postgres: db.postgres}, conn: conn, realm: realm}
-	if err := im.do(ctx, `CREATE TEMPORARY TABLE staged (
-		line BIGINT PRIMARY KEY, id TEXT, address TEXT, email TEXT, name TEXT, hash TEXT, disabled BIGINT)`); err != nil {
+	im := &Import{
+		Queries: Queries{runner: untimedRunner{conn: conn, ctx: ctx}, postgres: db.postgres},
+		conn:    conn,
+		realm:   realm,
+	}
+	err = im.do(ctx, `CREATE TEMPORARY TABLE staged (
+		line BIGINT PRIMARY KEY, id TEXT, address TEXT, email TEXT, name TEXT, hash TEXT, disabled BIGINT)`)
+	if err != nil {
 		conn.Close()
 		return nil, err
 	}
 	return im, nil
 }
 
-// Stage adds rows to the import.
+// Stage adds rows to the import. They travel as one JSON array of arrays, so that
+// one statement inserts them all.
 func (im *Import) Stage(ctx context.Context, rows []ImportRow) error {
 	table := make([][7]string, len(rows))
 	for i, row := range rows {
-		u, disabled := row.User, "0"
+		u := row.User
+		name := strings.ReplaceAll(u.Name, "\x00", "") // PostgreSQL cannot store NUL
+		disabled := "0"
 		if u.Disabled {
 			disabled = "1"
 		}
-		table[i] = [7]string{strconv.Itoa(row.Line), u.ID, u.Address, u.Email, strings.ReplaceAll(u.Name, "\x00", ""), u.Hash, disabled}
+		table[i] = [7]string{strconv.Itoa(row.Line), u.ID, u.Address, u.Email, name, u.Hash, disabled}
 	}
 	list, err := json.Marshal(table)
 	if err != nil {
@@ -66,19 +75,25 @@ func (im *Import) Stage(ctx context.Context, rows []ImportRow) error {
 	if im.postgres {
 		source = `jsonb_array_elements(CAST($1 AS jsonb))`
 	}
-	return im.do(ctx, `INSERT INTO staged SELECT CAST(value ->> 0 AS BIGINT), value ->> 1, value ->> 2, value ->> 3, value ->> 4,
-		value ->> 5, CAST(value ->> 6 AS BIGINT) FROM `+source, string(list))
+	return im.do(ctx, `
+		INSERT INTO staged
+		SELECT CAST(value ->> 0 AS BIGINT), value ->> 1, value ->> 2, value ->> 3, value ->> 4, value ->> 5,
+			CAST(value ->> 6 AS BIGINT)
+		FROM `+source, string(list))
 }
 
-// Clashes goes through the staged lines that cannot be imported.
+// Clashes iterates over the staged lines whose address is taken. Call it once, after
+// the last Stage.
 func (im *Import) Clashes(ctx context.Context) iter.Seq2[Clash, error] {
+	fields := func(c *Clash) []any { return []any{&c.Line, &c.Email, &c.FirstLine} }
 	return paged(Clash{}, func(last Clash) ([]Clash, error) {
+		// The index is built just before the first page, so that it does not slow the staging.
 		if last.Line == 0 {
 			if err := im.do(ctx, `CREATE INDEX staged_address ON staged (address, line)`); err != nil {
 				return nil, err
 			}
 		}
-		return many(ctx, im.Queries, func(c *Clash) []any { return []any{&c.Line, &c.Email, &c.FirstLine} }, `
+		return many(ctx, im.Queries, fields, `
 			SELECT line, email, (SELECT coalesce(min(line), 0) FROM staged WHERE address = s.address AND line < s.line)
 			FROM staged AS s
 			WHERE line > $2 AND (EXISTS (SELECT 1 FROM users WHERE realm = $1 AND address = s.address)
@@ -87,7 +102,7 @@ func (im *Import) Clashes(ctx context.Context) iter.Seq2[Clash, error] {
 	})
 }
 
-// Commit makes users of all staged rows, or of none, and returns their number.
+// Commit turns all staged rows into users, or none of them, and returns their number.
 func (im *Import) Commit(ctx context.Context, now time.Time) (int64, error) {
 	return im.exec(ctx, `INSERT INTO users (id, realm, address, email, name, hash, disabled, created_at)
 		SELECT id, $1, address, email, name, hash, disabled = 1, $2 FROM staged ORDER BY line`, im.realm, now)
@@ -100,17 +115,17 @@ func (im *Import) Close() error {
 	return err
 }
 
-// patient runs statements for as long as an operator's command lasts, in place
-// of the short bound that a request's get.
-type patient struct {
-	run runner
-	ctx context.Context
+// untimedRunner runs statements with the context of the whole import. It ignores
+// each statement's own context, whose timeout is too short for a large file.
+type untimedRunner struct {
+	conn *sql.Conn
+	ctx  context.Context
 }
 
-func (p patient) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
-	return p.run.ExecContext(p.ctx, query, args...)
+func (r untimedRunner) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
+	return r.conn.ExecContext(r.ctx, query, args...)
 }
 
-func (p patient) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
-	return p.run.QueryContext(p.ctx, query, args...)
+func (r untimedRunner) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
+	return r.conn.QueryContext(r.ctx, query, args...)
 }

@@ -28,7 +28,7 @@ type Info struct {
 	Path string
 	// Version is 0 until the tables exist.
 	Version int64
-	// Fingerprint is that of the secret, once one has been used.
+	// Fingerprint identifies the service's secret. It is empty until one is used.
 	Fingerprint string
 }
 
@@ -41,88 +41,114 @@ func Inspect(ctx context.Context, databaseURL string) (Info, error) {
 	}
 	defer db.Close()
 	info := Info{Path: db.Path}
-	if info.Version, err = db.version(ctx); err != nil || info.Version == 0 {
+	info.Version, err = db.checkVersion(ctx)
+	if err != nil {
 		return info, err
+	}
+	if info.Version == 0 {
+		return info, nil
 	}
 	info.Fingerprint, err = db.Meta(ctx, MetaFingerprint)
 	return info, err
 }
 
-// version also refuses a database that this release must not touch.
-func (db *DB) version(ctx context.Context) (int64, error) {
+// checkVersion returns the database's format, which is 0 if it is not set up yet.
+// It returns an error for a database that this release must not touch.
+func (db *DB) checkVersion(ctx context.Context) (int64, error) {
+	hasVersionTable, hasAnyTable, err := db.findTables(ctx)
+	if err != nil {
+		return 0, err
+	}
+	if !hasVersionTable {
+		if hasAnyTable {
+			return 0, ErrForeign
+		}
+		return 0, nil
+	}
+
+	version, err := value[int64](ctx, db.Queries, `SELECT coalesce(max(version_id), 0) FROM `+versionTable)
+	if err != nil {
+		return 0, err
+	}
+	if version == 0 {
+		return 0, nil
+	}
+	if version > Version {
+		return version, ErrNewer
+	}
+
+	movedTo, err := db.Meta(ctx, metaMoved)
+	if err != nil {
+		return version, err
+	}
+	if movedTo != "" {
+		return version, ErrMoved
+	}
+	return version, nil
+}
+
+// findTables gets both answers from one query, because another process may be
+// creating the tables at this moment.
+func (db *DB) findTables(ctx context.Context) (hasVersionTable, hasAnyTable bool, err error) {
 	tables := `SELECT name FROM sqlite_schema WHERE type = 'table'`
 	if db.postgres {
 		tables = `SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema()`
 	}
-	found, err := one(ctx, db.Queries, func(n *[2]int64) []any { return []any{&n[0], &n[1]} }, `
+	type counts struct{ version, all int64 }
+	fields := func(c *counts) []any { return []any{&c.version, &c.all} }
+	found, err := one(ctx, db.Queries, fields, `
 		SELECT count(*) FILTER (WHERE name = $1), count(*) FILTER (WHERE name NOT LIKE 'sqlite%')
 		FROM (`+tables+`) AS tables`, versionTable)
-	switch ours, all := found[0], found[1]; {
-	case err != nil:
-		return 0, err
-	case ours == 0 && all > 0:
-		return 0, ErrForeign
-	case ours == 0:
-		return 0, nil
-	}
-	version, err := value[int64](ctx, db.Queries, `SELECT coalesce(max(version_id), 0) FROM `+versionTable)
-	switch {
-	case err != nil || version == 0:
-		return 0, err
-	case version > Version:
-		return version, ErrNewer
-	}
-	moved, err := db.Meta(ctx, metaMoved)
-	if moved != "" {
-		err = ErrMoved
-	}
-	return version, err
+	return found.version > 0, found.all > 0, err
 }
 
+// migrate brings the database to the current format. Several processes may do so at once.
 func (db *DB) migrate(ctx context.Context, upgrade bool) error {
-	version, err := db.version(ctx)
-	switch {
-	case err != nil:
+	version, err := db.checkVersion(ctx)
+	if err != nil {
 		return err
-	case version == Version:
-		return db.useWAL(ctx)
-	case version > 0 && !upgrade:
+	}
+	if version == Version {
+		return db.enableWAL(ctx)
+	}
+	if version > 0 && !upgrade {
 		return ErrOlder
 	}
 	db.Created = version == 0
 	if db.postgres {
-		// Nodes that start together take turns.
-		return db.holding(ctx, "migrate", db.applyMigrations)
+		return db.withAdvisoryLock(ctx, "migrate", db.applyMigrations)
 	}
-	// SQLite has no lock that outlasts a transaction. A process that loses the
-	// race for one step finds it done when it tries again.
-	for try := 1; ; try++ {
-		if err = db.applyMigrations(ctx); err == nil || try == 20 || ctx.Err() != nil {
+	return db.applyMigrationsWithRetries(ctx)
+}
+
+// applyMigrationsWithRetries is for SQLite, which has no lock that outlasts a
+// transaction. When two processes race for a step, one of them fails, tries again
+// and finds the step done.
+func (db *DB) applyMigrationsWithRetries(ctx context.Context) error {
+	const maxAttempts = 20
+	for attempt := 1; ; attempt++ {
+		err := db.applyMigrations(ctx)
+		if err == nil {
+			return nil
+		}
+		if attempt == maxAttempts || ctx.Err() != nil {
 			return err
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
 }
 
-// useWAL lasts in the file, but a restored backup comes without it.
-func (db *DB) useWAL(ctx context.Context) error {
-	if db.postgres {
-		return nil
-	}
-	_, err := db.writePool.ExecContext(ctx, `PRAGMA journal_mode = WAL`)
-	return err
-}
-
 func (db *DB) applyMigrations(ctx context.Context) error {
-	if err := db.useWAL(ctx); err != nil {
+	if err := db.enableWAL(ctx); err != nil {
 		return err
 	}
-	provider, err := db.migrations()
+	provider, err := db.migrationProvider()
 	if err != nil {
 		return err
 	}
-	// The version table comes first, to mark the database as ours, and our
-	// migrations last, so that the current version means that all is there.
+	// The order matters if the process dies halfway. GetDBVersion creates the version
+	// table first, which marks the database as ours. Our own migrations run last, so
+	// that a database with the current version also has the job tables.
 	if _, err := provider.GetDBVersion(ctx); err != nil {
 		return fmt.Errorf("creating the version table: %w", err)
 	}
@@ -133,14 +159,11 @@ func (db *DB) applyMigrations(ctx context.Context) error {
 	return err
 }
 
-func (db *DB) migrations() (*goose.Provider, error) {
+// migrationProvider gives goose the embedded files, adapted to this engine.
+func (db *DB) migrationProvider() (*goose.Provider, error) {
 	files, err := migrationFiles.ReadDir("migrations")
 	if err != nil {
 		return nil, err
-	}
-	dialect, translate := goose.DialectPostgres, strings.NewReplacer()
-	if !db.postgres {
-		dialect, translate = goose.DialectSQLite3, strings.NewReplacer("BIGSERIAL PRIMARY KEY", "INTEGER PRIMARY KEY AUTOINCREMENT")
 	}
 	var steps []*goose.Migration
 	for i, file := range files {
@@ -148,28 +171,21 @@ func (db *DB) migrations() (*goose.Provider, error) {
 		if err != nil {
 			return nil, err
 		}
-		steps = append(steps, goose.NewGoMigration(int64(i+1), &goose.GoFunc{RunTx: func(ctx context.Context, tx *sql.Tx) error {
-			_, err := tx.ExecContext(ctx, translate.Replace(string(text)))
+		statements := string(text)
+		if !db.postgres {
+			statements = strings.ReplaceAll(statements, "BIGSERIAL PRIMARY KEY", "INTEGER PRIMARY KEY AUTOINCREMENT")
+		}
+		up := func(ctx context.Context, tx *sql.Tx) error {
+			_, err := tx.ExecContext(ctx, statements)
 			return err
-		}}, nil))
+		}
+		steps = append(steps, goose.NewGoMigration(int64(i+1), &goose.GoFunc{RunTx: up}, nil))
+	}
+
+	dialect := goose.DialectSQLite3
+	if db.postgres {
+		dialect = goose.DialectPostgres
 	}
 	return goose.NewProvider(dialect, db.writePool, nil,
 		goose.WithGoMigrations(steps...), goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
-}
-
-// holding runs work under a PostgreSQL lock that spans transactions.
-func (db *DB) holding(ctx context.Context, name string, work func(context.Context) error) error {
-	holder, err := db.writePool.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = holder.Rollback() }()
-	// The work takes as long as it takes, and the holder is idle meanwhile.
-	if _, err := holder.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL lock_timeout = 0`); err != nil {
-		return err
-	}
-	if _, err := holder.ExecContext(ctx, advisoryLock, name); err != nil {
-		return err
-	}
-	return work(ctx)
 }

@@ -4,15 +4,18 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
-// movedTables is in an order that satisfies the foreign keys.
-var movedTables = []string{"meta", "users", "sessions", "recovery_codes", "totp_steps",
-	"inbox", "requests", "tokens", "outbox", "events", "guesses", "hits", "forced"}
+// movedTables lists every table of ours, each after those that it refers to.
+var movedTables = []string{
+	"meta", "users", "sessions", "recovery_codes", "totp_steps",
+	"inbox", "requests", "tokens", "outbox", "events", "guesses", "hits", "forced",
+}
 
 // Moved is the number of rows copied from one table.
 type Moved struct {
@@ -21,86 +24,127 @@ type Moved struct {
 }
 
 // MoveFrom copies a SQLite file into this unused PostgreSQL database, all or
-// nothing. The file is then marked, because a link must not work in both.
-func (db *DB) MoveFrom(ctx context.Context, path string) (moved []Moved, err error) {
+// nothing. It then marks the file as moved, so that no link works in both.
+func (db *DB) MoveFrom(ctx context.Context, path string) ([]Moved, error) {
 	pool, err := openSQLite(path, 1, "locking_mode(EXCLUSIVE)")
 	if err != nil {
 		return nil, err
 	}
 	defer pool.Close()
-	locked := false
-	err = transact(ctx, pool, func(source *sql.Tx) error {
-		locked = true
-		from := &Tx{Queries: Queries{run: source}}
-		if err := transact(ctx, db.writePool, func(target *sql.Tx) (err error) {
-			moved, err = db.copyAll(ctx, from.Queries, target)
-			return err
-		}); err != nil {
-			return err
-		}
-		return from.SetMeta(ctx, metaMoved, "postgres")
-	})
-	if err != nil && !locked {
+
+	// The exclusive lock cannot be taken while another process has the file open.
+	sourceTx, err := pool.BeginTx(ctx, nil)
+	if err != nil {
 		return nil, hint.New("the SQLite database is in use", fmt.Sprintf("stop sparekey serve first (%v)", err))
 	}
-	return moved, err
+	defer func() { _ = sourceTx.Rollback() }()
+	source := &Tx{Queries: Queries{runner: sourceTx}}
+
+	var moved []Moved
+	err = inTransaction(ctx, db.writePool, func(targetTx *sql.Tx) (err error) {
+		moved, err = db.copyAll(ctx, source.Queries, targetTx)
+		return err
+	})
+	if err != nil {
+		return moved, err
+	}
+	if err := source.SetMeta(ctx, metaMoved, "postgres"); err != nil {
+		return moved, err
+	}
+	return moved, sourceTx.Commit()
 }
 
-func (db *DB) copyAll(ctx context.Context, from Queries, target *sql.Tx) (moved []Moved, err error) {
-	to := Queries{run: target, postgres: true}
-	if used, err := value[bool](ctx, to, `SELECT EXISTS (SELECT 1 FROM meta)`); err != nil {
+func (db *DB) copyAll(ctx context.Context, source Queries, targetTx *sql.Tx) ([]Moved, error) {
+	target := Queries{runner: targetTx, postgres: true}
+	used, err := value[bool](ctx, target, `SELECT EXISTS (SELECT 1 FROM meta)`)
+	if err != nil {
 		return nil, err
-	} else if used {
+	}
+	if used {
 		return nil, errNotEmpty
 	}
+
+	var moved []Moved
 	for _, table := range movedTables {
-		rows, err := copyTable(ctx, from, to, table)
+		rows, err := copyTable(ctx, source, target, table)
 		if err != nil {
 			return nil, fmt.Errorf("copying %s: %w", table, err)
 		}
-		moved = append(moved, Moved{table, rows})
+		moved = append(moved, Moved{Table: table, Rows: rows})
 	}
-	// Ids of purged rows are not given out again: events still name them.
-	for _, table := range []string{"inbox", "requests", "outbox", "events"} {
-		last, err := value[int64](ctx, from, `SELECT coalesce(max(seq), 1) FROM sqlite_sequence WHERE name = $1`, table)
-		if err == nil {
-			err = to.do(ctx, `SELECT setval(pg_get_serial_sequence($1, 'id'), $2)`, table, last)
-		}
-		if err != nil {
-			return nil, err
-		}
+	if err := copySequences(ctx, source, target); err != nil {
+		return nil, err
 	}
-	// Jobs hold nothing but pointers, so they are made anew.
-	unfinished, err := many(ctx, from, func(j *jobs.Job) []any { return []any{&j.Task, &j.Realm, &j.ID, &j.Claim} }, `
-		SELECT task, realm, id, '' FROM outbox
-		UNION ALL SELECT $1, realm, id, claim FROM requests WHERE state = 'claimed' OR in_doubt`, jobs.Settle)
-	for ; err == nil && len(unfinished) > 0; unfinished = unfinished[min(pageSize, len(unfinished)):] {
-		err = db.queue.Add(ctx, target, unfinished[:min(pageSize, len(unfinished))]...)
-	}
-	return moved, err
+	return moved, db.recreateJobs(ctx, source, targetTx)
 }
 
-// copyTable carries rows as JSON, from which PostgreSQL finds each column's type.
-func copyTable(ctx context.Context, from, to Queries, table string) (copied int64, err error) {
-	pairs, err := many(ctx, from, itself[string], `SELECT quote(name) || ', ' || name FROM pragma_table_info($1)`, table)
+// copyTable returns the number of rows copied. Each page of rows travels as one
+// JSON array, which lets PostgreSQL convert every value to its column's type.
+func copyTable(ctx context.Context, source, target Queries, table string) (int64, error) {
+	// These are the arguments of json_object. For the column id, they read: 'id', id.
+	namesAndValues, err := many(ctx, source, itself[string],
+		`SELECT quote(name) || ', ' || name FROM pragma_table_info($1)`, table)
 	if err != nil {
 		return 0, err
 	}
-	type page struct {
-		last int64
-		rows string
+	selectPage := `
+		SELECT coalesce(max(source_rowid), 0), json_group_array(json_object(` + strings.Join(namesAndValues, ", ") + `))
+		FROM (SELECT rowid AS source_rowid, * FROM ` + table + ` WHERE rowid > $1 ORDER BY rowid LIMIT $2)`
+	insertPage := `INSERT INTO ` + table + ` SELECT * FROM json_populate_recordset(NULL::` + table + `, $1)`
+
+	type jsonPage struct {
+		lastRowID int64 // 0 if the page is empty
+		rows      string
 	}
-	for current := (page{}); ; {
-		current, err = one(ctx, from, func(p *page) []any { return []any{&p.last, &p.rows} }, `
-			SELECT coalesce(max(place), 0), json_group_array(json_object(`+strings.Join(pairs, ", ")+`))
-			FROM (SELECT rowid AS place, * FROM `+table+` WHERE rowid > $1 ORDER BY rowid LIMIT $2)`, current.last, pageSize)
-		if err != nil || current.last == 0 {
-			return copied, err
-		}
-		rows, err := to.exec(ctx, `INSERT INTO `+table+` SELECT * FROM json_populate_recordset(NULL::`+table+`, $1)`, current.rows)
+	fields := func(p *jsonPage) []any { return []any{&p.lastRowID, &p.rows} }
+	var copied, lastRowID int64
+	for {
+		page, err := one(ctx, source, fields, selectPage, lastRowID, pageSize)
 		if err != nil {
-			return copied, err
+			return 0, err
 		}
-		copied += rows
+		if page.lastRowID == 0 {
+			return copied, nil
+		}
+		inserted, err := target.exec(ctx, insertPage, page.rows)
+		if err != nil {
+			return 0, err
+		}
+		copied += inserted
+		lastRowID = page.lastRowID
 	}
+}
+
+// copySequences makes new ids continue from the last that SQLite gave out. The id
+// of a purged row must not be used again, because events still refer to it.
+func copySequences(ctx context.Context, source, target Queries) error {
+	for _, table := range []string{"inbox", "requests", "outbox", "events"} {
+		last, err := value[int64](ctx, source,
+			`SELECT coalesce(max(seq), 1) FROM sqlite_sequence WHERE name = $1`, table)
+		if err != nil {
+			return err
+		}
+		if err := target.do(ctx, `SELECT setval(pg_get_serial_sequence($1, 'id'), $2)`, table, last); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// recreateJobs adds a job for each waiting delivery and each unsettled claim. A job
+// only points at such a row, so River's own tables need not be copied.
+func (db *DB) recreateJobs(ctx context.Context, source Queries, targetTx *sql.Tx) error {
+	fields := func(j *jobs.Job) []any { return []any{&j.Task, &j.Realm, &j.ID, &j.Claim} }
+	unfinished, err := many(ctx, source, fields, `
+		SELECT task, realm, id, '' FROM outbox
+		UNION ALL SELECT $1, realm, id, claim FROM requests WHERE state = 'claimed' OR in_doubt`, jobs.Settle)
+	if err != nil {
+		return err
+	}
+	for chunk := range slices.Chunk(unfinished, pageSize) {
+		if err := db.queue.Add(ctx, targetTx, chunk...); err != nil {
+			return err
+		}
+	}
+	return nil
 }

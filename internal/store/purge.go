@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// purgeBatch is small enough that a request never waits long behind it.
+// purgeBatch is how many rows one transaction deletes. It is small, so that other
+// writes never wait long.
 const purgeBatch = 500
 
 // Purged counts what a purge removed.
@@ -15,49 +16,72 @@ type Purged struct {
 	Sessions int64 `json:"sessions"`
 }
 
-// Purge removes links that died before one time, events from before another,
-// and expired sessions. If the context ends, it returns what it has done so far.
-func (db *DB) Purge(ctx context.Context, deadBefore, eventsBefore, now time.Time) (purged Purged, err error) {
+// Purge removes links that stopped working before linksBefore, events from before
+// eventsBefore, and all that has expired by now. If it fails or the context ends,
+// it still returns what it has removed so far.
+func (db *DB) Purge(ctx context.Context, linksBefore, eventsBefore, now time.Time) (Purged, error) {
+	var purged Purged
+	var err error
+	// A request stays while its claim is unsettled, its mail is waiting, or it is
+	// open and has a token that was still valid at the given time.
 	purged.Links, err = db.deleteInBatches(ctx, "requests", "id", `
-		created_at < $1 AND ended_at < $1 AND state <> 'claimed' AND NOT in_doubt
+		created_at < $1 AND ended_at < $1
+		AND state <> 'claimed' AND NOT in_doubt
 		AND NOT EXISTS (SELECT 1 FROM outbox WHERE request_id = requests.id)
 		AND (state <> 'open' OR NOT EXISTS (SELECT 1 FROM tokens WHERE request_id = requests.id AND expires_at >= $1))
-		ORDER BY created_at`, deadBefore)
+		ORDER BY created_at`, linksBefore)
 	if err != nil {
 		return purged, err
 	}
-	if purged.Events, err = db.deleteInBatches(ctx, "events", "id", `at < $1`, eventsBefore); err != nil {
+	purged.Events, err = db.deleteInBatches(ctx, "events", "id", `at < $1`, eventsBefore)
+	if err != nil {
 		return purged, err
 	}
-	if purged.Sessions, err = db.deleteInBatches(ctx, "sessions", "hash", `expires_at <= $1`, now); err != nil {
+	purged.Sessions, err = db.deleteInBatches(ctx, "sessions", "hash", `expires_at <= $1`, now)
+	if err != nil {
 		return purged, err
 	}
 	return purged, db.Sweep(ctx, now)
 }
 
-// Sweep removes counts that have expired. Strangers can add to them, so it runs
-// more often than Purge.
+// Sweep removes expired guesses, rate limit hits and spent TOTP steps. Anyone can
+// make the first two grow, so it runs more often than Purge.
 func (db *DB) Sweep(ctx context.Context, now time.Time) error {
-	for table, key := range map[string]string{"guesses": "subject, scope", "hits": "name, seq", "totp_steps": "realm, account_id, step"} {
-		if _, err := db.deleteInBatches(ctx, table, key, `expires_at <= $1`, now); err != nil {
+	tables := []struct{ name, primaryKey string }{
+		{name: "guesses", primaryKey: "subject, scope"},
+		{name: "hits", primaryKey: "name, seq"},
+		{name: "totp_steps", primaryKey: "realm, account_id, step"},
+	}
+	for _, table := range tables {
+		if _, err := db.deleteInBatches(ctx, table.name, table.primaryKey, `expires_at <= $1`, now); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (db *DB) deleteInBatches(ctx context.Context, table, key, condition string, before time.Time) (total int64, err error) {
-	doomed := `SELECT ` + key + ` FROM ` + table + ` WHERE ` + condition + ` LIMIT $2`
+// deleteInBatches deletes the rows that meet a condition, in which $1 is the cutoff.
+// It returns how many it has deleted.
+func (db *DB) deleteInBatches(
+	ctx context.Context, table, primaryKey, condition string, cutoff time.Time,
+) (total int64, err error) {
+	selectBatch := `SELECT ` + primaryKey + ` FROM ` + table + ` WHERE ` + condition + ` LIMIT $2`
 	if db.postgres {
-		doomed += ` FOR UPDATE SKIP LOCKED`
+		selectBatch += ` FOR UPDATE SKIP LOCKED`
 	}
-	for deleted := int64(purgeBatch); deleted == purgeBatch; total += deleted {
-		if err = db.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
-			deleted, err = tx.exec(ctx, `DELETE FROM `+table+` WHERE (`+key+`) IN (`+doomed+`)`, before, purgeBatch)
+	deleteBatch := `DELETE FROM ` + table + ` WHERE (` + primaryKey + `) IN (` + selectBatch + `)`
+	for {
+		var deleted int64
+		err := db.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
+			deleted, err = tx.exec(ctx, deleteBatch, cutoff, purgeBatch)
 			return err
-		}); err != nil {
-			break
+		})
+		if err != nil {
+			return total, err
+		}
+		total += deleted
+		if deleted < purgeBatch {
+			return total, nil
 		}
 	}
-	return total, err
 }

@@ -9,27 +9,30 @@ import (
 	"time"
 )
 
+// runner runs SQL. It is a pool, a connection or a transaction.
 type runner interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 }
 
-// Queries reads, inside a transaction or outside.
+// Queries has the methods that read. They work inside a transaction and outside.
 type Queries struct {
-	run      runner
+	runner   runner
 	postgres bool
 }
 
-// bound gives a statement its context. SQLite's are brief, and interrupting one
-// would undo the commit that it shares with others.
-func (q Queries) bound(ctx context.Context) (context.Context, context.CancelFunc) {
+// statementContext returns the context for one statement. PostgreSQL gets a timeout.
+// On SQLite a statement cannot be cancelled: it is brief anyway, and interrupting it
+// would roll back the other changes that share its transaction.
+func (q Queries) statementContext(ctx context.Context) (context.Context, context.CancelFunc) {
 	if q.postgres {
-		return context.WithTimeout(ctx, postgresPatience)
+		return context.WithTimeout(ctx, postgresTimeout)
 	}
 	return context.WithoutCancel(ctx), func() {}
 }
 
-// each is a table with a column "value", made of the JSON array in a parameter.
+// each returns SQL for a table with one column, "value", whose rows are the items
+// of the JSON array in a parameter such as "$1". Both engines can take a list so.
 func (q Queries) each(parameter string) string {
 	if q.postgres {
 		return "json_array_elements_text(CAST(" + parameter + " AS json))"
@@ -37,33 +40,35 @@ func (q Queries) each(parameter string) string {
 	return "json_each(" + parameter + ")"
 }
 
-// exec returns the number of rows touched.
+// exec runs a statement and returns the number of rows that it affected.
 func (q Queries) exec(ctx context.Context, query string, args ...any) (int64, error) {
-	ctx, cancel := q.bound(ctx)
+	ctx, cancel := q.statementContext(ctx)
 	defer cancel()
-	result, err := q.run.ExecContext(ctx, query, storable(args)...)
+	result, err := q.runner.ExecContext(ctx, query, toColumnValues(args)...)
 	if err != nil {
 		return 0, err
 	}
 	return result.RowsAffected()
 }
 
+// do runs a statement.
 func (q Queries) do(ctx context.Context, query string, args ...any) error {
 	_, err := q.exec(ctx, query, args...)
 	return err
 }
 
-// changed reports whether a conditional write took place.
+// changed runs a statement and reports whether it affected any row.
 func (q Queries) changed(ctx context.Context, query string, args ...any) (bool, error) {
 	rows, err := q.exec(ctx, query, args...)
 	return rows > 0, err
 }
 
-// many scans each row into the fields of a T.
+// many returns all rows of a query. The function fields returns pointers to the
+// fields of a T, in the order of the columns.
 func many[T any](ctx context.Context, q Queries, fields func(*T) []any, query string, args ...any) ([]T, error) {
-	ctx, cancel := q.bound(ctx)
+	ctx, cancel := q.statementContext(ctx)
 	defer cancel()
-	rows, err := q.run.QueryContext(ctx, query, storable(args)...)
+	rows, err := q.runner.QueryContext(ctx, query, toColumnValues(args)...)
 	if err != nil {
 		return nil, err
 	}
@@ -79,31 +84,37 @@ func many[T any](ctx context.Context, q Queries, fields func(*T) []any, query st
 	return found, rows.Err()
 }
 
-func one[T any](ctx context.Context, q Queries, fields func(*T) []any, query string, args ...any) (row T, err error) {
+// one returns the first row of a query, or ErrNotFound.
+func one[T any](ctx context.Context, q Queries, fields func(*T) []any, query string, args ...any) (T, error) {
+	var zero T
 	found, err := many(ctx, q, fields, query, args...)
-	switch {
-	case err != nil:
-		return row, err
-	case len(found) == 0:
-		return row, ErrNotFound
+	if err != nil {
+		return zero, err
+	}
+	if len(found) == 0 {
+		return zero, ErrNotFound
 	}
 	return found[0], nil
 }
 
+// itself is the fields function for a query with only one column.
 func itself[T any](v *T) []any { return []any{v} }
 
+// value returns the result of a query with one row and one column.
 func value[T any](ctx context.Context, q Queries, query string, args ...any) (T, error) {
 	return one(ctx, q, itself[T], query, args...)
 }
 
-// storable turns times into milliseconds, and mends text that PostgreSQL would
-// refuse, so that one odd name cannot fail a transaction shared with others.
-func storable(args []any) []any {
+// toColumnValues converts arguments in place. A time becomes Unix milliseconds, and
+// the zero time becomes 0. In text, bytes that PostgreSQL would refuse are replaced,
+// so that one odd name cannot fail a transaction that serves many people.
+func toColumnValues(args []any) []any {
 	for i, arg := range args {
 		switch arg := arg.(type) {
 		case time.Time:
-			args[i] = int64(0)
-			if !arg.IsZero() {
+			if arg.IsZero() {
+				args[i] = int64(0)
+			} else {
 				args[i] = arg.UnixMilli()
 			}
 		case string:
@@ -113,7 +124,7 @@ func storable(args []any) []any {
 	return args
 }
 
-// millis scans a time.
+// millis scans a column of Unix milliseconds into a time. For 0, the time stays zero.
 type millis struct{ *time.Time }
 
 func (m millis) Scan(column any) error {
@@ -129,23 +140,27 @@ func (m millis) Scan(column any) error {
 
 const pageSize = 1000
 
-// paged joins pages into one sequence, holding no query open in between.
-func paged[T any](start T, after func(last T) ([]T, error)) iter.Seq2[T, error] {
+// paged iterates over a large result one page at a time, so that no query stays
+// open while the caller works. The function pageAfter returns up to pageSize rows
+// that follow the given one, and is first called with start.
+func paged[T any](start T, pageAfter func(last T) ([]T, error)) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
-		for last := start; ; {
-			page, err := after(last)
+		last := start
+		for {
+			page, err := pageAfter(last)
 			if err != nil {
 				yield(start, err)
 				return
 			}
-			for _, last = range page {
-				if !yield(last, nil) {
+			for _, row := range page {
+				if !yield(row, nil) {
 					return
 				}
 			}
 			if len(page) < pageSize {
 				return
 			}
+			last = page[len(page)-1]
 		}
 	}
 }

@@ -4,23 +4,25 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
-	"slices"
 	"sync"
 	"time"
 )
 
 const (
-	// takeOverAfter is how long a node has its own entries to itself. Others may
-	// then serve them too, since only one can remove them.
+	// takeOverAfter is how long only the node that stored an entry processes it.
+	// After that any node may. That is safe, because only one of them can remove it.
 	takeOverAfter = 2 * time.Second
 
-	// The entries that are due are served in one transaction, which has to end in
-	// good time even if each has an account and PostgreSQL is far away. Short
-	// ones also let the first mails leave while the rest are queued.
-	maxBatch         = 128
-	maxDue           = 256
-	maxDuePostgres   = 128
-	maxBatchesAtOnce = 64
+	// maxBatchSize is the most entries that Append stores in one row.
+	maxBatchSize = 128
+
+	// These bound what Due returns. The caller processes it in one transaction,
+	// which must end in good time even if every address has an account and
+	// PostgreSQL is far away. Short transactions also let the first mails leave
+	// while the rest are still being queued.
+	maxDueEntries         = 256
+	maxDueEntriesPostgres = 128
+	maxDueBatches         = 64
 )
 
 // Entry is an accepted request whose address has not been looked up.
@@ -30,90 +32,117 @@ type Entry struct {
 	IP        string `json:"i,omitempty"`
 	UserAgent string `json:"u,omitempty"`
 	Language  string `json:"l,omitempty"`
-	Failures  int    `json:"f,omitempty"`
+	Failures  int    `json:"f,omitempty"` // how often the look-up has failed
 }
 
-// Batch is the entries that were stored together.
+// Batch is a group of entries that are stored together in one row.
 type Batch struct {
 	ID      int64
 	Entries []Entry
 }
 
-// RequestQueue holds one realm's entries.
+// RequestQueue holds the accepted requests of one realm until their addresses are
+// looked up. Its table is named inbox.
 type RequestQueue struct {
 	db    *DB
 	realm string
-	node  string
+	// node marks the rows that this process stored. It is empty on SQLite.
+	node string
 
-	mu      sync.Mutex
-	filling *fillingBatch
-	writing sync.Mutex
+	// mu guards open, which is the batch that new entries join. It may be nil.
+	mu   sync.Mutex
+	open *pendingBatch
+
+	// writeMu lets only one batch be written at a time. While the next batch waits
+	// for it, more entries join that batch.
+	writeMu sync.Mutex
 }
 
-type fillingBatch struct {
+// pendingBatch is a batch that has not been stored yet.
+type pendingBatch struct {
 	entries []Entry
-	err     error
-	stored  chan struct{}
+	// err is the result of the write. It may be read once done is closed.
+	err  error
+	done chan struct{}
 }
 
-// RequestQueue returns the inbox of a realm. Share one among all callers.
+// RequestQueue returns the queue of a realm. All callers in a process should share
+// one, so that their entries can share a row.
 func (db *DB) RequestQueue(realm string) *RequestQueue {
-	inbox := &RequestQueue{db: db, realm: realm}
+	queue := &RequestQueue{db: db, realm: realm}
 	if db.postgres {
-		inbox.node = rand.Text()
+		queue.node = rand.Text()
 	}
-	return inbox
+	return queue
 }
 
-// Append returns once the entry is durable. The first caller stores the entries
-// of all who arrive before its turn.
-func (in *RequestQueue) Append(ctx context.Context, entry Entry) error {
-	in.mu.Lock()
-	first := in.filling == nil || len(in.filling.entries) == maxBatch
-	if first {
-		in.filling = &fillingBatch{stored: make(chan struct{})}
+// Append adds an entry, and returns once it is durable. Entries that arrive together
+// form a batch. The caller who started the batch writes it, and the others wait.
+func (rq *RequestQueue) Append(ctx context.Context, entry Entry) error {
+	batch, isFirst := rq.joinBatch(entry)
+	if isFirst {
+		// Others depend on this write, so this caller must not be able to cancel it.
+		batch.err = rq.writeBatch(context.WithoutCancel(ctx), batch)
+		close(batch.done)
 	}
-	batch := in.filling
-	batch.entries = append(batch.entries, entry)
-	in.mu.Unlock()
-
-	if first {
-		in.writing.Lock()
-		in.mu.Lock()
-		if in.filling == batch {
-			in.filling = nil
-		}
-		in.mu.Unlock()
-		batch.err = in.db.Write(context.WithoutCancel(ctx), func(ctx context.Context, tx *Tx) error {
-			return in.Put(ctx, tx, batch.entries, time.Time{})
-		})
-		in.writing.Unlock()
-		close(batch.stored)
-	}
-	<-batch.stored
+	<-batch.done
 	return batch.err
 }
 
-// Put stores entries that are to be served from due on; zero is at once.
-func (in *RequestQueue) Put(ctx context.Context, tx *Tx, entries []Entry, due time.Time) error {
+// joinBatch adds the entry to the open batch, or starts a new batch with it.
+func (rq *RequestQueue) joinBatch(entry Entry) (batch *pendingBatch, isFirst bool) {
+	rq.mu.Lock()
+	defer rq.mu.Unlock()
+	isFirst = rq.open == nil || len(rq.open.entries) == maxBatchSize
+	if isFirst {
+		rq.open = &pendingBatch{done: make(chan struct{})}
+	}
+	rq.open.entries = append(rq.open.entries, entry)
+	return rq.open, isFirst
+}
+
+// writeBatch waits for its turn, closes the batch to new entries, and stores it.
+func (rq *RequestQueue) writeBatch(ctx context.Context, batch *pendingBatch) error {
+	rq.writeMu.Lock()
+	defer rq.writeMu.Unlock()
+
+	rq.mu.Lock()
+	if rq.open == batch { // a batch that filled up has been replaced already
+		rq.open = nil
+	}
+	rq.mu.Unlock()
+
+	return rq.db.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		return rq.Put(ctx, tx, batch.entries, time.Time{})
+	})
+}
+
+// Put stores entries as one batch, which becomes due at the given time. The zero
+// time means at once.
+func (rq *RequestQueue) Put(ctx context.Context, tx *Tx, entries []Entry, due time.Time) error {
 	text, err := json.Marshal(entries)
 	if err != nil {
 		return err
 	}
-	return tx.do(ctx, `INSERT INTO inbox (realm, node, size, created_at, due_at, entries) VALUES ($1, $2, $3, $4, $5, $6)`,
-		in.realm, in.node, len(entries), entries[0].At, due, string(text))
+	return tx.do(ctx, `
+		INSERT INTO inbox (realm, node, size, created_at, due_at, entries)
+		VALUES ($1, $2, $3, $4, $5, $6)`,
+		rq.realm, rq.node, len(entries), entries[0].At, due, string(text))
 }
 
-// Due returns the next batches to serve, fresh ones before those that have
-// failed, and whether there may be more.
-func (in *RequestQueue) Due(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
-	rows, err := many(ctx, in.db.Queries, batchFields, `
+// Due returns the next batches to process, and whether there may be more. New batches
+// come before those that are being retried.
+func (rq *RequestQueue) Due(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
+	rows, err := many(ctx, rq.db.Queries, batchFields, `
 		SELECT id, entries FROM inbox
 		WHERE realm = $1 AND due_at <= $2 AND (node = $3 OR created_at <= $4)
-		ORDER BY due_at, id LIMIT $5`, in.realm, now, in.node, now.Add(-takeOverAfter), maxBatchesAtOnce)
-	room := maxDue
-	if in.db.postgres {
-		room = maxDuePostgres
+		ORDER BY due_at, id LIMIT $5`, rq.realm, now, rq.node, now.Add(-takeOverAfter), maxDueBatches)
+	if err != nil {
+		return nil, false, err
+	}
+	room := maxDueEntries
+	if rq.db.postgres {
+		room = maxDueEntriesPostgres
 	}
 	for _, row := range rows {
 		if room <= 0 {
@@ -123,11 +152,13 @@ func (in *RequestQueue) Due(ctx context.Context, now time.Time) (batches []Batch
 		if err := json.Unmarshal([]byte(row.entries), &batch.Entries); err != nil {
 			return nil, false, err
 		}
-		batches, room = append(batches, batch), room-len(batch.Entries)
+		batches = append(batches, batch)
+		room -= len(batch.Entries)
 	}
-	return batches, len(rows) == maxBatchesAtOnce, err
+	return batches, len(rows) == maxDueBatches, nil
 }
 
+// storedBatch is a row of the queue, with its entries still in JSON.
 type storedBatch struct {
 	id      int64
 	entries string
@@ -135,8 +166,9 @@ type storedBatch struct {
 
 func batchFields(b *storedBatch) []any { return []any{&b.id, &b.entries} }
 
-// Remove takes batches out, and returns the ids of those that were still there.
-func (in *RequestQueue) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]int64, error) {
+// Remove deletes batches, and returns the ids of those that were still there. The
+// caller must process only those, because another node has taken the rest.
+func (rq *RequestQueue) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]int64, error) {
 	ids := make([]int64, len(batches))
 	for i, batch := range batches {
 		ids[i] = batch.ID
@@ -150,26 +182,35 @@ func (in *RequestQueue) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]
 }
 
 // Size returns the number of entries.
-func (in *RequestQueue) Size(ctx context.Context) (int64, error) {
-	return value[int64](ctx, in.db.Queries, `SELECT CAST(coalesce(sum(size), 0) AS BIGINT) FROM inbox WHERE realm = $1`, in.realm)
+func (rq *RequestQueue) Size(ctx context.Context) (int64, error) {
+	return value[int64](ctx, rq.db.Queries,
+		`SELECT CAST(coalesce(sum(size), 0) AS BIGINT) FROM inbox WHERE realm = $1`, rq.realm)
 }
 
 // Waiting returns the entries for one address.
-func (in *RequestQueue) Waiting(ctx context.Context, address string) ([]Entry, error) {
+func (rq *RequestQueue) Waiting(ctx context.Context, address string) ([]Entry, error) {
 	quoted, err := json.Marshal(address)
 	if err != nil {
 		return nil, err
 	}
-	rows, err := many(ctx, in.db.Queries, batchFields, `
+	// Comparing with replace() is a substring search that both engines understand.
+	rows, err := many(ctx, rq.db.Queries, batchFields, `
 		SELECT id, entries FROM inbox WHERE realm = $1 AND replace(entries, $2, '') <> entries ORDER BY id LIMIT 100`,
-		in.realm, `"a":`+string(quoted))
+		rq.realm, `"a":`+string(quoted))
+	if err != nil {
+		return nil, err
+	}
 	var found []Entry
 	for _, row := range rows {
 		var entries []Entry
 		if err := json.Unmarshal([]byte(row.entries), &entries); err != nil {
 			return nil, err
 		}
-		found = append(found, slices.DeleteFunc(entries, func(e Entry) bool { return e.Address != address })...)
+		for _, entry := range entries {
+			if entry.Address == address {
+				found = append(found, entry)
+			}
+		}
 	}
-	return found, err
+	return found, nil
 }

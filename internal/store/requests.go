@@ -5,17 +5,18 @@ import (
 	"time"
 )
 
-// State is where a request stands. Only an open or claimed one can work again.
+// State says whether the link of a request can still be used. A request starts open,
+// and a claimed one can become open again. In any other state the link no longer works.
 type State string
 
 const (
 	StateOpen      State = "open"
-	StateClaimed   State = "claimed" // a submission is writing the password
-	StateUsed      State = "used"
-	StateReplaced  State = "replaced"
-	StateRevoked   State = "revoked" // the account changed
-	StateCancelled State = "cancelled"
-	StateLocked    State = "locked" // too many wrong second-factor codes
+	StateClaimed   State = "claimed"   // a submission is writing the password
+	StateUsed      State = "used"      // it has set the password
+	StateReplaced  State = "replaced"  // a newer link was sent
+	StateRevoked   State = "revoked"   // the account changed
+	StateCancelled State = "cancelled" // someone withdrew it
+	StateLocked    State = "locked"    // too many wrong second-factor codes
 )
 
 // Request is one account's request for a link.
@@ -28,42 +29,55 @@ type Request struct {
 	Language  string
 	CreatedAt time.Time
 
-	State          State
-	Stamp          string // empty until a token is minted
-	WrongCodes     int
-	Claim          string
-	ClaimedAt      time.Time
-	IdempotencyKey string // tells a repeat of the claiming submission
-	// WriteUnconfirmed is set when a write failed in a way that does not rule out that it
-	// took place.
+	State State
+	// Stamp is the account's stamp from when its token was minted. The
+	// link works only while the account still has it.
+	Stamp string
+	// WrongCodes counts wrong second-factor codes.
+	WrongCodes int
+	// Claim identifies the submission that last claimed the request.
+	Claim     string
+	ClaimedAt time.Time
+	// IdempotencyKey recognises a repeat of that submission, such as a double click.
+	IdempotencyKey string
+	// WriteUnconfirmed is set when writing the password returned an error, but the
+	// password may have been stored all the same.
 	WriteUnconfirmed bool
 	EndedAt          time.Time
 
-	// ExpiresAt is that of its last token, and zero if it has none.
+	// The remaining fields are computed from other rows when the request is read.
+
+	// ExpiresAt is when the last of its tokens expires. It is zero if there is none.
 	ExpiresAt time.Time
-	// Outdated tells whether a newer request of the same purpose has a token.
-	// The retry of a failing mail does not count until it is over, since it will
-	// likely fail too.
+	// Outdated means that a newer request with the same purpose has a token. While
+	// the newer request's mail is being retried it does not count, because the retry
+	// will probably fail too, and the older link should then keep working.
 	Outdated bool
-	// Sending tells whether its mail has yet to go out.
+	// Sending means that its mail is still in the outbox.
 	Sending bool
 }
 
+// requestColumns ends with three subqueries: ExpiresAt, Outdated and Sending. The
+// column click holds the idempotency key, and in_doubt holds WriteUnconfirmed.
 const requestColumns = `r.id, r.realm, r.purpose, r.account_id, r.email, r.language, r.created_at,
 	r.state, r.stamp, r.wrong_codes, r.claim, r.claimed_at, r.click, r.in_doubt, r.ended_at,
 	(SELECT coalesce(max(expires_at), 0) FROM tokens WHERE request_id = r.id),
 	EXISTS (SELECT 1 FROM requests AS newer JOIN tokens ON tokens.request_id = newer.id
-		WHERE newer.realm = r.realm AND newer.account_id = r.account_id AND newer.id > r.id AND newer.purpose = r.purpose
+		WHERE newer.realm = r.realm AND newer.account_id = r.account_id
+			AND newer.id > r.id AND newer.purpose = r.purpose
 			AND NOT EXISTS (SELECT 1 FROM outbox WHERE request_id = newer.id AND attempts > 0)),
 	EXISTS (SELECT 1 FROM outbox WHERE request_id = r.id)`
 
 func requestFields(r *Request) []any {
-	return []any{&r.ID, &r.Realm, &r.Purpose, &r.AccountID, &r.Email, &r.Language, millis{&r.CreatedAt},
-		&r.State, &r.Stamp, &r.WrongCodes, &r.Claim, millis{&r.ClaimedAt}, &r.IdempotencyKey, &r.WriteUnconfirmed, millis{&r.EndedAt},
-		millis{&r.ExpiresAt}, &r.Outdated, &r.Sending}
+	return []any{
+		&r.ID, &r.Realm, &r.Purpose, &r.AccountID, &r.Email, &r.Language, millis{&r.CreatedAt},
+		&r.State, &r.Stamp, &r.WrongCodes, &r.Claim, millis{&r.ClaimedAt},
+		&r.IdempotencyKey, &r.WriteUnconfirmed, millis{&r.EndedAt},
+		millis{&r.ExpiresAt}, &r.Outdated, &r.Sending,
+	}
 }
 
-// Request returns one request.
+// Request returns one request, or [ErrNotFound].
 func (q Queries) Request(ctx context.Context, id int64) (Request, error) {
 	return one(ctx, q, requestFields, `SELECT `+requestColumns+` FROM requests AS r WHERE r.id = $1`, id)
 }
@@ -78,16 +92,20 @@ func (q Queries) Requests(ctx context.Context, realm, accountID string, limit in
 func (tx *Tx) AddRequest(ctx context.Context, r Request) (int64, error) {
 	return value[int64](ctx, tx.Queries, `
 		INSERT INTO requests (realm, purpose, account_id, email, language, created_at)
-		VALUES ($1, $2, $3, $4, $5, $6) RETURNING id`, r.Realm, r.Purpose, r.AccountID, r.Email, r.Language, r.CreatedAt)
+		VALUES ($1, $2, $3, $4, $5, $6) RETURNING id`,
+		r.Realm, r.Purpose, r.AccountID, r.Email, r.Language, r.CreatedAt)
 }
 
-// EndRequest ends a request, if it is open.
+// EndRequest gives an open request its final state. It reports false if the request
+// was not open.
 func (tx *Tx) EndRequest(ctx context.Context, id int64, state State, now time.Time) (bool, error) {
-	return tx.changed(ctx, `UPDATE requests SET state = $2, ended_at = $3 WHERE id = $1 AND state = 'open'`, id, state, now)
+	return tx.changed(ctx, `UPDATE requests SET state = $2, ended_at = $3 WHERE id = $1 AND state = 'open'`,
+		id, state, now)
 }
 
-// ReplaceOlder makes final what Outdated says of the requests before r, if r
-// has a token, so that purging r revives none of them.
+// ReplaceOlder marks the account's older open requests of the same purpose as replaced,
+// provided that r has a token. They are Outdated already, but that is computed from
+// r, so they would work again once r is purged.
 func (tx *Tx) ReplaceOlder(ctx context.Context, r Request, now time.Time) error {
 	return tx.do(ctx, `
 		UPDATE requests SET state = 'replaced', ended_at = $5
@@ -97,79 +115,50 @@ func (tx *Tx) ReplaceOlder(ctx context.Context, r Request, now time.Time) error 
 
 // CountWrongCode counts a wrong second-factor code, and returns the total.
 func (tx *Tx) CountWrongCode(ctx context.Context, id int64) (int, error) {
-	return value[int](ctx, tx.Queries, `UPDATE requests SET wrong_codes = wrong_codes + 1 WHERE id = $1 RETURNING wrong_codes`, id)
+	return value[int](ctx, tx.Queries,
+		`UPDATE requests SET wrong_codes = wrong_codes + 1 WHERE id = $1 RETURNING wrong_codes`, id)
 }
 
-// ClaimRequest gives an open request to the submission that r.Claim names.
+// ClaimRequest reserves an open request for the submission that r.Claim identifies.
+// It reports false if the request was not open, so only one submission can win.
 func (tx *Tx) ClaimRequest(ctx context.Context, r Request) (bool, error) {
 	return tx.changed(ctx, `
 		UPDATE requests SET state = 'claimed', claim = $2, claimed_at = $3, click = $4
 		WHERE id = $1 AND state = 'open'`, r.ID, r.Claim, r.ClaimedAt, r.IdempotencyKey)
 }
 
-// ReleaseRequest undoes a claim, and sets WriteUnconfirmed to that of r.
+// ReleaseRequest undoes the claim r.Claim, and stores r.WriteUnconfirmed. It reports
+// false if the request has been used or claimed again since.
 func (tx *Tx) ReleaseRequest(ctx context.Context, r Request) (bool, error) {
 	return tx.changed(ctx, `
 		UPDATE requests SET state = CASE state WHEN 'claimed' THEN 'open' ELSE state END, click = '', in_doubt = $3
 		WHERE id = $1 AND claim = $2 AND state <> 'used'`, r.ID, r.Claim, r.WriteUnconfirmed)
 }
 
-// UseRequest marks a claim as having set the password, and revokes the
-// account's other requests from before then.
+// UseRequest records that the claim r.Claim has set the password, and revokes the
+// account's other requests from before that. It reports false if the request has
+// been used already or claimed again.
 func (tx *Tx) UseRequest(ctx context.Context, r Request, now time.Time) (bool, error) {
 	used, err := tx.changed(ctx, `
 		UPDATE requests SET state = 'used', ended_at = $3, in_doubt = FALSE
 		WHERE id = $1 AND claim = $2 AND state <> 'used'`, r.ID, r.Claim, now)
-	if err != nil || !used {
+	if err != nil {
 		return false, err
 	}
-	// Only one write can win from a stamp, so no other from this one took place.
-	if err := tx.do(ctx, `UPDATE requests SET in_doubt = FALSE WHERE realm = $1 AND account_id = $2 AND stamp = $3 AND in_doubt`,
-		r.Realm, r.AccountID, r.Stamp); err != nil {
+	if !used {
+		return false, nil
+	}
+	// Of all writes that expect the same stamp, only one can succeed. This one did,
+	// so any unconfirmed write of another request is now known to have failed.
+	err = tx.do(ctx, `
+		UPDATE requests SET in_doubt = FALSE
+		WHERE realm = $1 AND account_id = $2 AND stamp = $3 AND in_doubt`, r.Realm, r.AccountID, r.Stamp)
+	if err != nil {
 		return false, err
 	}
+	// A request without a token has no stamp yet, so its age decides.
 	return true, tx.do(ctx, `
 		UPDATE requests SET state = 'revoked', ended_at = $5
 		WHERE realm = $1 AND account_id = $2 AND state = 'open' AND (stamp = $3 OR (stamp = '' AND created_at <= $4))`,
 		r.Realm, r.AccountID, r.Stamp, r.ClaimedAt, now)
-}
-
-// Token is what is kept of one mailed link and its short code.
-type Token struct {
-	Hash          string
-	RequestID     int64
-	ExpiresAt     time.Time
-	Code          string // a keyed digest, or empty
-	CodeExpiresAt time.Time
-}
-
-const tokenColumns = `t.hash, t.request_id, t.expires_at, t.code, t.code_expires_at`
-
-func tokenFields(t *Token) []any {
-	return []any{&t.Hash, &t.RequestID, millis{&t.ExpiresAt}, &t.Code, millis{&t.CodeExpiresAt}}
-}
-
-// Token finds a token of a realm by its hash.
-func (q Queries) Token(ctx context.Context, realm, hash string) (Token, error) {
-	return one(ctx, q, tokenFields, `SELECT `+tokenColumns+` FROM tokens AS t JOIN requests AS r ON r.id = t.request_id
-		WHERE t.hash = $1 AND r.realm = $2`, hash, realm)
-}
-
-// TokenByCode finds a token by the digest of a short code that has not expired.
-func (q Queries) TokenByCode(ctx context.Context, code string, now time.Time) (Token, error) {
-	return one(ctx, q, tokenFields, `SELECT `+tokenColumns+` FROM tokens AS t
-		WHERE t.code = $1 AND t.code <> '' AND t.code_expires_at > $2 ORDER BY t.request_id DESC`, code, now)
-}
-
-// AddToken stores a token, and ties its request to the account's stamp.
-func (tx *Tx) AddToken(ctx context.Context, t Token, stamp string) error {
-	if err := tx.do(ctx, `UPDATE requests SET stamp = $2 WHERE id = $1`, t.RequestID, stamp); err != nil {
-		return err
-	}
-	return tx.do(ctx, `INSERT INTO tokens VALUES ($1, $2, $3, $4, $5)`, t.Hash, t.RequestID, t.ExpiresAt, t.Code, t.CodeExpiresAt)
-}
-
-// DeleteToken forgets a token that reached nobody.
-func (tx *Tx) DeleteToken(ctx context.Context, hash string) error {
-	return tx.do(ctx, `DELETE FROM tokens WHERE hash = $1`, hash)
 }

@@ -7,13 +7,16 @@ import (
 	"fmt"
 )
 
-// maxStatements is well above what sparekey and River use between them.
-const maxStatements = 256
+// maxCachedStatements is well above the number that sparekey and River use together.
+const maxCachedStatements = 256
 
-// preparing makes connections that parse each statement once. SQLite's driver
-// parses it at every call, which is a quarter of what a mail would cost.
-type preparing struct{ driver.Connector }
+// cachingConnector makes connections that keep their prepared statements. SQLite's
+// driver parses a statement again at every call, which would be a quarter of the
+// cost of each mail.
+type cachingConnector struct{ driver.Connector }
 
+// sqliteConn lists the optional methods of the driver's connection, so that a
+// cachingConn, which embeds it, still offers them to database/sql.
 type sqliteConn interface {
 	driver.Conn
 	driver.ConnBeginTx
@@ -28,25 +31,28 @@ type sqliteStatement interface {
 	driver.StmtQueryContext
 }
 
-func (p preparing) Connect(ctx context.Context) (driver.Conn, error) {
-	conn, err := p.Connector.Connect(ctx)
+func (c cachingConnector) Connect(ctx context.Context) (driver.Conn, error) {
+	conn, err := c.Connector.Connect(ctx)
 	if err != nil {
 		return nil, err
 	}
-	full, ok := conn.(sqliteConn)
+	inner, ok := conn.(sqliteConn)
 	if !ok {
 		return nil, errors.Join(fmt.Errorf("the SQLite driver's connection is a %T", conn), conn.Close())
 	}
-	return &preparedConn{full, map[string]sqliteStatement{}}, nil
+	return &cachingConn{sqliteConn: inner, idle: map[string]sqliteStatement{}}, nil
 }
 
-// preparedConn needs no lock: database/sql makes calls on it one at a time.
-type preparedConn struct {
+// cachingConn is a connection with a cache of statements. It needs no lock, because
+// database/sql makes only one call at a time on a connection.
+type cachingConn struct {
 	sqliteConn
+	// idle holds the statements that are not in use, by their SQL text.
 	idle map[string]sqliteStatement
 }
 
-func (c *preparedConn) take(ctx context.Context, query string) (sqliteStatement, error) {
+// acquire takes a statement out of the cache, or prepares a new one.
+func (c *cachingConn) acquire(ctx context.Context, query string) (sqliteStatement, error) {
 	if statement, ok := c.idle[query]; ok {
 		delete(c.idle, query)
 		return statement, nil
@@ -62,39 +68,42 @@ func (c *preparedConn) take(ctx context.Context, query string) (sqliteStatement,
 	return statement, nil
 }
 
-// giveBack keeps no statement that has failed, whatever state that left it in.
-func (c *preparedConn) giveBack(query string, statement sqliteStatement, failure error) {
-	if failure != nil || len(c.idle) >= maxStatements || c.idle[query] != nil {
+// release puts a statement back into the cache. One that has failed is closed
+// instead, because its state is unknown.
+func (c *cachingConn) release(query string, statement sqliteStatement, failure error) {
+	isFull := len(c.idle) >= maxCachedStatements
+	isDuplicate := c.idle[query] != nil
+	if failure != nil || isFull || isDuplicate {
 		statement.Close()
 		return
 	}
 	c.idle[query] = statement
 }
 
-func (c *preparedConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
-	statement, err := c.take(ctx, query)
+func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
+	statement, err := c.acquire(ctx, query)
 	if err != nil {
 		return nil, err
 	}
 	result, err := statement.ExecContext(ctx, args)
-	c.giveBack(query, statement, err)
+	c.release(query, statement, err)
 	return result, err
 }
 
-func (c *preparedConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
-	statement, err := c.take(ctx, query)
+func (c *cachingConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
+	statement, err := c.acquire(ctx, query)
 	if err != nil {
 		return nil, err
 	}
 	rows, err := statement.QueryContext(ctx, args)
 	if err != nil {
-		c.giveBack(query, statement, err)
+		c.release(query, statement, err)
 		return nil, err
 	}
-	return &borrowedRows{rows, c, query, statement}, nil
+	return &statementRows{Rows: rows, conn: c, query: query, statement: statement}, nil
 }
 
-func (c *preparedConn) Close() error {
+func (c *cachingConn) Close() error {
 	for _, statement := range c.idle {
 		statement.Close()
 	}
@@ -102,16 +111,16 @@ func (c *preparedConn) Close() error {
 	return c.sqliteConn.Close()
 }
 
-// borrowedRows hold their statement until they are closed.
-type borrowedRows struct {
+// statementRows keeps its statement out of the cache until the rows are closed.
+type statementRows struct {
 	driver.Rows
-	conn      *preparedConn
+	conn      *cachingConn
 	query     string
 	statement sqliteStatement
 }
 
-func (r *borrowedRows) Close() error {
+func (r *statementRows) Close() error {
 	err := r.Rows.Close()
-	r.conn.giveBack(r.query, r.statement, err)
+	r.conn.release(r.query, r.statement, err)
 	return err
 }

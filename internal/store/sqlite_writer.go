@@ -6,29 +6,44 @@ import (
 	"sync"
 )
 
-const maxSharedChanges = 128
+// maxGroupSize is the most changes that share one commit.
+const maxGroupSize = 128
 
-// sqliteWriter lets the changes that arrive together share one commit, since
-// its wait for the disk is most of what a change costs. A savepoint keeps each
-// atomic by itself.
+// sqliteWriter runs all changes on one goroutine, with a group commit: changes that
+// arrive together share one transaction, because waiting for the disk at the commit
+// is most of what a change costs. Each change has a savepoint, so one that fails is
+// undone without harming the others:
+//
+//	BEGIN
+//	  SAVEPOINT change; first change; RELEASE change
+//	  SAVEPOINT change; second change, which fails; ROLLBACK TO change; RELEASE change
+//	  SAVEPOINT change; third change; RELEASE change
+//	COMMIT
+//
+// No caller gets its answer before the commit is over. If the transaction as a
+// whole fails, every caller in the group gets that error.
 type sqliteWriter struct {
-	pool    *sql.DB
-	waiting chan *pendingChange
-	closing chan struct{}
-	stop    func()
+	pool *sql.DB
+	// incoming is unbuffered, so a caller can give up until its change is received.
+	incoming chan *pendingChange
+	closing  chan struct{}
+	// stop waits for the group in progress, and ends the goroutine.
+	stop func()
 }
 
+// pendingChange is one call of write.
 type pendingChange struct {
 	ctx   context.Context
 	apply applyFunc
-	err   error
-	done  chan struct{}
+	// err is the result. The caller may read it once done is closed.
+	err  error
+	done chan struct{}
 }
 
 func startWriter(pool *sql.DB) *sqliteWriter {
-	w := &sqliteWriter{pool: pool, waiting: make(chan *pendingChange), closing: make(chan struct{})}
+	w := &sqliteWriter{pool: pool, incoming: make(chan *pendingChange), closing: make(chan struct{})}
 	var running sync.WaitGroup
-	running.Go(w.loop)
+	running.Go(w.run)
 	w.stop = sync.OnceFunc(func() {
 		close(w.closing)
 		running.Wait()
@@ -36,13 +51,16 @@ func startWriter(pool *sql.DB) *sqliteWriter {
 	return w
 }
 
+// write hands a change to the writer's goroutine and waits for the result. Once
+// the writer has the change, ctx can no longer cancel it, because interrupting a
+// statement would roll back the whole group.
 func (w *sqliteWriter) write(ctx context.Context, apply applyFunc) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	change := &pendingChange{ctx: context.WithoutCancel(ctx), apply: apply, done: make(chan struct{})}
 	select {
-	case w.waiting <- change:
+	case w.incoming <- change:
 		<-change.done
 		return change.err
 	case <-w.closing:
@@ -52,63 +70,80 @@ func (w *sqliteWriter) write(ctx context.Context, apply applyFunc) error {
 	}
 }
 
-func (w *sqliteWriter) loop() {
+// run is the writer's goroutine.
+func (w *sqliteWriter) run() {
 	for {
 		select {
-		case first := <-w.waiting:
-			w.commit(first)
+		case first := <-w.incoming:
+			group, err := w.commitGroup(first)
+			answer(group, err)
 		case <-w.closing:
 			return
 		}
 	}
 }
 
-func (w *sqliteWriter) commit(first *pendingChange) {
-	batch, began := []*pendingChange{first}, false
-	err := transact(context.Background(), w.pool, func(raw *sql.Tx) error {
-		began = true
-		for i := 0; i < len(batch); i++ {
-			if err := batch[i].inSavepoint(raw); err != nil {
-				return err
-			}
-			batch = w.gather(batch)
-		}
-		return nil
-	})
-	if !began {
-		// Whoever waited with us for the lock has waited long enough.
-		batch = w.gather(batch)
+// commitGroup runs one transaction with the first change and those that arrive
+// while it is open. It returns all the changes that it has received. An error
+// means that none of them was stored.
+func (w *sqliteWriter) commitGroup(first *pendingChange) ([]*pendingChange, error) {
+	group := []*pendingChange{first}
+	sqlTx, err := w.pool.BeginTx(context.Background(), nil)
+	if err != nil {
+		// Usually another process has kept the write lock past the busy timeout. The
+		// changes that queued up meanwhile fail too, instead of each waiting again.
+		return w.addWaiting(group), err
 	}
-	for _, change := range batch {
-		if err != nil {
-			change.err = err
+	defer func() { _ = sqlTx.Rollback() }()
+
+	// The group grows during the loop, so this cannot be a range loop.
+	for i := 0; i < len(group); i++ {
+		if err := group[i].runInSavepoint(sqlTx); err != nil {
+			return group, err
+		}
+		group = w.addWaiting(group)
+	}
+	return group, sqlTx.Commit()
+}
+
+// addWaiting appends the changes that are waiting right now. It never blocks.
+func (w *sqliteWriter) addWaiting(group []*pendingChange) []*pendingChange {
+	for len(group) < maxGroupSize {
+		select {
+		case change := <-w.incoming:
+			group = append(group, change)
+		default:
+			return group
+		}
+	}
+	return group
+}
+
+// runInSavepoint applies the change. If the change fails, it is undone and its
+// error is kept in c.err. The returned error is another matter: it means that the
+// whole transaction is lost.
+func (c *pendingChange) runInSavepoint(sqlTx *sql.Tx) error {
+	if _, err := sqlTx.ExecContext(c.ctx, `SAVEPOINT change`); err != nil {
+		return err
+	}
+	c.err = c.apply(c.ctx, sqlTx)
+	if c.err != nil {
+		if _, err := sqlTx.ExecContext(c.ctx, `ROLLBACK TO change`); err != nil {
+			// The savepoint is gone because SQLite has rolled back everything, as it
+			// does when the disk is full. The change's own error names that cause.
+			return c.err
+		}
+	}
+	_, err := sqlTx.ExecContext(c.ctx, `RELEASE change`)
+	return err
+}
+
+// answer wakes the callers. If the transaction failed, they all get its error.
+func answer(group []*pendingChange, transactionErr error) {
+	for _, change := range group {
+		if transactionErr != nil {
+			change.err = transactionErr
 		}
 		close(change.done)
 	}
-}
-
-func (w *sqliteWriter) gather(batch []*pendingChange) []*pendingChange {
-	for len(batch) < maxSharedChanges {
-		select {
-		case change := <-w.waiting:
-			batch = append(batch, change)
-		default:
-			return batch
-		}
-	}
-	return batch
-}
-
-// inSavepoint fails only if the whole transaction is lost.
-func (c *pendingChange) inSavepoint(raw *sql.Tx) error {
-	if _, err := raw.ExecContext(c.ctx, `SAVEPOINT change`); err != nil {
-		return err
-	}
-	if c.err = c.apply(c.ctx, raw); c.err != nil {
-		if _, err := raw.ExecContext(c.ctx, `ROLLBACK TO change`); err != nil {
-			return c.err // a full disk, say, has made SQLite roll back everything
-		}
-	}
-	_, err := raw.ExecContext(c.ctx, `RELEASE change`)
-	return err
 }

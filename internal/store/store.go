@@ -1,54 +1,54 @@
 // Package store keeps sparekey's own state in SQLite or PostgreSQL.
 //
-// Reads are methods of Queries, which both a DB and a Tx have. Writes are
-// methods of Tx, inside DB.Write.
+// Reads are methods of [Queries], which both a [DB] and a [Tx] embed. Writes are
+// methods of [Tx], and run inside [DB.Write]. One SQL text serves both engines.
+// Times are stored as Unix milliseconds, and the caller passes in the current time.
+//
+// A reset passes through these records, each of which has a file of its own:
+//
+//   - An [Entry] is an address that someone typed into the form. It waits in the
+//     [RequestQueue] until its accounts are looked up.
+//   - A [Request] is one account's request for a link, and holds the link's state.
+//   - A [Delivery] is a mail, webhook or command that waits in the outbox.
+//   - A [Token] is the hash of a link that was sent. It belongs to a request.
+//   - An [Event] is one line of the audit trail.
+//
+// A [User] is a built-in account. Other accounts are known here only by their id.
+// A realm is one set of accounts with its own settings, and the main realm's name
+// is empty. A node is one running process; several can share a PostgreSQL database.
+// A field named Address holds the normalised form of an email address that
+// address.Key returns, and a field named Email holds the form that mail is sent to.
 package store
 
 import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
-	"io/fs"
-	"net/url"
-	"os"
 	"path/filepath"
 	"strings"
-	"time"
-
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
-	"modernc.org/sqlite"
 
 	"github.com/sparekey/sparekey/internal/store/jobs"
-)
-
-const (
-	sqliteReaders       = 4
-	postgresConnections = 16
-	// postgresPatience bounds each call, so that a server that hangs gives an error.
-	postgresPatience = 10 * time.Second
-	// abandonedAfter is longer than any live node keeps a transaction open.
-	abandonedAfter = postgresPatience + 5*time.Second
 )
 
 // DB is an open database.
 type DB struct {
 	Queries
-	// Path is the SQLite file; it is empty for PostgreSQL.
+	// Path is the SQLite file. It is empty for PostgreSQL.
 	Path string
-	// Created tells whether Open found no tables and made them.
+	// Created reports whether Open found no tables and made them.
 	Created bool
 
 	postgresURL string
-	writePool   *sql.DB
-	readPool    *sql.DB
-	writer      *sqliteWriter
-	queue       Queue
+	// On PostgreSQL the two pools are the same one.
+	writePool *sql.DB
+	readPool  *sql.DB
+	// writer is nil on PostgreSQL.
+	writer *sqliteWriter
+	queue  Queue
 }
 
-// Open opens a database, and creates it if it is missing. One from an older
-// release is migrated only if upgrade is set.
+// Open opens a database, and creates it if it is missing. A database from an older
+// release is migrated if upgrade is set, and refused with [ErrOlder] otherwise.
 func Open(ctx context.Context, databaseURL string, upgrade bool) (*DB, error) {
 	db, err := connect(databaseURL, true)
 	if err != nil {
@@ -64,97 +64,33 @@ func Open(ctx context.Context, databaseURL string, upgrade bool) (*DB, error) {
 // SQLitePath returns the file that a database URL names, or "" for PostgreSQL.
 func SQLitePath(databaseURL string) (string, error) {
 	scheme, rest, _ := strings.Cut(databaseURL, ":")
-	switch path := strings.TrimPrefix(rest, "//"); {
-	case scheme == "postgres" || scheme == "postgresql":
+	if scheme == "postgres" || scheme == "postgresql" {
 		return "", nil
-	case scheme == "sqlite" && path != "" && path != ":memory:":
-		return filepath.Abs(path)
 	}
-	return "", ErrBadURL
+	path := strings.TrimPrefix(rest, "//")
+	if scheme != "sqlite" || path == "" || path == ":memory:" {
+		return "", ErrBadURL
+	}
+	return filepath.Abs(path)
 }
 
+// connect prepares the connections without looking at the tables. If create is
+// set, it makes a missing SQLite file.
 func connect(databaseURL string, create bool) (*DB, error) {
 	path, err := SQLitePath(databaseURL)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case path == "":
+	}
+	if path == "" {
 		return connectPostgres(databaseURL)
 	}
-	// Only a missing file is touched: closing an existing one would drop the
-	// locks that this process holds on it.
-	if _, err = os.Stat(path); create && errors.Is(err, fs.ErrNotExist) {
-		var file *os.File // SQLite itself would let others read it
-		if file, err = os.OpenFile(path, os.O_CREATE|os.O_WRONLY, 0o600); err == nil {
-			err = file.Close()
-		}
-	}
-	if err != nil {
-		return nil, withAdvice(err, "its folder must exist, and this user must be able to write there")
-	}
-	db := &DB{Path: path}
-	// A large database has more pages to change for each mail, so the writer gets
-	// a cache of 8 MiB, and copies its log back only every 32 MiB.
-	if db.writePool, err = openSQLite(path, 1, "cache_size(-8192)", "wal_autocheckpoint(8192)"); err != nil {
-		return nil, err
-	}
-	if db.readPool, err = openSQLite(path, sqliteReaders, "query_only(1)"); err != nil {
-		return nil, err
-	}
-	db.Queries = Queries{run: db.readPool}
-	db.writer = startWriter(db.writePool)
-	return db, nil
+	return connectSQLite(path, create)
 }
 
-func openSQLite(path string, connections int, pragmas ...string) (*sql.DB, error) {
-	options := url.Values{
-		"mode":    {"rw"},
-		"_txlock": {"immediate"},
-		"_pragma": append([]string{"busy_timeout(10000)", "synchronous(FULL)", "foreign_keys(1)", "journal_size_limit(67108864)"}, pragmas...),
-	}
-	name := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: options.Encode()}
-	connector, err := sqlite.NewConnector(name.String())
-	if err != nil {
-		return nil, err
-	}
-	pool := sql.OpenDB(preparing{connector})
-	pool.SetMaxOpenConns(connections)
-	pool.SetMaxIdleConns(connections)
-	return pool, nil
-}
-
-func connectPostgres(databaseURL string) (*DB, error) {
-	settings, err := pgx.ParseConfig(databaseURL)
-	if err != nil {
-		return nil, ErrBadURL // the parser's own words can hold the password
-	}
-	if settings.ConnectTimeout == 0 {
-		settings.ConnectTimeout = 5 * time.Second
-	}
-	pool := stdlib.OpenDB(*settings, stdlib.OptionAfterConnect(limitLocks))
-	pool.SetMaxOpenConns(postgresConnections)
-	pool.SetMaxIdleConns(postgresConnections)
-	pool.SetConnMaxIdleTime(5 * time.Minute)
-	return &DB{Queries: Queries{run: pool, postgres: true}, postgresURL: databaseURL, writePool: pool, readPool: pool}, nil
-}
-
-// limitLocks has the server free the locks of a node that freezes or loses its
-// network, and so closes no connection. The other nodes would wait for hours.
-// These are not start-up parameters, which a pooler would refuse.
-func limitLocks(ctx context.Context, conn *pgx.Conn) error {
-	ctx, cancel := context.WithTimeout(ctx, postgresPatience)
-	defer cancel()
-	_, err := conn.Exec(ctx, fmt.Sprintf(`SET idle_in_transaction_session_timeout = %d; SET lock_timeout = %[1]d`, abandonedAfter.Milliseconds()))
-	if err != nil {
-		conn.Close(ctx)
-	}
-	return err
-}
-
-// Shared tells whether other nodes may use this database.
+// Shared reports whether other nodes may use this database.
 func (db *DB) Shared() bool { return db.postgres }
 
-// Jobs returns what the job queue needs to share this database.
+// Jobs returns what the job queue needs to keep its tables in this database.
 func (db *DB) Jobs() jobs.Database {
 	return jobs.Database{Pool: db.writePool, PostgresURL: db.postgresURL}
 }

@@ -7,83 +7,85 @@ import (
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
-const advisoryLock = `SELECT pg_advisory_xact_lock(hashtextextended('sparekey ' || $1, 0))`
-
-// Tx is one atomic change.
+// Tx is a transaction, as a [Change] sees it.
 type Tx struct {
 	Queries
-	jobs      []jobs.Job
-	committed []func()
+	jobs     []jobs.Job
+	onCommit []func()
 }
 
-// Change is the work of a Tx. It must not wait on anything outside the
-// database, nor call Write, because on SQLite it holds up all other writes.
+// Change is the work of one transaction. On SQLite all other writes wait while it
+// runs, so it must not call [DB.Write] or wait for anything outside the database.
 type Change func(context.Context, *Tx) error
 
-// Queue stores jobs within a transaction.
+// applyFunc is a Change together with the storing of its jobs.
+type applyFunc func(ctx context.Context, sqlTx *sql.Tx) error
+
+// Queue stores background jobs within a transaction. [jobs.Queue] implements it.
 type Queue interface {
 	Add(ctx context.Context, tx *sql.Tx, jobs ...jobs.Job) error
 }
 
-// UseQueue names the queue for the jobs of every later Tx.
+// UseQueue sets where [Tx.Queue] stores jobs. Call it before any change adds one.
 func (db *DB) UseQueue(queue Queue) { db.queue = queue }
 
-// Write makes a change, and returns once it is durable. If the change fails,
-// nothing of it is stored.
+// Write runs a change in a transaction, and returns once it is durable. If the
+// change returns an error, none of it is stored.
 func (db *DB) Write(ctx context.Context, change Change) error {
 	tx := &Tx{Queries: Queries{postgres: db.postgres}}
-	apply := func(ctx context.Context, raw *sql.Tx) error {
-		tx.run = raw
-		if err := change(ctx, tx); err != nil || len(tx.jobs) == 0 {
+	apply := func(ctx context.Context, sqlTx *sql.Tx) error {
+		tx.runner = sqlTx
+		if err := change(ctx, tx); err != nil {
 			return err
 		}
-		return db.queue.Add(ctx, raw, tx.jobs...)
+		if len(tx.jobs) == 0 {
+			return nil
+		}
+		return db.queue.Add(ctx, sqlTx, tx.jobs...)
 	}
-	write := db.writePostgres
-	if !db.postgres {
-		write = db.writer.write
+
+	var err error
+	if db.postgres {
+		err = db.writePostgres(ctx, apply)
+	} else {
+		err = db.writer.write(ctx, apply)
 	}
-	if err := write(ctx, apply); err != nil {
+	if err != nil {
 		return err
 	}
-	for _, then := range tx.committed {
-		then()
+	for _, callback := range tx.onCommit {
+		callback()
 	}
 	return nil
 }
 
-type applyFunc func(ctx context.Context, raw *sql.Tx) error
-
-func (db *DB) writePostgres(ctx context.Context, apply applyFunc) error {
-	ctx, cancel := context.WithTimeout(ctx, postgresPatience)
-	defer cancel()
-	return transact(ctx, db.writePool, func(raw *sql.Tx) error { return apply(ctx, raw) })
-}
-
-func transact(ctx context.Context, on *sql.DB, work func(*sql.Tx) error) error {
-	raw, err := on.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = raw.Rollback() }()
-	if err := work(raw); err != nil {
-		return err
-	}
-	return raw.Commit()
-}
-
-// Lock makes changes under the same name take turns, on every node. Take it
-// before touching a row. Only a change that holds a lock over a whole realm may
-// take more than one account's.
+// Lock makes changes that lock the same name run one at a time, across all nodes.
+// The lock is held until the transaction ends.
+//
+// Two rules prevent deadlocks. Take the lock before touching any row. And lock
+// more than one account only while holding a lock on their whole realm.
 func (tx *Tx) Lock(ctx context.Context, name string) error {
 	if !tx.postgres {
-		return nil // SQLite has one writer at a time
+		return nil // SQLite has only one writer at a time
 	}
 	return tx.do(ctx, advisoryLock, name)
 }
 
-// Queue adds a job, which exists if and only if the change is stored.
+// Queue adds a background job. The job is stored if and only if the change is.
 func (tx *Tx) Queue(job jobs.Job) { tx.jobs = append(tx.jobs, job) }
 
-// OnCommit runs then once the change is stored.
-func (tx *Tx) OnCommit(then func()) { tx.committed = append(tx.committed, then) }
+// OnCommit registers a function that runs after the change has been stored.
+func (tx *Tx) OnCommit(callback func()) { tx.onCommit = append(tx.onCommit, callback) }
+
+// inTransaction commits if work succeeds, and rolls back otherwise.
+func inTransaction(ctx context.Context, pool *sql.DB, work func(*sql.Tx) error) error {
+	sqlTx, err := pool.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = sqlTx.Rollback() }()
+	if err := work(sqlTx); err != nil {
+		return err
+	}
+	return sqlTx.Commit()
+}

@@ -1,18 +1,18 @@
 package audit
 
-// Kinds of event. These and the outcomes are stored, printed and exported as
-// metrics, so none is ever renamed.
+// These are the kinds of event. Their values, and those of the outcomes below, are
+// stored, printed and exported as metrics, so they must never change.
 const (
-	Request  = "request"
-	Send     = "send"   // a mail that answers a request
-	Notice   = "notice" // any other mail
+	Request  = "request" // someone asked for a link
+	Send     = "send"    // a mail that answers a request
+	Notice   = "notice"  // any other mail
 	Webhook  = "webhook"
-	Open     = "open"
-	Refusal  = "refusal"
-	Complete = "complete"
+	Open     = "open"     // a link was opened
+	Refusal  = "refusal"  // a link, code or new password was refused
+	Complete = "complete" // a link set a password
 	Cancel   = "cancel"
 	SignIn   = "signin"
-	Account  = "account"
+	Account  = "account" // an account was added, changed or deleted
 
 	// AfterReset is a run of accounts.after_reset. Its outcomes are those of a
 	// Webhook, with OK in place of Sent.

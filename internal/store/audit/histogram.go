@@ -5,7 +5,7 @@ import "time"
 // SendBounds are the upper bounds of a Histogram's buckets, in seconds.
 var SendBounds = [...]float64{0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30}
 
-// Histogram sums up how long sends took.
+// Histogram sums up how long the attempts to send a mail took.
 type Histogram struct {
 	Count   uint64
 	Seconds float64

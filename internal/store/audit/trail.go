@@ -1,5 +1,17 @@
-// Package audit records what happened: in the database, in the log, and as
-// counts for metrics.
+// Package audit records what happened: in the database, in the log, and as counts
+// for metrics.
+//
+// An event has a kind, such as [Request], and an outcome, such as [NoAccount]. The
+// [Trail] has one method for each way in which an event can come about:
+//
+//   - [Trail.Add] records a change, in the transaction that makes it.
+//   - [Trail.AddBounded] does the same for a change that anyone can cause at will.
+//   - [Trail.Note] records something that changed nothing, such as a refusal.
+//   - [Trail.Count] only counts, and does not touch the database.
+//
+// A flood of events must not fill the disk, so the second and third methods store
+// events in a ring, where a new event pushes out the oldest. They are also rate
+// limited. Events above the rate are only counted, and [Trail.Flush] stores the totals.
 package audit
 
 import (
@@ -10,23 +22,12 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/sparekey/sparekey/internal/store"
 )
 
-// Events that anyone can cause at will go to one of two rings, so that a flood
-// of unknown addresses pushes out nothing about a real account. Past a ring's
-// rate they are only counted, and Flush stores the counts.
 const (
-	noRing = iota
-	strangerRing
-	accountRing
-
-	ringRate  = 20 // a second
-	ringBurst = 2000
-
-	maxDetail = 1000
+	maxDetailBytes = 1000
+	writeTimeout   = 2 * time.Second
 )
 
 // Label is what events are counted by.
@@ -34,63 +35,90 @@ type Label struct {
 	Realm, Kind, Outcome string
 }
 
-// Trail records events.
+func labelOf(e store.Event) Label { return Label{Realm: e.Realm, Kind: e.Kind, Outcome: e.Outcome} }
+
+// Trail records events. It is safe for concurrent use.
 type Trail struct {
 	db  *store.DB
 	log *slog.Logger
 	now func() time.Time
 
-	// A reply waits for a note only while notes has room. If the look-up of an
-	// address drew on the same allowance, that wait would tell what it had found.
-	notes, bounded allowance
+	// Note and AddBounded must not share their rate limits. An HTTP reply waits for
+	// Note's write only while its limit has room. The look-up of an address uses
+	// AddBounded, so with a shared limit, that wait would reveal what it had found.
+	noteLimits ringLimits
+	addLimits  ringLimits
 
-	mu        sync.Mutex
-	counts    map[Label]int64
+	mu sync.Mutex
+	// counts has all events since the process started.
+	counts map[Label]int64
+	// unstored has the events that were only counted, until Flush stores them.
 	unstored  map[Label]int64
 	sendTimes Histogram
 }
 
 // New returns a trail.
 func New(db *store.DB, now func() time.Time, log *slog.Logger) *Trail {
-	return &Trail{db: db, log: log, now: now, notes: newAllowance(), bounded: newAllowance(), counts: map[Label]int64{}, unstored: map[Label]int64{}}
+	return &Trail{
+		db:         db,
+		log:        log,
+		now:        now,
+		noteLimits: newRingLimits(),
+		addLimits:  newRingLimits(),
+		counts:     map[Label]int64{},
+		unstored:   map[Label]int64{},
+	}
 }
 
-// allowance is the rate of each ring.
-type allowance map[int]*rate.Limiter
-
-func newAllowance() allowance {
-	return allowance{strangerRing: rate.NewLimiter(ringRate, ringBurst), accountRing: rate.NewLimiter(ringRate, ringBurst)}
-}
-
-// Add records an event as part of the change that it tells of.
+// Add records an event in the transaction of the change that it describes.
 func (t *Trail) Add(ctx context.Context, tx *store.Tx, e store.Event) error {
 	return t.add(ctx, tx, e, noRing)
 }
 
-// AddBounded is Add for an event that can come in floods.
+// AddBounded is like Add, for an event that can come in floods.
 func (t *Trail) AddBounded(ctx context.Context, tx *store.Tx, e store.Event) error {
-	ring, admitted := t.admit(t.bounded, e)
-	if !admitted {
+	ring := ringFor(e)
+	if !t.addLimits.allow(ring, t.now()) {
+		t.Count(e)
 		return nil
 	}
 	return t.add(ctx, tx, e, ring)
 }
 
-// Note records an event that changed nothing, and can come in floods. A failure
-// to store it is only logged.
+// Note records an event in a transaction of its own, even if ctx has been cancelled.
+// The event may come in floods. A failure to store it is only logged.
 func (t *Trail) Note(ctx context.Context, e store.Event) {
-	ring, admitted := t.admit(t.notes, e)
-	if !admitted {
+	ring := ringFor(e)
+	if !t.noteLimits.allow(ring, t.now()) {
+		t.Count(e)
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
 	defer cancel()
-	if err := t.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return t.add(ctx, tx, e, ring) }); err != nil {
-		t.log.Error("cannot store an audit event", "event", e.Kind, "outcome", e.Outcome, "account", e.AccountID, "error", err)
+	err := t.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return t.add(ctx, tx, e, ring) })
+	if err != nil {
+		t.log.Error("cannot store an audit event",
+			"event", e.Kind, "outcome", e.Outcome, "account", e.AccountID, "error", err)
 	}
 }
 
-// Flush stores one line for each kind of event that was only counted.
+// Count counts an event without storing its details. The next Flush stores the total.
+func (t *Trail) Count(e store.Event) {
+	label := labelOf(e)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.counts[label]++
+	t.unstored[label]++
+}
+
+// Counts returns how often each event has happened in this process.
+func (t *Trail) Counts() map[Label]int64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return maps.Clone(t.counts)
+}
+
+// Flush stores the totals of the events that were only counted, one line for each label.
 func (t *Trail) Flush(ctx context.Context) error {
 	t.mu.Lock()
 	unstored := maps.Clone(t.unstored)
@@ -100,86 +128,81 @@ func (t *Trail) Flush(ctx context.Context) error {
 	}
 	return t.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		for label, times := range unstored {
-			e := store.Event{At: t.now(), Realm: label.Realm, Kind: label.Kind, Outcome: label.Outcome, Times: times, Detail: "too many to list one by one"}
-			if err := tx.AddEvent(ctx, e, strangerRing); err != nil {
+			total := store.Event{
+				At:      t.now(),
+				Realm:   label.Realm,
+				Kind:    label.Kind,
+				Outcome: label.Outcome,
+				Times:   times,
+				Detail:  "too many to list one by one",
+			}
+			if err := tx.AddEvent(ctx, total, anonymousRing); err != nil {
 				return err
 			}
-			tx.OnCommit(func() {
-				t.log.Warn("a flood of events was counted, not listed", "event", e.Kind, "outcome", e.Outcome, "count", times)
-				t.mu.Lock()
-				defer t.mu.Unlock()
-				if t.unstored[label] -= times; t.unstored[label] <= 0 {
-					delete(t.unstored, label)
-				}
-			})
+			tx.OnCommit(func() { t.markStored(label, times) })
 		}
 		return nil
 	})
 }
 
-// Counts returns how often each thing has happened in this process.
-func (t *Trail) Counts() map[Label]int64 {
+// markStored subtracts what Flush has stored. More events may have been counted meanwhile.
+func (t *Trail) markStored(label Label, times int64) {
+	t.log.Warn("a flood of events was counted, not listed",
+		"event", label.Kind, "outcome", label.Outcome, "count", times)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return maps.Clone(t.counts)
-}
-
-// Count records an event only as one more of its kind.
-func (t *Trail) Count(e store.Event) {
-	label := Label{e.Realm, e.Kind, e.Outcome}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.counts[label]++
-	t.unstored[label]++
-}
-
-func (t *Trail) admit(from allowance, e store.Event) (ring int, admitted bool) {
-	ring = strangerRing
-	if e.AccountID != "" {
-		ring = accountRing
+	t.unstored[label] -= times
+	if t.unstored[label] <= 0 {
+		delete(t.unstored, label)
 	}
-	if admitted = from[ring].AllowN(t.now(), 1); !admitted {
-		t.Count(e)
-	}
-	return ring, admitted
 }
 
+// add stores the event, and counts and logs it once the transaction has committed.
 func (t *Trail) add(ctx context.Context, tx *store.Tx, e store.Event, ring int) error {
 	if e.At.IsZero() {
 		e.At = t.now()
 	}
-	e.Detail = Clip(e.Detail, maxDetail)
+	e.Detail = Clip(e.Detail, maxDetailBytes)
 	tx.OnCommit(func() {
 		t.mu.Lock()
-		t.counts[Label{e.Realm, e.Kind, e.Outcome}]++
+		t.counts[labelOf(e)]++
 		t.mu.Unlock()
-		t.write(ctx, e)
+		t.logEvent(ctx, e)
 	})
 	return tx.AddEvent(ctx, e, ring)
 }
 
-// write leaves the address to the database, since logs travel further.
-func (t *Trail) write(ctx context.Context, e store.Event) {
-	level := slog.LevelInfo
-	switch e.Outcome {
-	case Failed, LookUpFailed, Overloaded, CodesLocked, Recovered, Unsupported:
-		level = slog.LevelWarn
-	case Rejected, GaveUp:
-		level = slog.LevelError
-	}
+// logEvent leaves out the email address, because logs are seen by more people and
+// systems than the database is.
+func (t *Trail) logEvent(ctx context.Context, e store.Event) {
 	attrs := []slog.Attr{slog.String("outcome", e.Outcome)}
-	for _, pair := range [...][2]string{{"realm", e.Realm}, {"account", e.AccountID}, {"ip", e.IP}, {"detail", e.Detail}} {
-		if pair[1] != "" {
-			attrs = append(attrs, slog.String(pair[0], pair[1]))
+	addIfSet := func(key, value string) {
+		if value != "" {
+			attrs = append(attrs, slog.String(key, value))
 		}
 	}
+	addIfSet("realm", e.Realm)
+	addIfSet("account", e.AccountID)
+	addIfSet("ip", e.IP)
+	addIfSet("detail", e.Detail)
 	if e.RequestID != 0 {
 		attrs = append(attrs, slog.Int64("request", e.RequestID))
 	}
-	t.log.LogAttrs(ctx, level, e.Kind, attrs...)
+	t.log.LogAttrs(ctx, logLevel(e.Outcome), e.Kind, attrs...)
 }
 
-// Clip bounds text from outside to about so many bytes.
+func logLevel(outcome string) slog.Level {
+	switch outcome {
+	case Rejected, GaveUp:
+		return slog.LevelError
+	case Failed, LookUpFailed, Overloaded, CodesLocked, Recovered, Unsupported:
+		return slog.LevelWarn
+	default:
+		return slog.LevelInfo
+	}
+}
+
+// Clip shortens text to at most size bytes, and adds an ellipsis if it has cut any.
 func Clip(text string, size int) string {
 	if len(text) <= size {
 		return text

@@ -1,5 +1,9 @@
-// Package jobs runs durable background work. It is the only package that knows
-// River.
+// Package jobs runs background work that survives a restart. It is the only package
+// that uses River, the job queue library.
+//
+// A [Task] is a kind of work, such as sending mail. A [Job] is one piece of it, and
+// only points at the row that holds the details. A [Queue] stores jobs and passes
+// each to the one [Handler].
 package jobs
 
 import (
@@ -10,15 +14,11 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/riverqueue/river"
-	"github.com/riverqueue/river/riverdriver"
-	"github.com/riverqueue/river/riverdriver/riverdatabasesql"
-	"github.com/riverqueue/river/riverdriver/riversqlite"
-	"github.com/riverqueue/river/rivermigrate"
 	"github.com/riverqueue/river/rivertype"
 )
 
-// Task is what a job does. Each has a queue of its own, so that none holds up
-// another.
+// Task is a kind of job. Each has its own workers, so that slow webhooks, for
+// example, cannot delay mail.
 type Task string
 
 const (
@@ -26,7 +26,7 @@ const (
 	Bulk    Task = "bulk" // mail that nobody is waiting for
 	Webhook Task = "webhook"
 	Command Task = "command" // accounts.after_reset
-	Settle  Task = "settle"
+	Settle  Task = "settle"  // finds out what became of a claim
 	Purge   Task = "purge"
 )
 
@@ -40,93 +40,56 @@ var queues = map[string]river.QueueConfig{
 }
 
 const (
-	// Timeout ends a job's context.
+	// Timeout is how long a job may run before its context is cancelled.
 	Timeout = 40 * time.Second
-	// River looks for the jobs of a dead process every 30 seconds, after up to
-	// 20 to elect a leader, so they run again within two minutes.
+	// rescueAfter is when a running job is taken to belong to a process that died.
+	// River needs up to 20 seconds to elect a leader, and then looks for such jobs
+	// every 30 seconds, so they run again within two minutes.
 	rescueAfter = Timeout + 10*time.Second
+	// stopTimeout is how long running jobs get to finish at shutdown.
 	stopTimeout = 20 * time.Second
-	afterFault  = 2 * time.Second
-	// schemaVersion is River's. Raising it takes a new migration of our own,
-	// because a current database is not migrated again.
-	schemaVersion = 8
+	// minRetryDelay is the shortest wait after a handler returns an error.
+	minRetryDelay = 2 * time.Second
 )
 
-// Job points at the row that holds the work, so no address or secret is in it.
+// Job points at the row that holds the work, so it contains no address or secret.
 type Job struct {
 	Task  Task      `json:"task"`
 	Realm string    `json:"realm,omitempty"`
 	ID    int64     `json:"id,omitempty"`
 	Claim string    `json:"claim,omitempty"`
-	RunAt time.Time `json:"-"` // zero for now
+	RunAt time.Time `json:"-"` // zero means at once
 }
 
 // Kind names the job for River.
 func (Job) Kind() string { return "sparekey" }
 
-// Handler does a job, which may reach it more than once. It returns how long to
-// wait before the job runs again, or zero if it is finished. After an error the
-// job always runs again.
+// Handler does a job, and may be given the same job more than once. It returns how
+// long to wait before the job runs again, or zero if the job is finished. After an
+// error the job always runs again.
 type Handler func(context.Context, Job) (again time.Duration, err error)
 
-// Database is where the jobs are kept.
-type Database struct {
-	Pool *sql.DB
-	// PostgresURL is empty for SQLite.
-	PostgresURL string
-}
-
-// Migrate creates or upgrades River's tables.
-func Migrate(ctx context.Context, db Database) error {
-	migrator, err := rivermigrate.New(db.driver(nil), &rivermigrate.Config{Logger: slog.New(slog.DiscardHandler)})
-	if err != nil {
-		return err
-	}
-	_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, &rivermigrate.MigrateOpts{TargetVersion: schemaVersion})
-	return err
-}
-
-func (db Database) driver(listener *pgxpool.Pool) riverdriver.Driver[*sql.Tx] {
-	switch {
-	case db.PostgresURL == "":
-		return riversqlite.New(db.Pool)
-	case listener == nil:
-		return riverdatabasesql.New(db.Pool)
-	}
-	return riverdatabasesql.NewWithPgxListener(db.Pool, listener)
-}
-
-// Queue stores jobs, and works on them while Run does.
+// Queue stores jobs, and works on them while [Queue.Run] is running.
 type Queue struct {
-	client   *river.Client[*sql.Tx]
+	client *river.Client[*sql.Tx]
+	// listener receives PostgreSQL's notifications of new jobs. It is nil on SQLite.
 	listener *pgxpool.Pool
 }
 
-// New returns a queue. A nil clock leaves the time to the database.
+// New returns a queue. If now is nil, the database's own clock is used.
 func New(db Database, handle Handler, now func() time.Time, log *slog.Logger) (*Queue, error) {
 	workers := river.NewWorkers()
-	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[Job]) error {
-		again, err := handle(ctx, job.Args)
-		if err != nil {
-			log.Error("background work failed and will be retried", "task", job.Args.Task, "id", job.Args.ID, "error", err)
-			again = max(again, afterFault)
-		}
-		if again > 0 {
-			// Unlike an error, a snooze uses up no attempt and stores no text.
-			return river.JobSnooze(again)
-		}
-		return nil
-	}))
+	river.AddWorker(workers, newWorker(handle, log))
 	settings := &river.Config{
 		Workers:                     workers,
 		Queues:                      queues,
-		Logger:                      slog.New(&quiet{Handler: log.Handler()}),
+		Logger:                      slog.New(&quietHandler{Handler: log.Handler()}),
 		FetchCooldown:               40 * time.Millisecond, // so that one fetch takes several jobs
 		JobTimeout:                  Timeout,
 		RescueStuckJobsAfter:        rescueAfter,
 		SoftStopTimeout:             stopTimeout,
 		RetryPolicy:                 retrySoon{},
-		MaxAttempts:                 10_000, // only a crash or a panic uses one
+		MaxAttempts:                 10_000, // only a crash or a panic uses up an attempt
 		CompletedJobRetentionPeriod: time.Minute,
 		ReindexerSchedule:           river.NeverSchedule(),
 	}
@@ -136,25 +99,46 @@ func New(db Database, handle Handler, now func() time.Time, log *slog.Logger) (*
 	queue := new(Queue)
 	var err error
 	if db.PostgresURL != "" {
-		if queue.listener, err = pgxpool.New(context.Background(), db.PostgresURL); err != nil {
+		queue.listener, err = pgxpool.New(context.Background(), db.PostgresURL)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if queue.client, err = river.NewClient(db.driver(queue.listener), settings); err != nil {
+	queue.client, err = river.NewClient(db.driver(queue.listener), settings)
+	if err != nil {
 		queue.Close()
 		return nil, err
 	}
 	return queue, nil
 }
 
-// Add stores jobs in the transaction that causes them.
+// newWorker adapts a Handler to River.
+func newWorker(handle Handler, log *slog.Logger) river.Worker[Job] {
+	return river.WorkFunc(func(ctx context.Context, job *river.Job[Job]) error {
+		again, err := handle(ctx, job.Args)
+		if err != nil {
+			log.Error("background work failed and will be retried",
+				"task", job.Args.Task, "id", job.Args.ID, "error", err)
+			again = max(again, minRetryDelay)
+		}
+		if again > 0 {
+			// A returned error would use up an attempt, and River would store its text.
+			// A snooze does neither.
+			return river.JobSnooze(again)
+		}
+		return nil
+	})
+}
+
+// Add stores jobs as part of the caller's transaction.
 func (q *Queue) Add(ctx context.Context, tx *sql.Tx, jobs ...Job) error {
 	if len(jobs) == 0 {
 		return nil
 	}
 	params := make([]river.InsertManyParams, len(jobs))
 	for i, job := range jobs {
-		params[i] = river.InsertManyParams{Args: job, InsertOpts: &river.InsertOpts{Queue: string(job.Task), ScheduledAt: job.RunAt}}
+		options := &river.InsertOpts{Queue: string(job.Task), ScheduledAt: job.RunAt}
+		params[i] = river.InsertManyParams{Args: job, InsertOpts: options}
 	}
 	_, err := q.client.InsertManyTx(ctx, tx, params)
 	return err
@@ -169,17 +153,20 @@ func (q *Queue) Run(ctx context.Context) error {
 	return nil
 }
 
-// Close releases what New took.
+// Close closes the queue's own connections. The shared pool stays open.
 func (q *Queue) Close() {
 	if q.listener != nil {
 		q.listener.Close()
 	}
 }
 
+// retrySoon runs a job again a second after a crash or a panic, in place of River's
+// growing delays.
 type retrySoon struct{}
 
 func (retrySoon) NextRetry(*rivertype.JobRow) time.Time { return time.Now().Add(time.Second) }
 
+// clock gives River the service's time, which tests move forward.
 type clock func() time.Time
 
 func (c clock) Now() time.Time { return c().UTC() }

@@ -9,27 +9,29 @@ import (
 
 const repeatAfter = 10 * time.Second
 
-// quiet keeps River's routine chatter out of the log, and its repeats: while the
-// database is away it reports every poll, about nine a second.
-type quiet struct {
+// quietHandler filters River's log. It passes only warnings and errors, and each
+// message only once in every period of repeatAfter. While the database is down, River
+// reports every failed poll, which is about nine a second.
+type quietHandler struct {
 	slog.Handler
 
-	mu    sync.Mutex
-	since time.Time
-	said  map[string]bool
+	mu          sync.Mutex
+	periodStart time.Time
+	logged      map[string]bool // the messages of this period
 }
 
-func (q *quiet) Enabled(ctx context.Context, level slog.Level) bool {
+func (q *quietHandler) Enabled(ctx context.Context, level slog.Level) bool {
 	return level >= slog.LevelWarn && q.Handler.Enabled(ctx, level)
 }
 
-func (q *quiet) Handle(ctx context.Context, record slog.Record) error {
+func (q *quietHandler) Handle(ctx context.Context, record slog.Record) error {
 	q.mu.Lock()
-	if record.Time.Sub(q.since) >= repeatAfter {
-		q.since, q.said = record.Time, map[string]bool{}
+	if record.Time.Sub(q.periodStart) >= repeatAfter {
+		q.periodStart = record.Time
+		q.logged = map[string]bool{}
 	}
-	repeated := q.said[record.Message]
-	q.said[record.Message] = true
+	repeated := q.logged[record.Message]
+	q.logged[record.Message] = true
 	q.mu.Unlock()
 	if repeated {
 		return nil

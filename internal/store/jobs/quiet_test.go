@@ -8,10 +8,10 @@ import (
 	"time"
 )
 
-func TestRepeatedErrorIsLoggedNowAndThen(t *testing.T) {
+func TestRepeatedErrorIsLoggedOncePerPeriod(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var output strings.Builder
-		log := slog.New(&quiet{Handler: slog.NewTextHandler(&output, nil)})
+		log := slog.New(&quietHandler{Handler: slog.NewTextHandler(&output, nil)})
 		for range 25 {
 			log.Info("routine")
 			log.Error("fetching")

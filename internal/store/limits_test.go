@@ -1,0 +1,42 @@
+package store
+
+import (
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sparekey/sparekey/internal/limit"
+)
+
+func TestSharedLimitHoldsUnderConcurrentHits(t *testing.T) {
+	eachEngine(t, func(t *testing.T, url string) {
+		db := mustOpen(t, url)
+		rules := limit.Rules{{Count: 5, Window: time.Minute}, {Count: 7, Window: time.Hour}}
+		for _, round := range []struct {
+			after    time.Duration
+			wantHits int
+		}{
+			{after: 0, wantHits: 5},
+			{after: time.Minute, wantHits: 7},
+			{after: time.Hour, wantHits: 12},
+		} {
+			var group errgroup.Group
+			for range 10 {
+				group.Go(func() error {
+					_, err := db.Take(t.Context(), "a", rules, now.Add(round.after))
+					return err
+				})
+			}
+			must(t, group.Wait())
+			if got := countRows(t, db, "hits"); got != round.wantHits {
+				t.Fatalf("after %v: got %d hits, want %d", round.after, got, round.wantHits)
+			}
+		}
+
+		must(t, db.Sweep(t.Context(), now.Add(2*time.Hour)))
+		if got := countRows(t, db, "hits"); got != 0 {
+			t.Errorf("after the sweep: got %d hits, want 0", got)
+		}
+	})
+}

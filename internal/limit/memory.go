@@ -9,29 +9,34 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
-// Together these hold a Memory to about 12 MiB. Past either, the client that
-// has been quiet for longest is forgotten.
+// These keep a Memory below about 12 MiB. When either is exceeded, the client that
+// was seen longest ago is forgotten.
 const (
 	maxClients = 50_000
 	maxHits    = 250_000
 )
 
-// Memory limits clients within one process.
+// Memory is a rate limiter for the clients of one process. It is safe for concurrent use.
 type Memory struct {
 	rules Rules
 
-	mu      sync.Mutex
+	mu sync.Mutex
+	// clients has the times of each client's hits, in Unix milliseconds, oldest first.
 	clients *simplelru.LRU[string, []int64]
-	hits    int
+	// totalHits is the number of hits in clients.
+	totalHits int
 }
 
 // NewMemory returns a limiter that has seen no hit.
 func NewMemory(rules Rules) *Memory {
-	clients, _ := simplelru.NewLRU[string, []int64](math.MaxInt, nil) // fails only for a size below one
+	// The cache has no size limit of its own, because evict must keep totalHits right.
+	// NewLRU fails only for a size below one.
+	clients, _ := simplelru.NewLRU[string, []int64](math.MaxInt, nil)
 	return &Memory{rules: rules, clients: clients}
 }
 
-// Take counts a hit and returns zero, or counts nothing and returns the wait.
+// Take counts a hit and returns zero, if the rules allow it. Otherwise it counts
+// nothing and returns how long the client must wait.
 func (m *Memory) Take(client string, now time.Time) time.Duration {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -39,12 +44,22 @@ func (m *Memory) Take(client string, now time.Time) time.Duration {
 	if wait := m.rules.Wait(hits, now); wait > 0 {
 		return wait
 	}
-	stale, _ := slices.BinarySearch(hits, now.Add(-m.rules.Span()).UnixMilli())
-	m.clients.Add(client, append(hits[stale:], now.UnixMilli()))
-	m.hits += 1 - stale
-	for m.clients.Len() > maxClients || (m.hits > maxHits && m.clients.Len() > 1) {
-		_, forgotten, _ := m.clients.RemoveOldest()
-		m.hits -= len(forgotten)
-	}
+	// Hits that have left the longest window no longer matter.
+	expired, _ := slices.BinarySearch(hits, now.Add(-m.rules.Span()).UnixMilli())
+	m.clients.Add(client, append(hits[expired:], now.UnixMilli()))
+	m.totalHits += 1 - expired
+	m.evict()
 	return 0
+}
+
+// evict forgets clients until the limiter is within its bounds. It always keeps
+// the client that was seen last.
+func (m *Memory) evict() {
+	for m.clients.Len() > 1 {
+		if m.clients.Len() <= maxClients && m.totalHits <= maxHits {
+			return
+		}
+		_, hits, _ := m.clients.RemoveOldest()
+		m.totalHits -= len(hits)
+	}
 }

@@ -1,4 +1,8 @@
-// Package limit counts hits in sliding windows.
+// Package limit bounds how often, and how much at once, work may be done.
+//
+// A hit is one occurrence of what is limited, such as a request from one client.
+// [Rules] allow a number of hits in a sliding window of time, and [Memory] applies
+// them to each client. A [Gate] limits how many callers work at the same time.
 package limit
 
 import (
@@ -10,31 +14,32 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
-// Rule allows Count hits in any span of Window.
+// Rule allows Count hits within any period of length Window.
 type Rule struct {
 	Count  int
 	Window time.Duration
 }
 
-// Rules must all hold. With none, there is no limit.
+// Rules allow a hit only if every rule does. Empty rules allow everything.
 type Rules []Rule
 
-// Parse reads "5/1m,60/1h" or "off".
+// Parse reads rules such as "5/1m,60/1h", which allows 5 hits a minute and 60 an
+// hour. The text "off" gives empty rules.
 func Parse(text string) (Rules, error) {
 	if strings.EqualFold(strings.TrimSpace(text), "off") {
 		return Rules{}, nil
 	}
 	var rules Rules
 	for part := range strings.SplitSeq(text, ",") {
-		count, window, _ := strings.Cut(part, "/")
-		n, countErr := strconv.Atoi(strings.TrimSpace(count))
-		d, windowErr := time.ParseDuration(strings.ToLower(strings.TrimSpace(window)))
-		if countErr != nil || windowErr != nil || n < 1 || d <= 0 {
+		countText, windowText, _ := strings.Cut(part, "/")
+		count, countErr := strconv.Atoi(strings.TrimSpace(countText))
+		window, windowErr := time.ParseDuration(strings.ToLower(strings.TrimSpace(windowText)))
+		if countErr != nil || windowErr != nil || count < 1 || window <= 0 {
 			return nil, hint.New(
 				fmt.Sprintf("%q is not a limit", strings.TrimSpace(part)),
 				`write count/duration, such as "5/1m,60/1h", or "off"`)
 		}
-		rules = append(rules, Rule{n, d})
+		rules = append(rules, Rule{Count: count, Window: window})
 	}
 	return rules, nil
 }
@@ -45,6 +50,7 @@ func (r *Rules) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
+// String returns the rules in the form that [Parse] reads.
 func (r Rules) String() string {
 	if len(r) == 0 {
 		return "off"
@@ -56,12 +62,12 @@ func (r Rules) String() string {
 	return strings.Join(parts, ",")
 }
 
-// ShortDuration is "1h" for "1h0m0s".
+// ShortDuration formats a duration without trailing zero units: "1h" in place of "1h0m0s".
 func ShortDuration(d time.Duration) string {
 	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }
 
-// Span is how long a hit matters.
+// Span returns the longest window. A hit that is older no longer matters.
 func (r Rules) Span() (longest time.Duration) {
 	for _, rule := range r {
 		longest = max(longest, rule.Window)
@@ -69,13 +75,16 @@ func (r Rules) Span() (longest time.Duration) {
 	return longest
 }
 
-// Wait returns how long it is until one more hit fits, given the earlier hits
-// in Unix milliseconds, oldest first. It is zero if one fits now.
+// Wait returns how long it is until the rules allow another hit, or zero if they do
+// now. The earlier hits are given in Unix milliseconds, oldest first.
 func (r Rules) Wait(hits []int64, now time.Time) (wait time.Duration) {
 	for _, rule := range r {
-		if len(hits) >= rule.Count {
-			wait = max(wait, time.UnixMilli(hits[len(hits)-rule.Count]).Add(rule.Window).Sub(now))
+		if len(hits) < rule.Count {
+			continue
 		}
+		// There is room again once the oldest of the last rule.Count hits leaves the window.
+		oldest := time.UnixMilli(hits[len(hits)-rule.Count])
+		wait = max(wait, oldest.Add(rule.Window).Sub(now))
 	}
 	return wait
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/sparekey/sparekey/token"
 )
 
-// FileFor returns where the secret of a SQLite database is kept.
+// FileFor returns the path of the file that holds the secret of a SQLite database.
 func FileFor(database string) string { return database + ".secret" }
 
 // Read returns the secret in a file.
@@ -19,27 +19,43 @@ func Read(path string) (string, error) {
 	return strings.TrimSpace(string(text)), err
 }
 
-// Create makes a secret that only its owner can read, and returns it. Of two
-// processes that do so at once, both get the same one.
+// Create writes a new secret to a file that only its owner can read, and returns the
+// secret. If two processes do so at once, both get the same one.
 func Create(path string) (string, error) {
-	draft, err := os.CreateTemp(filepath.Dir(path), ".secret-*")
+	temp, err := os.CreateTemp(filepath.Dir(path), ".secret-*")
 	if err != nil {
 		return "", err
 	}
-	defer os.Remove(draft.Name())
-	_, err = draft.WriteString(token.New() + "\n")
-	if err = errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+	defer os.Remove(temp.Name())
+	_, writeErr := temp.WriteString(token.New() + "\n")
+	if err := errors.Join(writeErr, temp.Sync(), temp.Close()); err != nil {
 		return "", err
 	}
-	// A link appears whole and replaces nothing. Some shared folders have no links.
-	if err = os.Link(draft.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
-		if err = os.Rename(draft.Name(), path); err != nil {
-			return "", err
-		}
+	if err := publish(temp.Name(), path); err != nil {
+		return "", err
 	}
-	if folder, err := os.Open(filepath.Dir(path)); err == nil {
-		_ = folder.Sync() // not every system can
-		folder.Close()
+	syncFolder(filepath.Dir(path))
+	return Read(path) // another process may have been first
+}
+
+// publish gives a finished file its final name. It prefers a hard link to a rename,
+// because a link never replaces a secret that another process has just created.
+func publish(tempPath, path string) error {
+	err := os.Link(tempPath, path)
+	if err == nil || errors.Is(err, fs.ErrExist) {
+		return nil
 	}
-	return Read(path)
+	// Some shared folders do not support hard links.
+	return os.Rename(tempPath, path)
+}
+
+// syncFolder makes a new file's name survive a power cut. Not every system can do
+// that, so errors are ignored.
+func syncFolder(path string) {
+	folder, err := os.Open(path)
+	if err != nil {
+		return
+	}
+	_ = folder.Sync()
+	folder.Close()
 }

@@ -1,5 +1,12 @@
-// Package secret does all that is done with the service's one secret: keyed
-// digests, encryption at rest, and short-lived tickets.
+// Package secret derives keys from the service's one secret, and uses them for
+// three things.
+//
+// A digest is a keyed hash. It stands in the database for a value that is easy to
+// guess, such as a short code, so that a copy of the database does not reveal it.
+// A sealed value is encrypted and authenticated, such as a stored TOTP secret. A
+// ticket is a sealed value with an expiry time, which a form carries to its next step.
+//
+// Each is bound to a purpose, so that a value made for one use is worthless for another.
 package secret
 
 import (
@@ -21,46 +28,51 @@ import (
 // purpose or with another secret.
 var ErrUnreadable = errors.New("the sealed value cannot be opened with this secret")
 
-// Keys are derived from the secret. Stored data depends on every label and
-// layout in this file.
+// Keys are derived from the secret. Stored data depends on every label and byte layout
+// in this file, so none of them may change.
 type Keys struct {
-	digest []byte
-	aead   cipher.AEAD
+	digestKey []byte
+	aead      cipher.AEAD
 }
 
-// Derive makes the keys.
+// Derive returns the keys for a secret.
 func Derive(secret string) (*Keys, error) {
 	material, err := hkdf.Key(sha256.New, []byte(secret), nil, "sparekey keys 1", 64)
 	if err != nil {
 		return nil, err
 	}
-	block, err := aes.NewCipher(material[32:])
+	digestKey, encryptionKey := material[:32], material[32:]
+	block, err := aes.NewCipher(encryptionKey)
 	if err != nil {
 		return nil, err
 	}
 	aead, err := cipher.NewGCMWithRandomNonce(block)
-	return &Keys{digest: material[:32], aead: aead}, err
+	if err != nil {
+		return nil, err
+	}
+	return &Keys{digestKey: digestKey, aead: aead}, nil
 }
 
-// Digest returns a keyed hash of the parts, of which the first names the use.
+// Digest returns a keyed hash of the parts. The first part should name the purpose.
 func (k *Keys) Digest(parts ...string) string {
-	mac := hmac.New(sha256.New, k.digest)
+	mac := hmac.New(sha256.New, k.digestKey)
 	for _, part := range parts {
+		// The length keeps ("ab", "c") apart from ("a", "bc").
 		mac.Write(binary.BigEndian.AppendUint64(nil, uint64(len(part))))
 		mac.Write([]byte(part))
 	}
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
-// Fingerprint tells secrets apart without giving them away.
+// Fingerprint identifies the secret without revealing it.
 func (k *Keys) Fingerprint() string { return k.Digest("fingerprint") }
 
-// Seal encrypts text so that it opens only for the same purpose.
+// Seal encrypts text. [Keys.Open] decrypts it only for the same purpose.
 func (k *Keys) Seal(purpose, text string) string {
 	return base64.RawURLEncoding.EncodeToString(k.aead.Seal(nil, nil, []byte(text), []byte(purpose)))
 }
 
-// Open undoes Seal.
+// Open decrypts what [Keys.Seal] returned, or returns [ErrUnreadable].
 func (k *Keys) Open(purpose, sealed string) (string, error) {
 	raw, err := base64.RawURLEncoding.DecodeString(sealed)
 	if err != nil {
@@ -73,19 +85,24 @@ func (k *Keys) Open(purpose, sealed string) (string, error) {
 	return string(text), nil
 }
 
-// Ticket seals text for a form to carry until it expires.
+// Ticket seals text together with an expiry time, for a form to carry.
 func (k *Keys) Ticket(purpose, text string, expires time.Time) string {
 	return k.Seal("ticket "+purpose, strconv.FormatInt(expires.Unix(), 10)+" "+text)
 }
 
-// Redeem returns the text of a ticket that is genuine and still good.
+// Redeem returns the text of a ticket, and whether the ticket is genuine and has not
+// expired. Nothing is stored, so a ticket can be opened any number of times.
 func (k *Keys) Redeem(purpose, ticket string, now time.Time) (string, bool) {
 	opened, err := k.Open("ticket "+purpose, ticket)
 	if err != nil {
 		return "", false
 	}
 	seconds, text, _ := strings.Cut(opened, " ")
-	if expires, err := strconv.ParseInt(seconds, 10, 64); err != nil || now.Unix() >= expires {
+	expires, err := strconv.ParseInt(seconds, 10, 64)
+	if err != nil {
+		return "", false
+	}
+	if now.Unix() >= expires {
 		return "", false
 	}
 	return text, true

@@ -9,47 +9,66 @@ import (
 	"time"
 )
 
-func TestATicketOpensOnlyForItsSecretPurposeAndTime(t *testing.T) {
-	keys, _ := Derive("one")
-	other, _ := Derive("two")
-	expires := time.Unix(2e9, 0)
-	before, ticket := expires.Add(-time.Second), keys.Ticket("a", "the text", expires)
-	if text, ok := keys.Redeem("a", ticket, before); !ok || text != "the text" {
-		t.Fatalf("got %q", text)
+func mustDerive(t *testing.T, secret string) *Keys {
+	t.Helper()
+	keys, err := Derive(secret)
+	if err != nil {
+		t.Fatal(err)
 	}
-	refused := func(name string, keys *Keys, purpose, ticket string, now time.Time) {
-		if _, ok := keys.Redeem(purpose, ticket, now); ok {
-			t.Errorf("redeemed with %s", name)
+	return keys
+}
+
+func TestTicketNeedsItsSecretPurposeAndTime(t *testing.T) {
+	keys := mustDerive(t, "one")
+	expires := time.Unix(2e9, 0)
+	before := expires.Add(-time.Second)
+	ticket := keys.Ticket("a", "the text", expires)
+	if got, ok := keys.Redeem("a", ticket, before); !ok || got != "the text" {
+		t.Fatalf("got %q, %v; want the text", got, ok)
+	}
+
+	wantRefused := func(name string, keys *Keys, purpose, ticket string, now time.Time) {
+		if got, ok := keys.Redeem(purpose, ticket, now); ok {
+			t.Errorf("%s: got %q, want a refusal", name, got)
 		}
 	}
-	refused("another secret", other, "a", ticket, before)
-	refused("another purpose", keys, "b", ticket, before)
-	refused("its time up", keys, "a", ticket, expires)
-	refused("its end cut off", keys, "a", ticket[:len(ticket)-4], before)
-	refused("nothing", keys, "a", "", before)
+	wantRefused("another secret", mustDerive(t, "two"), "a", ticket, before)
+	wantRefused("another purpose", keys, "b", ticket, before)
+	wantRefused("expired", keys, "a", ticket, expires)
+	wantRefused("truncated", keys, "a", ticket[:len(ticket)-4], before)
+	wantRefused("empty", keys, "a", "", before)
 }
 
-func TestADigestKeepsItsPartsApart(t *testing.T) {
-	if keys, _ := Derive("one"); keys.Digest("ab", "c") == keys.Digest("a", "bc") {
-		t.Error("equal")
+func TestDigestKeepsPartsApart(t *testing.T) {
+	keys := mustDerive(t, "one")
+	if got := keys.Digest("ab", "c"); got == keys.Digest("a", "bc") {
+		t.Errorf("got %s for both ways to split abc, want different digests", got)
 	}
 }
 
-func TestRacingStartsShareOnePrivateSecret(t *testing.T) {
+func TestConcurrentCreatesShareOnePrivateSecret(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "secret")
-	var made [8]string
+	var created [8]string
 	var group sync.WaitGroup
-	for i := range made {
-		group.Go(func() { made[i], _ = Create(path) })
+	for i := range created {
+		group.Go(func() { created[i], _ = Create(path) })
 	}
 	group.Wait()
+
 	stored, err := Read(path)
-	for _, text := range made {
-		if err != nil || len(text) != 64 || text != stored {
-			t.Fatalf("made %q, stored %q, %v", made, stored, err)
+	if err != nil || len(stored) != 64 {
+		t.Fatalf("Read: got %q, %v; want 64 characters", stored, err)
+	}
+	for _, got := range created {
+		if got != stored {
+			t.Errorf("Create: got %q, want the stored %q", got, stored)
 		}
 	}
-	if info, _ := os.Stat(path); runtime.GOOS != "windows" && info.Mode().Perm() != 0o600 {
-		t.Error(info.Mode())
+	info, err := os.Stat(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := info.Mode().Perm(); runtime.GOOS != "windows" && got != 0o600 {
+		t.Errorf("got the mode %o, want 600", got)
 	}
 }

@@ -1,4 +1,8 @@
-// Package builtin is the account source that sparekey keeps itself.
+// Package builtin is the account source for applications that have no accounts of
+// their own. It keeps them in sparekey's database.
+//
+// A user ([store.User]) is the stored row, with its hash and TOTP secret. An account
+// ([account.Account]) is the part of it that the reset flow sees.
 package builtin
 
 import (
@@ -8,8 +12,6 @@ import (
 	"strconv"
 	"time"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/password"
@@ -18,7 +20,7 @@ import (
 	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
-// Accounts are the built-in accounts of one realm.
+// Accounts are the built-in accounts of one realm. It implements [account.Source].
 type Accounts struct {
 	Realm  string
 	DB     *store.DB
@@ -28,19 +30,25 @@ type Accounts struct {
 	Now    func() time.Time
 }
 
-// Account is the flow's view of a user. The stamp is a counter, so undoing a
-// change revives no link.
+// Account converts a user to an account. The stamp is the user's version, which only
+// ever rises, so undoing a change does not make an old link work again.
 func Account(u store.User) account.Account {
 	return account.Account{
-		ID: u.ID, Email: u.Email, Name: u.Name, Stamp: strconv.FormatInt(u.Version, 10), Disabled: u.Disabled, NoPassword: u.Hash == "",
+		ID:         u.ID,
+		Email:      u.Email,
+		Name:       u.Name,
+		Stamp:      strconv.FormatInt(u.Version, 10),
+		Disabled:   u.Disabled,
+		NoPassword: u.Hash == "",
 	}
 }
 
+// Find returns the account with this address, if there is one.
 func (a *Accounts) Find(ctx context.Context, email string) ([]account.Account, error) {
 	return a.FindAll(ctx, []string{address.Key(email)})
 }
 
-// FindAll returns the accounts with any of these address keys.
+// FindAll returns the accounts with any of these addresses, as [address.Key] gives them.
 func (a *Accounts) FindAll(ctx context.Context, keys []string) ([]account.Account, error) {
 	users, err := a.DB.UsersByAddress(ctx, a.Realm, keys...)
 	accounts := make([]account.Account, len(users))
@@ -50,12 +58,13 @@ func (a *Accounts) FindAll(ctx context.Context, keys []string) ([]account.Accoun
 	return accounts, err
 }
 
+// Get returns an account, or [account.ErrNotFound].
 func (a *Accounts) Get(ctx context.Context, id string) (account.Account, error) {
 	u, err := a.User(ctx, id)
 	return Account(u), err
 }
 
-// User returns all that is stored of an account, or account.ErrNotFound.
+// User returns a user by id, or [account.ErrNotFound].
 func (a *Accounts) User(ctx context.Context, id string) (store.User, error) {
 	u, err := a.DB.User(ctx, a.Realm, id)
 	if errors.Is(err, store.ErrNotFound) {
@@ -64,6 +73,7 @@ func (a *Accounts) User(ctx context.Context, id string) (store.User, error) {
 	return u, err
 }
 
+// All iterates over the accounts in order of address.
 func (a *Accounts) All(ctx context.Context) iter.Seq2[account.Account, error] {
 	return func(yield func(account.Account, error) bool) {
 		for u, err := range a.Users(ctx) {
@@ -74,74 +84,23 @@ func (a *Accounts) All(ctx context.Context) iter.Seq2[account.Account, error] {
 	}
 }
 
-// Users goes through all that is stored of every account, in order of address.
+// Users iterates over the users in order of address.
 func (a *Accounts) Users(ctx context.Context) iter.Seq2[store.User, error] {
 	return a.DB.Users(ctx, a.Realm)
 }
 
-func (a *Accounts) SetPassword(ctx context.Context, seen account.Account, next string) error {
-	u, err := a.User(ctx, seen.ID)
-	switch now := Account(u); {
-	case err != nil && !errors.Is(err, account.ErrNotFound):
-		return err
-	case err != nil || now.Stamp != seen.Stamp || now.Email != seen.Email || now.Disabled:
-		return account.ErrChanged
-	}
-	return a.ReplacePassword(ctx, u, next, nil)
-}
-
-// ReplacePassword sets the password of a user who is unchanged, and ends their
-// sessions. If given, also is part of the same transaction.
-func (a *Accounts) ReplacePassword(ctx context.Context, u store.User, next string, also store.Change) (err error) {
-	if u.Hash, err = a.Hash(ctx, next); err != nil {
-		return err
-	}
-	u.Invited = false
-	return a.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		if err := unlessChanged(tx.ChangeUser(ctx, u)); err != nil || also == nil {
-			return err
-		}
-		return also(ctx, tx)
-	})
-}
-
-func unlessChanged(written bool, err error) error {
-	if err == nil && !written {
-		return account.ErrChanged
-	}
-	return err
-}
-
-// Hash normalises first, so that é is one password however a keyboard sends it.
-func (a *Accounts) Hash(ctx context.Context, typed string) (string, error) {
-	stored, err := a.Hasher.Hash(ctx, norm.NFC.String(typed), password.Stored{})
-	return stored.Hash, err
-}
-
-// Verify also tries the password as typed, which is how an imported hash was made.
-func (a *Accounts) Verify(ctx context.Context, typed, hash string) (bool, error) {
-	normal := norm.NFC.String(typed)
-	if right, err := a.Hasher.Verify(ctx, normal, password.Stored{Hash: hash}); right || err != nil || normal == typed {
-		return right, err
-	}
-	return a.Hasher.Verify(ctx, typed, password.Stored{Hash: hash})
-}
-
-func (a *Accounts) CheckPassword(ctx context.Context, id, typed string) (bool, error) {
-	u, err := a.User(ctx, id)
-	if err != nil {
-		return false, err
-	}
-	return a.Verify(ctx, typed, u.Hash)
-}
-
+// TOTPSecret returns the decrypted secret of the account's authenticator, or "" if it has none.
 func (a *Accounts) TOTPSecret(ctx context.Context, id string) (string, error) {
 	u, err := a.User(ctx, id)
-	if err != nil || u.TOTP == "" {
+	if err != nil {
 		return "", err
+	}
+	if u.TOTP == "" {
+		return "", nil
 	}
 	return a.Keys.Open("totp "+id, u.TOTP)
 }
 
-// SealTOTP encrypts a secret so that it serves this account only.
+// SealTOTP encrypts an authenticator's secret. The result can be decrypted only for
+// this account, so it is useless if it is copied to another row.
 func (a *Accounts) SealTOTP(id, secret string) string { return a.Keys.Seal("totp "+id, secret) }

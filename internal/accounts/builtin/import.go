@@ -10,6 +10,7 @@ import (
 	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
+// importChunk is how many rows are held in memory and staged together.
 const importChunk = 2000
 
 // ErrBadRows means that nothing was imported, because some rows are wrong.
@@ -22,61 +23,94 @@ type Row struct {
 	Disabled          bool
 }
 
+// rejectFunc is told about each row that cannot be imported.
+type rejectFunc func(line int, reason error)
+
 // Import adds all rows or none, in bounded memory, and returns their number.
 //
-// A row that comes with an error is wrong. Every wrong row is passed to reject,
-// as is each whose address is taken, and the result is then ErrBadRows.
-func (a *Accounts) Import(ctx context.Context, rows iter.Seq2[Row, error], reject func(line int, reason error)) (int64, error) {
+// A row is wrong if the iterator yields it with an error, if its address or name is
+// invalid, or if its address is taken. Import passes every wrong row to reject, so
+// that one run shows them all, and then returns [ErrBadRows].
+func (a *Accounts) Import(
+	ctx context.Context, rows iter.Seq2[Row, error], reject func(line int, reason error),
+) (int64, error) {
+	// The event is recorded after importAll has closed the import, because on SQLite
+	// an open import blocks every other write.
 	added, err := a.importAll(ctx, rows, reject)
 	if err != nil {
 		return 0, err
 	}
-	a.Trail.Note(ctx, store.Event{Realm: a.Realm, Kind: audit.Account, Outcome: audit.Imported, Detail: fmt.Sprintf("%d accounts", added)})
+	a.Trail.Note(ctx, store.Event{
+		Realm:   a.Realm,
+		Kind:    audit.Account,
+		Outcome: audit.Imported,
+		Detail:  fmt.Sprintf("%d accounts", added),
+	})
 	return added, nil
 }
 
-func (a *Accounts) importAll(ctx context.Context, rows iter.Seq2[Row, error], reject func(int, error)) (int64, error) {
+func (a *Accounts) importAll(ctx context.Context, rows iter.Seq2[Row, error], reject rejectFunc) (int64, error) {
 	staging, err := a.DB.BeginImport(ctx, a.Realm)
 	if err != nil {
 		return 0, err
 	}
 	defer staging.Close()
 
-	var verdict error
+	anyRejected := false
+	rejectRow := func(line int, reason error) {
+		anyRejected = true
+		reject(line, reason)
+	}
+	if err := a.stageRows(ctx, staging, rows, rejectRow); err != nil {
+		return 0, err
+	}
+	if err := rejectDuplicates(ctx, staging, rejectRow); err != nil {
+		return 0, err
+	}
+	if anyRejected {
+		return 0, ErrBadRows
+	}
+	return staging.Commit(ctx, a.Now())
+}
+
+// stageRows stages the valid rows and rejects the others.
+func (a *Accounts) stageRows(
+	ctx context.Context, staging *store.Import, rows iter.Seq2[Row, error], reject rejectFunc,
+) error {
 	chunk := make([]store.ImportRow, 0, importChunk)
 	for row, err := range rows {
-		var u store.User
-		if err == nil {
-			u, err = a.newUser(row.Email, row.Name)
-		}
 		if err != nil {
 			reject(row.Line, err)
-			verdict = ErrBadRows
+			continue
+		}
+		u, err := a.newUser(row.Email, row.Name)
+		if err != nil {
+			reject(row.Line, err)
 			continue
 		}
 		u.Hash, u.Disabled = row.Hash, row.Disabled
-		if chunk = append(chunk, store.ImportRow{Line: row.Line, User: u}); len(chunk) == importChunk {
+		chunk = append(chunk, store.ImportRow{Line: row.Line, User: u})
+		if len(chunk) == importChunk {
 			if err := staging.Stage(ctx, chunk); err != nil {
-				return 0, err
+				return err
 			}
 			chunk = chunk[:0]
 		}
 	}
-	if err := staging.Stage(ctx, chunk); err != nil {
-		return 0, err
-	}
-	for clash, err := range staging.Clashes(ctx) {
+	return staging.Stage(ctx, chunk)
+}
+
+// rejectDuplicates rejects the staged rows whose address is taken.
+func rejectDuplicates(ctx context.Context, staging *store.Import, reject rejectFunc) error {
+	for duplicate, err := range staging.Clashes(ctx) {
 		if err != nil {
-			return 0, err
+			return err
 		}
-		if verdict = ErrBadRows; clash.FirstLine == 0 {
-			reject(clash.Line, fmt.Errorf("%s: %w", clash.Email, ErrExists))
+		if duplicate.FirstLine == 0 {
+			reject(duplicate.Line, fmt.Errorf("%s: %w", duplicate.Email, ErrExists))
 		} else {
-			reject(clash.Line, fmt.Errorf("%s is on line %d too", clash.Email, clash.FirstLine))
+			reject(duplicate.Line, fmt.Errorf("%s is on line %d too", duplicate.Email, duplicate.FirstLine))
 		}
 	}
-	if verdict != nil {
-		return 0, verdict
-	}
-	return staging.Commit(ctx, a.Now())
+	return nil
 }

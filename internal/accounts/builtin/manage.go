@@ -14,10 +14,12 @@ import (
 	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
-const maxName = 200
+const maxNameLength = 200
 
 var (
-	ErrExists  = errors.New("an account with this address exists already")
+	// ErrExists means that the address belongs to an account already.
+	ErrExists = errors.New("an account with this address exists already")
+	// ErrBadName means that a display name cannot be stored.
 	ErrBadName = errors.New("a name must be UTF-8 text of at most 200 characters")
 )
 
@@ -28,29 +30,33 @@ func (a *Accounts) ByEmail(ctx context.Context, email string) (store.User, error
 		return store.User{}, err
 	}
 	users, err := a.DB.UsersByAddress(ctx, a.Realm, parsed.Key)
-	switch {
-	case err != nil:
+	if err != nil {
 		return store.User{}, err
-	case len(users) == 0:
+	}
+	if len(users) == 0 {
 		return store.User{}, account.ErrNotFound
 	}
 	return users[0], nil
 }
 
-// Add creates an account. With an empty password it has none until its owner
-// chooses one through a link. The policy is the caller's to apply.
+// Add creates an account. If the password is empty, the account has none until its
+// owner chooses one through a link. The caller must check the password policy.
 func (a *Accounts) Add(ctx context.Context, email, name, password string) (account.Account, error) {
 	u, err := a.newUser(email, name)
-	if err == nil && password != "" {
+	if err != nil {
+		return account.Account{}, err
+	}
+	if password != "" {
 		u.Hash, err = a.Hash(ctx, password)
+		if err != nil {
+			return account.Account{}, err
+		}
 	}
-	if err == nil {
-		err = a.add(ctx, u)
-	}
-	return Account(u), err
+	return Account(u), a.add(ctx, u)
 }
 
-// AddInvited creates an account that RemoveInvited can take back.
+// AddInvited creates an account without a password, which [Accounts.RemoveInvited]
+// can delete again.
 func (a *Accounts) AddInvited(ctx context.Context, email, name string) error {
 	u, err := a.newUser(email, name)
 	if err != nil {
@@ -64,10 +70,10 @@ func (a *Accounts) AddInvited(ctx context.Context, email, name string) error {
 // For any other it returns account.ErrNotFound.
 func (a *Accounts) RemoveInvited(ctx context.Context, id string) error {
 	u, err := a.User(ctx, id)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case !u.Invited:
+	}
+	if !u.Invited {
 		return account.ErrNotFound
 	}
 	return a.remove(ctx, u)
@@ -85,70 +91,127 @@ func (a *Accounts) Delete(ctx context.Context, email string) error {
 // SetDisabled blocks or unblocks an account. A change ends its links and sessions.
 func (a *Accounts) SetDisabled(ctx context.Context, email string, disabled bool) error {
 	u, err := a.ByEmail(ctx, email)
-	if err != nil || u.Disabled == disabled {
+	if err != nil {
 		return err
 	}
+	if u.Disabled == disabled {
+		return nil
+	}
+	u.Disabled = disabled
 	outcome := audit.Enabled
-	if u.Disabled = disabled; disabled {
+	if disabled {
 		outcome = audit.Disabled
 	}
-	return a.recorded(ctx, u, outcome, "", func(ctx context.Context, tx *store.Tx) error { return unlessChanged(tx.ChangeUser(ctx, u)) })
+	return a.writeWithEvent(ctx, u, outcome, "", func(ctx context.Context, tx *store.Tx) error {
+		return updateUser(ctx, tx, u)
+	})
 }
 
 // SetEmail gives an account another address, which ends its links and sessions.
-func (a *Accounts) SetEmail(ctx context.Context, email, next string) error {
+func (a *Accounts) SetEmail(ctx context.Context, email, newEmail string) error {
 	u, err := a.ByEmail(ctx, email)
 	if err != nil {
 		return err
 	}
-	parsed, err := address.Parse(next)
+	parsed, err := address.Parse(newEmail)
 	if err != nil {
 		return err
 	}
-	moved := u
-	moved.Email, moved.Address = parsed.Text, parsed.Key
-	return a.recorded(ctx, u, audit.EmailChanged, "to "+moved.Email, func(ctx context.Context, tx *store.Tx) error {
-		if others, err := tx.UsersByAddress(ctx, a.Realm, moved.Address); err != nil {
+	updated := u
+	updated.Email, updated.Address = parsed.Text, parsed.Key
+	detail := "to " + updated.Email
+	return a.writeWithEvent(ctx, u, audit.EmailChanged, detail, func(ctx context.Context, tx *store.Tx) error {
+		owners, err := tx.UsersByAddress(ctx, a.Realm, updated.Address)
+		if err != nil {
 			return err
-		} else if len(others) > 0 && others[0].ID != u.ID {
+		}
+		if len(owners) > 0 && owners[0].ID != u.ID {
 			return ErrExists
 		}
-		return unlessChanged(tx.ChangeUser(ctx, moved))
+		return updateUser(ctx, tx, updated)
 	})
 }
 
+// newUser checks the address and name, and returns a user that is not stored yet.
 func (a *Accounts) newUser(email, name string) (store.User, error) {
 	parsed, err := address.Parse(email)
 	if err != nil {
 		return store.User{}, err
 	}
-	if name = strings.TrimSpace(name); !utf8.ValidString(name) || utf8.RuneCountInString(name) > maxName {
+	name = strings.TrimSpace(name)
+	if !utf8.ValidString(name) || utf8.RuneCountInString(name) > maxNameLength {
 		return store.User{}, ErrBadName
 	}
-	id, err := uuid.NewV7() // in order of time, which keeps a large import quick
-	return store.User{ID: id.String(), Realm: a.Realm, Address: parsed.Key, Email: parsed.Text, Name: name, CreatedAt: a.Now(), Version: 1}, err
+	// Version 7 ids rise with time, so a large import only appends to the index.
+	id, err := uuid.NewV7()
+	if err != nil {
+		return store.User{}, err
+	}
+	return store.User{
+		ID:        id.String(),
+		Realm:     a.Realm,
+		Address:   parsed.Key,
+		Email:     parsed.Text,
+		Name:      name,
+		CreatedAt: a.Now(),
+		Version:   1,
+	}, nil
 }
 
 func (a *Accounts) add(ctx context.Context, u store.User) error {
-	return a.recorded(ctx, u, audit.Added, "", func(ctx context.Context, tx *store.Tx) error {
+	return a.writeWithEvent(ctx, u, audit.Added, "", func(ctx context.Context, tx *store.Tx) error {
 		added, err := tx.AddUser(ctx, u)
-		if err == nil && !added {
+		if err != nil {
+			return err
+		}
+		if !added {
 			return ErrExists
 		}
-		return err
+		return nil
 	})
 }
 
 func (a *Accounts) remove(ctx context.Context, u store.User) error {
-	return a.recorded(ctx, u, audit.Deleted, "", func(ctx context.Context, tx *store.Tx) error { return unlessChanged(tx.DeleteUser(ctx, u)) })
+	return a.writeWithEvent(ctx, u, audit.Deleted, "", func(ctx context.Context, tx *store.Tx) error {
+		deleted, err := tx.DeleteUser(ctx, u)
+		if err != nil {
+			return err
+		}
+		if !deleted {
+			return account.ErrChanged
+		}
+		return nil
+	})
 }
 
-// recorded makes a change together with its line in the audit trail.
-func (a *Accounts) recorded(ctx context.Context, u store.User, outcome, detail string, change store.Change) error {
+// updateUser stores u, or returns account.ErrChanged if the user has changed since
+// u was read.
+func updateUser(ctx context.Context, tx *store.Tx, u store.User) error {
+	updated, err := tx.ChangeUser(ctx, u)
+	if err != nil {
+		return err
+	}
+	if !updated {
+		return account.ErrChanged
+	}
+	return nil
+}
+
+// writeWithEvent makes a change and records its audit event in one transaction.
+func (a *Accounts) writeWithEvent(
+	ctx context.Context, u store.User, outcome, detail string, change store.Change,
+) error {
 	return a.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := change(ctx, tx); err != nil {
 			return err
 		}
-		return a.Trail.Add(ctx, tx, store.Event{Realm: a.Realm, Kind: audit.Account, Outcome: outcome, AccountID: u.ID, Address: u.Address, Detail: detail})
+		return a.Trail.Add(ctx, tx, store.Event{
+			Realm:     a.Realm,
+			Kind:      audit.Account,
+			Outcome:   outcome,
+			AccountID: u.ID,
+			Address:   u.Address,
+			Detail:    detail,
+		})
 	})
 }

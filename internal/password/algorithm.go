@@ -114,7 +114,7 @@ func (a algorithm) derive(input, salt []byte, c cost, keyBytes int) ([]byte, err
 	case algArgon2i:
 		return argon2.Key(input, salt, uint32(c.passes), uint32(c.memoryKiB), uint8(c.lanes), uint32(keyBytes)), nil
 	case algBcrypt:
-		return bcrypt.GenerateFromPassword(cutForBcrypt(input), c.log2Work)
+		return bcrypt.GenerateFromPassword(truncateForBcrypt(input), c.log2Work)
 	case algPBKDF2SHA1, algPBKDF2SHA256, algPBKDF2SHA512:
 		return pbkdf2.Key(a.newDigest, string(input), salt, c.rounds, keyBytes)
 	case algScrypt:
@@ -139,10 +139,10 @@ func sum(digest hash.Hash, input []byte) []byte {
 	return digest.Sum(nil)
 }
 
-// cutForBcrypt drops what bcrypt would not read. Hash has refused a password that
+// truncateForBcrypt drops what bcrypt would not read. Hash has refused a password that
 // is too long by now, so a new hash loses only the end of a pepper or a pre-hash,
 // as it does in the application.
-func cutForBcrypt(input []byte) []byte { return input[:min(len(input), bcryptMaxBytes)] }
+func truncateForBcrypt(input []byte) []byte { return input[:min(len(input), bcryptMaxBytes)] }
 
 // apr1Key uses a second library, because the one for the other crypts lacks this variant.
 func apr1Key(input, salt []byte) ([]byte, error) {

@@ -19,17 +19,17 @@ const (
 	prefixLength  = 5
 )
 
-// BreachList asks a Pwned Passwords range API, which learns only the first five
-// digits of a password's SHA-1.
+// BreachList finds passwords that are known from data breaches. It asks a Pwned
+// Passwords range API, which learns only the first five hex digits of the SHA-1.
 type BreachList struct {
-	ranges string
-	client *outbound.Client
+	rangeURL string
+	client   *outbound.Client
 }
 
 // NewBreachList takes the API's URL, with or without its /range/.
 func NewBreachList(url string) *BreachList {
 	base := strings.TrimSuffix(strings.TrimRight(url, "/"), "/range")
-	return &BreachList{base + "/range/", outbound.NewClient(breachTimeout, nil)}
+	return &BreachList{rangeURL: base + "/range/", client: outbound.NewClient(breachTimeout, nil)}
 }
 
 // Contains reports whether the password is known from a breach. Its errors are
@@ -39,14 +39,15 @@ func (b *BreachList) Contains(ctx context.Context, password string) (bool, error
 	prefix, suffix := digest[:prefixLength], digest[prefixLength:]
 	reply, err := b.fetch(ctx, prefix)
 	if err != nil {
-		// A malformed reply is quoted in the error, and may echo the request.
+		// The error quotes a malformed reply, which may echo the request. The prefix
+		// says something about the password, so it must not reach the log.
 		if strings.Contains(err.Error(), prefix) {
 			err = errors.New("the reply is not HTTP")
 		}
 		return false, fmt.Errorf("password.breach_api: %w", err)
 	}
 	lines := strings.Fields(strings.TrimPrefix(reply, "\ufeff"))
-	// Every range has entries, so an empty one comes from some other server.
+	// Every real range has entries, so an empty reply comes from the wrong server.
 	if len(lines) == 0 {
 		return false, hint.New("password.breach_api: the reply is empty", "check the URL")
 	}
@@ -56,7 +57,7 @@ func (b *BreachList) Contains(ctx context.Context, password string) (bool, error
 		if err != nil || len(candidate) != len(suffix) {
 			return false, hint.New("password.breach_api: the reply is not a list of hashes", "check the URL")
 		}
-		// Padding has a count of zero.
+		// The server pads its reply with made-up entries, whose count is zero.
 		if count > 0 && strings.EqualFold(candidate, suffix) {
 			return true, nil
 		}
@@ -65,7 +66,7 @@ func (b *BreachList) Contains(ctx context.Context, password string) (bool, error
 }
 
 func (b *BreachList) fetch(ctx context.Context, prefix string) (string, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, b.ranges+prefix, nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, b.rangeURL+prefix, nil)
 	if err != nil {
 		return "", err
 	}

@@ -29,20 +29,24 @@ func TestBreachListSendsOnlyThePrefix(t *testing.T) {
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				if r.RequestURI != "/range/"+breachPrefix || r.Header.Get("Add-Padding") != "true" || r.UserAgent() != "sparekey" {
-					t.Errorf("request %s with %v", r.RequestURI, r.Header)
+				if want := "/range/" + breachPrefix; r.RequestURI != want {
+					t.Errorf("got a request for %s, want %s", r.RequestURI, want)
+				}
+				if r.Header.Get("Add-Padding") != "true" || r.UserAgent() != "sparekey" {
+					t.Errorf("got the headers %v, want Add-Padding: true and User-Agent: sparekey", r.Header)
 				}
 				_, _ = io.WriteString(w, tc.reply)
 			}))
 			defer server.Close()
-			if got, err := password.NewBreachList(server.URL+tc.path).Contains(t.Context(), "password"); got != tc.want || err != nil {
-				t.Errorf("Contains = %v, %v; want %v", got, err, tc.want)
+			got, err := password.NewBreachList(server.URL+tc.path).Contains(t.Context(), "password")
+			if got != tc.want || err != nil {
+				t.Errorf("got %v, %v; want %v", got, err, tc.want)
 			}
 		})
 	}
 }
 
-func TestBreachListFaultsAreErrorsWithoutThePrefix(t *testing.T) {
+func TestBreachListErrorsHideThePrefix(t *testing.T) {
 	raw := func(reply string) http.HandlerFunc {
 		return func(w http.ResponseWriter, _ *http.Request) {
 			if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
@@ -66,7 +70,7 @@ func TestBreachListFaultsAreErrorsWithoutThePrefix(t *testing.T) {
 			defer server.Close()
 			_, err := password.NewBreachList(server.URL).Contains(t.Context(), "password")
 			if err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), breachPrefix) {
-				t.Errorf("err = %v", err)
+				t.Errorf("got %v, want an error with %q and without the prefix", err, cause)
 			}
 		})
 	}

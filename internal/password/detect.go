@@ -37,8 +37,8 @@ var (
 	// before a hash to lock it. MySQL's real hashes begin with a star too, so a
 	// star followed by just anything is no marker.
 	starMarker = regexp.MustCompile(`^\*(\**$|[01]$|NP\*$|LK\*|LOCKED\*|[${])`)
-	// cryptScheme matches the schemes under which a marker cannot be a password,
-	// as it could be under {PLAIN}.
+	// cryptScheme matches the schemes that a marker may follow. Other schemes are
+	// left out because after {PLAIN}, for example, "*" is a real password.
 	cryptScheme = regexp.MustCompile(`(?i)^\{(CRYPT|[A-Z0-9]+-CRYPT|ARGON2I?D?)\}`)
 )
 

@@ -7,7 +7,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 )
 
-// format is all that one application's sign-in can read.
+// format describes the hashes that one application's sign-in can read.
 type format struct {
 	name string
 	// layouts are the kinds of hash that it reads. The first is the default,
@@ -15,7 +15,8 @@ type format struct {
 	layouts []layout
 	// prepare does to a password what the application does before hashing it. Optional.
 	prepare func(password string) string
-	// refuse names a password that the application's sign-in could not take. Optional.
+	// refuse returns an error for a password that would not work at the application's
+	// sign-in. Optional.
 	refuse         func(password string) *account.RefusedError
 	pepper         pepperRule
 	usesSaltColumn bool
@@ -26,11 +27,12 @@ type pepperRule int
 
 const (
 	noPepper pepperRule = iota
-	// wholePepper is optional. It is appended, and neither it nor the password is ever cut.
+	// wholePepper means that a pepper is optional, and is appended to the password.
+	// A password is refused if bcrypt would not read both to their end.
 	wholePepper
-	// cutPepper is optional. It is appended, and what passes bcrypt's limit is dropped.
-	cutPepper
-	// requiredPepper is part of every hash, in the place that the layout gives it.
+	// truncatedPepper is like wholePepper, except that bcrypt may drop the pepper's end.
+	truncatedPepper
+	// requiredPepper means that every hash has a pepper, wherever the layout puts it.
 	requiredPepper
 )
 
@@ -47,7 +49,7 @@ var generalFormats = sync.OnceValue(func() []format {
 		djangoFormat(),
 		laravelFormat(),
 		{name: "rails", layouts: append(bcryptLayouts(12), argon2id)},
-		{name: "devise", pepper: cutPepper, layouts: bcryptLayouts(12)},
+		{name: "devise", pepper: truncatedPepper, layouts: bcryptLayouts(12)},
 		betterAuthFormat(),
 		springFormat(),
 		aspnetFormat(),

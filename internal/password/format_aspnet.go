@@ -40,7 +40,8 @@ func aspnetV3(variant algorithm, digestNumber uint32) layout {
 			if saltBytes < usualSaltBytes || saltBytes > uint32(len(saltAndKey)) {
 				return record{}, false
 			}
-			return record{cost: cost{rounds: int(rounds)}, salt: saltAndKey[:saltBytes], key: saltAndKey[saltBytes:]}, true
+			salt, key := saltAndKey[:saltBytes], saltAndKey[saltBytes:]
+			return record{cost: cost{rounds: int(rounds)}, salt: salt, key: key}, true
 		},
 		encode: func(r record) Stored {
 			header := []byte{version}

@@ -41,7 +41,8 @@ func betterAuthScrypt() layout {
 }
 
 func refuseForBetterAuth(password string) *account.RefusedError {
-	// Its sign-in counts UTF-16 units, as JavaScript does. That many bytes always fit.
+	// Better Auth counts UTF-16 units, as JavaScript does. The refusal states the limit
+	// in bytes, which is safe because 128 bytes are never more than 128 units.
 	const maxUnits = 128
 	if len(utf16.Encode([]rune(password))) > maxUnits {
 		return tooLong(maxUnits)

@@ -127,7 +127,11 @@ func dovecotPBKDF2() layout {
 		decode: func(stored Stored) (record, bool) {
 			var p parser
 			parts := p.split(stored.Hash, "$", 3)
-			r := record{cost: cost{rounds: p.number(parts[1])}, salt: []byte(parts[0]), key: p.bytes(parts[2], hexEncoding)}
+			r := record{
+				cost: cost{rounds: p.number(parts[1])},
+				salt: []byte(parts[0]),
+				key:  p.bytes(parts[2], hexEncoding),
+			}
 			return r, p.ok() && len(r.key) == sha1.Size
 		},
 		encode: func(r record) Stored { return Stored{Hash: fmt.Sprintf("%s$%d$%x", r.salt, r.cost.rounds, r.key)} },

@@ -27,7 +27,7 @@ func flaskSecurityFormat() format {
 	)
 	for i := range layouts {
 		layouts[i].prehash = hmacPrehash(sha512.New, "", base64Encoding)
-		layouts[i].input = passwordMark
+		layouts[i].input = passwordPlaceholder
 	}
 	return format{
 		name:   flaskSecurityName,

@@ -178,7 +178,8 @@ func (s giteaStyle) encode(r record) Stored {
 }
 
 func refuseForGitea(password string) *account.RefusedError {
-	// Its sign-in form takes no more characters. That many bytes always fit.
+	// This is the limit of Gitea's sign-in form. The refusal states it in bytes, which
+	// is safe because 255 bytes are never more than 255 characters.
 	const maxCharacters = 255
 	if utf8.RuneCountInString(password) > maxCharacters {
 		return tooLong(maxCharacters)

@@ -9,7 +9,7 @@ func htpasswdFormat() format {
 	const bcryptCost = 5
 	return format{
 		name: "htpasswd",
-		// HTTP's Basic authentication does not allow them.
+		// HTTP's Basic authentication does not allow control characters.
 		refuse: refuseControlCharacters,
 		layouts: []layout{
 			sha512CryptLayout(),

@@ -83,7 +83,7 @@ func mediawikiSaltedMD5(prefix string) layout {
 		algorithm: algMD5,
 		prefix:    prefix,
 		prehash:   digestPrehash(md5.New, hexEncoding),
-		input:     saltMark + "-" + passwordMark,
+		input:     saltPlaceholder + "-" + passwordPlaceholder,
 		readOnly:  true,
 		decode: func(stored Stored) (record, bool) {
 			var p parser

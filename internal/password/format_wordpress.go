@@ -39,7 +39,7 @@ func prepareForWordPress(password string) string {
 }
 
 func refuseForWordPress(password string) *account.RefusedError {
-	// Spaces that WordPress drops must not carry a short password past the policy.
+	// WordPress drops these spaces, so they must not help a short password to meet the policy.
 	trimmed := strings.Trim(password, phpSpace)
 	if trimmed != password && utf8.RuneCountInString(trimmed) < Standard.MinLength() {
 		return &account.RefusedError{Reason: "Spaces at the start and end do not count here. Choose a longer password."}

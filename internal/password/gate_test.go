@@ -11,7 +11,7 @@ import (
 	"github.com/sparekey/sparekey/internal/limit"
 )
 
-func TestHashingAndVerifyingWaitAtOneGate(t *testing.T) {
+func TestHashAndVerifyShareOneGate(t *testing.T) {
 	shared := gate
 	defer func() { gate = shared }()
 	gate = limit.NewGate(1, 0, time.Minute)
@@ -28,13 +28,13 @@ func TestHashingAndVerifyingWaitAtOneGate(t *testing.T) {
 		t.Fatal(err)
 	}
 	if err := gate.Enter(t.Context()); err != nil {
-		t.Fatalf("the place was not given back: %v", err)
+		t.Fatalf("Enter: got %v, want the gate to be free again", err)
 	}
 	if _, err := hasher.Hash(t.Context(), "kq7vz2xw", Stored{}); !errors.Is(err, limit.ErrBusy) {
-		t.Errorf("Hash: %v", err)
+		t.Errorf("Hash: got %v, want ErrBusy", err)
 	}
 	if _, err := hasher.Verify(t.Context(), "kq7vz2xw", stored); !errors.Is(err, limit.ErrBusy) {
-		t.Errorf("Verify: %v", err)
+		t.Errorf("Verify: got %v, want ErrBusy", err)
 	}
 }
 
@@ -42,17 +42,17 @@ func TestMemoryIsReleasedOnceAfterABurst(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var releases atomic.Int64
 		activity := make(chan struct{})
-		go aroundBursts(t.Context(), activity, func() func() { return func() { releases.Add(1) } })
+		go watchBursts(t.Context(), activity, func() {}, func() { releases.Add(1) })
 		for range 20 {
 			activity <- struct{}{}
 			time.Sleep(time.Second)
 		}
 		if n := releases.Load(); n != 0 {
-			t.Errorf("%d releases during the burst", n)
+			t.Errorf("got %d releases during the burst, want 0", n)
 		}
 		time.Sleep(time.Hour)
 		if n := releases.Load(); n != 1 {
-			t.Errorf("%d releases after the burst, want 1", n)
+			t.Errorf("got %d releases after the burst, want 1", n)
 		}
 	})
 }

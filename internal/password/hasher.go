@@ -120,12 +120,12 @@ func (h *Hasher) Weak(replaces Stored) bool {
 	return next.algorithm.family() == familyDigest || next.algorithm.family() == familyMD5Crypt
 }
 
-// Hash returns a hash to store in place of replaces, which may be empty. The
-// old hash shows what the application can read, so the new one is of the same
-// kind and costs no less, up to the most that [Hasher.Verify] computes.
+// Hash returns a new hash of the password. The argument replaces is the account's old
+// hash, and may be empty. It shows what the application can read, so the new hash is
+// of the same kind and costs no less, up to the most that [Hasher.Verify] computes.
 //
-// A password that cannot be taken whole gives an *account.RefusedError, and
-// too many callers at once get limit.ErrBusy.
+// A password that would not work in full gives an *account.RefusedError. If too
+// many callers are hashing at once, the error is limit.ErrBusy.
 func (h *Hasher) Hash(ctx context.Context, password string, replaces Stored) (Stored, error) {
 	if h.LacksPepper() {
 		return Stored{}, missingPepper(h.format)
@@ -177,7 +177,7 @@ func (h *Hasher) Verify(ctx context.Context, password string, hash Stored) (bool
 	}
 	// Applications let bcrypt ignore the rest of a long password; our own sign-in
 	// does not. This is checked after the work, so that the time reveals nothing.
-	mustBeWhole := l.cutsPassword() && h.format.pepper == wholePepper
+	mustBeWhole := l.truncatesPassword() && h.format.pepper == wholePepper
 	if mustBeWhole && h.refusal(l, password, parsed.salt) != nil {
 		return false, nil
 	}

@@ -20,11 +20,13 @@ const (
 	hexTail    = "$salt$00112233445566778899aabbccddeeff"
 )
 
-func cheap(t *testing.T, format, pepper string) *password.Hasher {
-	return newHasher(t, config.Password{Hash: format, Pepper: pepper, Argon2Memory: 64, BcryptCost: 5, PBKDF2Rounds: 100})
+// cheapHasher has low costs, to keep the tests quick.
+func cheapHasher(t *testing.T, format, pepper string) *password.Hasher {
+	settings := config.Password{Hash: format, Pepper: pepper, Argon2Memory: 64, BcryptCost: 5, PBKDF2Rounds: 100}
+	return newHasher(t, settings)
 }
 
-func TestANewHashFollowsTheOldAndIsNoWeaker(t *testing.T) {
+func TestNewHashKeepsKindAndCost(t *testing.T) {
 	for _, tc := range []struct{ format, replaces, want string }{
 		{"argon2id", "", "$argon2id$v=19$m=64,t=2,p=1$"},
 		{"argon2id", "$argon2id$v=19$m=128,p=2,t=1" + argonTail, "$argon2id$v=19$m=128,t=2,p=2$"},
@@ -47,7 +49,11 @@ func TestANewHashFollowsTheOldAndIsNoWeaker(t *testing.T) {
 		{"spring", "$2a$06$" + bcryptTail, "$2a$06$"},
 		{"spring", "{scrypt}$e0801$c2FsdA==$c29tZXNhbHRzb21lc2FsdA==", "{scrypt}$e0801$"},
 		{"aspnet", "", "AQAAAAIAAABkAAAAE"},
-		{"aspnet", "AQAAAAEAACcQAAAAEAABAgMEBQYHCAkKCwwNDg+yWU7rLgUwPZb1Itsmra7cbxw2EFpwpVFIEtP+JIuUEw==", "AQAAAAEAACcQAAAAE"},
+		{
+			"aspnet",
+			"AQAAAAEAACcQAAAAEAABAgMEBQYHCAkKCwwNDg+yWU7rLgUwPZb1Itsmra7cbxw2EFpwpVFIEtP+JIuUEw==",
+			"AQAAAAEAACcQAAAAE",
+		},
 		{"aspnet", "ANXrDknc7fGPpigibZXXZFMX4aoqz44JveK6jQuwY3eH/UyPhvr5xTPeGYEckLxz9A==", "AQAAAAIAAAPoAAAAE"},
 		{"werkzeug", "", "pbkdf2:sha256:100$"},
 		{"werkzeug", "pbkdf2:sha512:200" + hexTail, "pbkdf2:sha512:200$"},
@@ -58,13 +64,16 @@ func TestANewHashFollowsTheOldAndIsNoWeaker(t *testing.T) {
 	} {
 		t.Run(tc.format+"/"+tc.want, func(t *testing.T) {
 			t.Parallel()
-			hasher := cheap(t, tc.format, "")
-			stored := hash(t, hasher, awkward, tc.replaces)
-			if !strings.HasPrefix(stored, tc.want) || hasher.Outdated(password.Stored{Hash: stored}) {
-				t.Errorf("Hash = %s, outdated %v", stored, hasher.Outdated(password.Stored{Hash: stored}))
+			hasher := cheapHasher(t, tc.format, "")
+			stored := hash(t, hasher, awkwardPassword, tc.replaces)
+			if !strings.HasPrefix(stored, tc.want) {
+				t.Errorf("got %s, want it to begin with %s", stored, tc.want)
 			}
-			if !verify(t, hasher, awkward, stored) {
-				t.Errorf("the password does not match %s", stored)
+			if hasher.Outdated(password.Stored{Hash: stored}) {
+				t.Errorf("Outdated(%s): got true, want false", stored)
+			}
+			if !verify(t, hasher, awkwardPassword, stored) {
+				t.Errorf("got no match with %s, want one", stored)
 			}
 		})
 	}
@@ -72,13 +81,19 @@ func TestANewHashFollowsTheOldAndIsNoWeaker(t *testing.T) {
 
 func TestTheDefaultIsArgon2idWithAFreshSalt(t *testing.T) {
 	hasher := newHasher(t, config.Password{})
-	first, second := hash(t, hasher, awkward, ""), hash(t, hasher, awkward, "")
-	if hasher.Format() != "argon2id" || !strings.HasPrefix(first, "$argon2id$v=19$m=19456,t=2,p=1$") || first == second {
-		t.Errorf("%s wrote %s and %s", hasher.Format(), first, second)
+	first, second := hash(t, hasher, awkwardPassword, ""), hash(t, hasher, awkwardPassword, "")
+	if got := hasher.Format(); got != "argon2id" {
+		t.Errorf("got the format %s, want argon2id", got)
+	}
+	if want := "$argon2id$v=19$m=19456,t=2,p=1$"; !strings.HasPrefix(first, want) {
+		t.Errorf("got %s, want it to begin with %s", first, want)
+	}
+	if first == second {
+		t.Errorf("got %s twice, want different salts", first)
 	}
 }
 
-func TestOnlyAWeakerHashIsOutdated(t *testing.T) {
+func TestOnlyWeakerHashIsOutdated(t *testing.T) {
 	hasher := newHasher(t, config.Password{})
 	for stored, want := range map[string]bool{
 		"$argon2id$v=19$m=19456,t=2,p=1" + argonTail: false,
@@ -87,7 +102,7 @@ func TestOnlyAWeakerHashIsOutdated(t *testing.T) {
 		"$2b$12$" + bcryptTail:                       true,
 	} {
 		if got := hasher.Outdated(password.Stored{Hash: stored}); got != want {
-			t.Errorf("Outdated(%s) = %v", stored, got)
+			t.Errorf("Outdated(%s): got %v, want %v", stored, got, want)
 		}
 	}
 }
@@ -109,26 +124,29 @@ func TestAPasswordIsTakenWholeOrRefused(t *testing.T) {
 		{"Better Auth would normalise it otherwise", "better-auth", "", "k" + strings.Repeat("\u0301", 40), 0},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			_, err := cheap(t, tc.format, tc.pepper).Hash(t.Context(), tc.typed, password.Stored{})
-			if refusal, ok := errors.AsType[*account.RefusedError](err); !ok || refusal.MaxBytes != tc.maxBytes || refusal.Reason == "" {
-				t.Errorf("err = %#v, want a refusal with MaxBytes %d", err, tc.maxBytes)
+			_, err := cheapHasher(t, tc.format, tc.pepper).Hash(t.Context(), tc.typed, password.Stored{})
+			refusal, ok := errors.AsType[*account.RefusedError](err)
+			if !ok || refusal.MaxBytes != tc.maxBytes || refusal.Reason == "" {
+				t.Errorf("got %#v, want a refusal with MaxBytes %d", err, tc.maxBytes)
 			}
 		})
 	}
 }
 
-func TestOurOwnSignInReadsEveryByte(t *testing.T) {
+func TestBuiltInFormatsReadEveryByte(t *testing.T) {
 	typed := " " + strings.Repeat("k", 64) + " "
 	for _, writer := range []string{"argon2id", "bcrypt"} {
-		stored := hash(t, cheap(t, writer, "pepper"), typed, "")
+		stored := hash(t, cheapHasher(t, writer, "pepper"), typed, "")
 		for _, reader := range []string{"argon2id", "bcrypt"} {
-			hasher := cheap(t, reader, "pepper")
+			hasher := cheapHasher(t, reader, "pepper")
 			wantOnly(t, hasher, typed, stored)
-			if verify(t, hasher, strings.TrimSpace(typed), stored) || verify(t, hasher, typed+"pepper and more", stored) {
-				t.Errorf("%s takes another password for a hash of %s", reader, writer)
+			for _, other := range []string{strings.TrimSpace(typed), typed + "pepper and more"} {
+				if verify(t, hasher, other, stored) {
+					t.Errorf("%s reading %s: got a match for %q, want none", reader, writer, other)
+				}
 			}
-			if verify(t, cheap(t, reader, "peppeR"), typed, stored) {
-				t.Errorf("%s takes another pepper for a hash of %s", reader, writer)
+			if verify(t, cheapHasher(t, reader, "peppeR"), typed, stored) {
+				t.Errorf("%s reading %s: got a match with another pepper, want none", reader, writer)
 			}
 		}
 	}
@@ -157,13 +175,13 @@ func TestWrongSettingIsNamedWithItsFix(t *testing.T) {
 func BenchmarkHash(b *testing.B) {
 	hasher := newHasher(b, config.Password{})
 	for b.Loop() {
-		hash(b, hasher, awkward, "")
+		hash(b, hasher, awkwardPassword, "")
 	}
 }
 
 func BenchmarkBareArgon2id(b *testing.B) {
 	for b.Loop() {
-		argon2.IDKey([]byte(awkward), make([]byte, 16), 2, 19<<10, 1, 32)
+		argon2.IDKey([]byte(awkwardPassword), make([]byte, 16), 2, 19<<10, 1, 32)
 	}
 }
 

@@ -10,8 +10,8 @@ import (
 	"github.com/sparekey/sparekey/internal/password"
 )
 
-// awkward has all that some host trims, slashes or normalises.
-const awkward = " it's \"cafe\u0301\" \\ ﬁn 🔑 "
+// awkwardPassword has everything that some host trims, escapes or normalises.
+const awkwardPassword = " it's \"cafe\u0301\" \\ ﬁn 🔑 "
 
 // devisePepper is as long as those that Devise generates.
 var devisePepper = strings.Repeat("0123456789abcdef", 8)
@@ -47,10 +47,10 @@ func verify(t testing.TB, hasher *password.Hasher, typed, stored string) bool {
 func wantOnly(t *testing.T, hasher *password.Hasher, typed, stored string) {
 	t.Helper()
 	if !verify(t, hasher, typed, stored) {
-		t.Errorf("%q does not match %s", typed, stored)
+		t.Errorf("got no match for %q with %s, want one", typed, stored)
 	}
 	if verify(t, hasher, "x"+typed, stored) {
-		t.Errorf("a wrong password matches %s", stored)
+		t.Errorf("got a match for a wrong password with %s, want none", stored)
 	}
 }
 
@@ -87,7 +87,7 @@ func wantShape(t *testing.T, what, got, pattern string) {
 	}
 }
 
-// wantSettingError checks that the error blames this setting, says this and gives a fix.
+// wantSettingError checks that the error names the setting, contains the text and has a hint.
 func wantSettingError(t *testing.T, err error, key, text string) {
 	t.Helper()
 	got, ok := errors.AsType[*config.Error](err)

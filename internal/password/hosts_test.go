@@ -1,6 +1,6 @@
 //go:build hosts
 
-// These tests trade hashes with each host's own code. Run them with
+// These tests exchange hashes with each host's own code. Run them with
 // .ci/verify-hosts, which installs the hosts.
 //
 // A script in testdata/hosts reads lines of {"password", "hash"}. It answers
@@ -28,12 +28,12 @@ var interpreters = map[string]string{".py": "/usr/bin/python3", ".php": "php", "
 
 func TestHostsAndWeReadEachOthersHashes(t *testing.T) {
 	long := strings.Repeat("€", 25) + " and more"
-	passwords := []string{awkward, strings.Repeat("seventy-2", 8), long}
+	passwords := []string{awkwardPassword, strings.Repeat("seventy-2", 8), long}
 	for _, tc := range []struct {
 		format, script, kind string
 		prefix               string // of our hash, when it replaces the host's
 		refusesLong          bool
-		usual                bool // the host also reads what we write where there is no old hash
+		readsDefault         bool // the host also reads what we write where there is no old hash
 	}{
 		{"django", "host.py", "PBKDF2", "pbkdf2_sha256$", false, true},
 		{"django", "host.py", "Argon2", "argon2$argon2id$v=19$m=102400,t=2,p=8$", false, false},
@@ -75,17 +75,17 @@ func TestHostsAndWeReadEachOthersHashes(t *testing.T) {
 				ours := written.Hash
 				if typed == long && tc.refusesLong {
 					if refusal, ok := errors.AsType[*account.RefusedError](err); !ok || refusal.MaxBytes != 72 {
-						t.Errorf("a long password gave %q, %v; want a refusal at 72 bytes", ours, err)
+						t.Errorf("long password: got %q, %v; want a refusal at 72 bytes", ours, err)
 					}
 					continue
 				}
 				if err != nil || !strings.HasPrefix(ours, tc.prefix) {
-					t.Fatalf("Hash = %q, %v; want the prefix %s", ours, err, tc.prefix)
+					t.Fatalf("got %q, %v; want the prefix %s", ours, err, tc.prefix)
 				}
 				host.wantOnly(t, typed, ours)
 			}
-			if tc.usual {
-				host.wantOnly(t, awkward, hash(t, hasher, awkward, ""))
+			if tc.readsDefault {
+				host.wantOnly(t, awkwardPassword, hash(t, hasher, awkwardPassword, ""))
 			}
 		})
 	}
@@ -129,9 +129,9 @@ func ask[Answer string | bool](t *testing.T, h *host, typed, stored string) (ans
 func (h *host) wantOnly(t *testing.T, typed, stored string) {
 	t.Helper()
 	if !ask[bool](t, h, typed, stored) {
-		t.Errorf("the host refuses %q for our %s", typed, stored)
+		t.Errorf("got %q refused for our %s, want it accepted", typed, stored)
 	}
 	if ask[bool](t, h, "x"+typed, stored) {
-		t.Errorf("the host takes a wrong password for our %s", stored)
+		t.Errorf("got a wrong password accepted for our %s, want it refused", stored)
 	}
 }

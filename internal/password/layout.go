@@ -17,15 +17,15 @@ const (
 
 // These stand for values in the templates of a layout or a [Recipe].
 const (
-	passwordMark    = "{password}"
-	pepperMark      = "{pepper}"
-	saltMark        = "{salt}"
-	previousHexMark = "{previous_hex}"
-	previousRawMark = "{previous_raw}"
+	passwordPlaceholder    = "{password}"
+	pepperPlaceholder      = "{pepper}"
+	saltPlaceholder        = "{salt}"
+	previousHexPlaceholder = "{previous_hex}"
+	previousRawPlaceholder = "{previous_raw}"
 )
 
 // record is the content of a stored hash, whichever way it was written down.
-// The bcrypt library draws its own salt, so there the key is its whole output.
+// The bcrypt library makes its own salt, so for bcrypt the key is its whole output.
 type record struct {
 	cost cost
 	salt []byte
@@ -136,19 +136,19 @@ func (l layout) inputs(s secret, salt []byte) *strings.Replacer {
 	if l.prehash != nil {
 		password = l.prehash(s.password, s.pepper)
 	}
-	return strings.NewReplacer(passwordMark, password, pepperMark, s.pepper, saltMark, string(salt))
+	return strings.NewReplacer(passwordPlaceholder, password, pepperPlaceholder, s.pepper, saltPlaceholder, string(salt))
 }
 
-func (l layout) inputTemplate() string { return cmp.Or(l.input, passwordMark+pepperMark) }
+func (l layout) inputTemplate() string { return cmp.Or(l.input, passwordPlaceholder+pepperPlaceholder) }
 
 // bcryptRoom returns how many of bcrypt's bytes are left when the password begins.
 func (l layout) bcryptRoom(pepper string, salt []byte) int {
-	before, _, _ := strings.Cut(l.inputTemplate(), passwordMark)
+	before, _, _ := strings.Cut(l.inputTemplate(), passwordPlaceholder)
 	return bcryptMaxBytes - len(l.inputs(secret{pepper: pepper}, salt).Replace(before))
 }
 
-// cutsPassword reports whether the layout ignores the end of a long password.
-func (l layout) cutsPassword() bool { return l.algorithm == algBcrypt && l.prehash == nil }
+// truncatesPassword reports whether the layout ignores the end of a long password.
+func (l layout) truncatesPassword() bool { return l.algorithm == algBcrypt && l.prehash == nil }
 
 // passesToCrypt reports whether the password itself goes into SHA-crypt or MD5-crypt.
 func (l layout) passesToCrypt() bool { return l.algorithm.isCrypt() && l.prehash == nil }
@@ -167,9 +167,9 @@ func (l layout) derive(s secret, salt []byte, c cost, keyBytes int) ([]byte, err
 
 // repeatDigest runs the further rounds of an iterated digest.
 func (l layout) repeatDigest(key []byte, inputs *strings.Replacer, rounds int) []byte {
-	before, after, asHex := strings.Cut(l.repeatInput, previousHexMark)
+	before, after, asHex := strings.Cut(l.repeatInput, previousHexPlaceholder)
 	if !asHex {
-		before, after, _ = strings.Cut(l.repeatInput, previousRawMark)
+		before, after, _ = strings.Cut(l.repeatInput, previousRawPlaceholder)
 	}
 	before, after = inputs.Replace(before), inputs.Replace(after)
 	for range rounds {
@@ -182,14 +182,18 @@ func (l layout) repeatDigest(key []byte, inputs *strings.Replacer, rounds int) [
 	return key
 }
 
+// matches reports whether the secret gives the stored key.
 func (l layout) matches(s secret, stored record) (bool, error) {
 	if l.algorithm == algBcrypt {
 		input := l.inputs(s, stored.salt).Replace(l.inputTemplate())
-		err := bcrypt.CompareHashAndPassword(stored.key, cutForBcrypt([]byte(input)))
+		err := bcrypt.CompareHashAndPassword(stored.key, truncateForBcrypt([]byte(input)))
 		if errors.Is(err, bcrypt.ErrMismatchedHashAndPassword) {
 			return false, nil
 		}
-		return err == nil, err
+		if err != nil {
+			return false, err
+		}
+		return true, nil
 	}
 	key, err := l.derive(s, stored.salt, stored.cost, len(stored.key))
 	if err != nil {

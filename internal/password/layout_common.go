@@ -89,7 +89,7 @@ func bcryptLayouts(defaultCost int) []layout {
 }
 
 // pbkdf2Layout is rounds$salt$key. The caller adds the prefix, the default cost
-// and the maker of salts.
+// and newSalt.
 func pbkdf2Layout(variant algorithm, saltEncoding, keyEncoding encoding) layout {
 	return layout{
 		algorithm: variant,
@@ -133,7 +133,7 @@ func saltedDigestLayout(digest algorithm, e encoding) layout {
 	size := digest.newDigest().Size()
 	return layout{
 		algorithm: digest,
-		input:     passwordMark + saltMark,
+		input:     passwordPlaceholder + saltPlaceholder,
 		readOnly:  true,
 		decode: func(stored Stored) (record, bool) {
 			var p parser
@@ -147,7 +147,7 @@ func saltedDigestLayout(digest algorithm, e encoding) layout {
 }
 
 // plainLayout is a password in the clear. It takes its scheme as an argument
-// because without one it would claim any text at all.
+// because without one it would match any text at all.
 func plainLayout(scheme string) layout {
 	return layout{
 		algorithm: algPlain,

@@ -1,12 +1,3 @@
-// Package password decides which passwords may be chosen, and hashes them as
-// each host application's own sign-in expects.
-//
-// Hashing has three levels. An algorithm turns a password and a salt into a key. A
-// layout is one kind of stored hash: an algorithm, what is fed to it, and how the
-// result is written down. A format is the list of layouts that one application
-// reads, and is what the setting password.hash names. A [Hasher] applies a format
-// under one rule: the old hash proves what the application reads, so the new hash
-// is of the same layout and costs no less.
 package password
 
 import (
@@ -24,9 +15,9 @@ const MaxBytes = 1024
 type Policy string
 
 const (
-	Standard Policy = "standard"
-	Classic  Policy = "classic"
-	NIST     Policy = "nist"
+	Standard Policy = "standard" // at least 8 characters, and not easy to guess
+	Classic  Policy = "classic"  // Standard, with each class of character, and not the current password
+	NIST     Policy = "nist"     // Standard, with at least 15 characters
 )
 
 // Rule is one demand on a new password.
@@ -57,7 +48,7 @@ func ParsePolicy(name string) (Policy, error) {
 	return "", wrongValue("password.policy", `"`+name+`" is not a policy`, "use standard, classic or nist")
 }
 
-// MinLength is counted in code points.
+// MinLength returns the shortest allowed length, in Unicode code points.
 func (p Policy) MinLength() int {
 	if p == NIST {
 		return 15
@@ -102,7 +93,7 @@ var patterns = sync.OnceValue(func() map[Rule]*regexp.Regexp {
 // Broken returns the rules that the password does not meet. Personal words are
 // the account's address, name and user name, and the application's name.
 func (p Policy) Broken(password string, personal ...string) []Rule {
-	// Composed, so that a separately typed accent does not count as a character.
+	// NFC joins a letter and its accent, so that they count as one character.
 	password = norm.NFC.String(password)
 	var broken []Rule
 	for _, rule := range p.Rules() {

@@ -49,20 +49,21 @@ func TestPolicyNamesEachBrokenRule(t *testing.T) {
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			if got := tc.policy.Broken(tc.typed, personal...); !slices.Equal(got, tc.want) {
-				t.Errorf("Broken(%q) = %v, want %v", tc.typed, got, tc.want)
+				t.Errorf("Broken(%q): got %v, want %v", tc.typed, got, tc.want)
 			}
 		})
 	}
 }
 
 func TestTheTopThreeThousandLongEnoughPasswordsAreRefused(t *testing.T) {
-	long := slices.DeleteFunc(slices.Clone(frequency.FrequencyLists["passwords"]), func(p string) bool { return len(p) < 8 })
+	long := slices.Clone(frequency.FrequencyLists["passwords"])
+	long = slices.DeleteFunc(long, func(p string) bool { return len(p) < 8 })
 	if len(long) < 3000 {
-		t.Fatalf("the list has only %d passwords of 8 characters or more", len(long))
+		t.Fatalf("got %d passwords of 8 characters or more, want at least 3000", len(long))
 	}
 	for _, typed := range long[:3000] {
 		if !slices.Contains(password.Standard.Broken(strings.ToUpper(typed)), password.RuleCommon) {
-			t.Errorf("%q passes", typed)
+			t.Errorf("got %q accepted, want it refused as common", typed)
 		}
 	}
 }
@@ -71,7 +72,7 @@ func TestOnlyClassicRefusesTheCurrentPassword(t *testing.T) {
 	for name, want := range map[string]bool{"": false, "standard": false, "nist": false, "classic": true} {
 		policy, err := password.ParsePolicy(name)
 		if err != nil || slices.Contains(policy.Rules(), password.RuleReused) != want {
-			t.Errorf("policy %q has the rules %v, %v", name, policy.Rules(), err)
+			t.Errorf("policy %q: got the rules %v, %v; want reused among them: %v", name, policy.Rules(), err, want)
 		}
 	}
 }

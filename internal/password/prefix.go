@@ -64,7 +64,7 @@ func (p hashPrefix) defaultLayout(f format) (layout, error) {
 	for _, l := range f.layouts {
 		// Schemes hold the standard strings, which all begin with a dollar sign.
 		isStandard := strings.HasPrefix(l.prefix, "$") && l.prehash == nil
-		if isStandard && !l.readOnly && p.names(l.algorithm) {
+		if isStandard && !l.readOnly && p.standsFor(l.algorithm) {
 			return l, nil
 		}
 	}
@@ -76,7 +76,8 @@ func (p hashPrefix) defaultLayout(f format) (layout, error) {
 	}
 }
 
-func (p hashPrefix) names(a algorithm) bool { return slices.Contains(p.algorithms, a) }
+// standsFor reports whether the prefix announces this algorithm.
+func (p hashPrefix) standsFor(a algorithm) bool { return slices.Contains(p.algorithms, a) }
 
 // cut removes the prefix from a hash, and reports whether it was there.
 func (p hashPrefix) cut(hash string) (string, bool) {
@@ -99,7 +100,7 @@ func (p hashPrefix) isAddedTo(l layout) bool {
 
 // mayPrecede reports whether the application could read this layout behind the prefix.
 func (p hashPrefix) mayPrecede(l layout) bool {
-	if p.isScheme && !p.names(l.algorithm) {
+	if p.isScheme && !p.standsFor(l.algorithm) {
 		return false
 	}
 	return p.isAddedTo(l)

@@ -39,8 +39,12 @@ func TestPrefixGoesOnceBeforeAHashThatItNames(t *testing.T) {
 		if tc.old != "" && !hasher.Recognizes(old) {
 			t.Errorf("%+v: got Recognizes false, want true", tc)
 		}
-		if got := replace(t, hasher, old); !strings.HasPrefix(got.Hash, tc.wantStart) || !hasher.Writes(got) {
-			t.Errorf("%+v: got %s, for which Writes is %v", tc, got.Hash, hasher.Writes(got))
+		got := replace(t, hasher, old)
+		if !strings.HasPrefix(got.Hash, tc.wantStart) {
+			t.Errorf("%+v: got %s, want it to begin with %s", tc, got.Hash, tc.wantStart)
+		}
+		if !hasher.Writes(got) {
+			t.Errorf("%+v: got Writes false for %s, want true", tc, got.Hash)
 		}
 	}
 }

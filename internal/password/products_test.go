@@ -13,7 +13,8 @@ import (
 
 // These are hashes of samplePassword, made by mkpasswd, htpasswd and doveadm.
 const (
-	sha512Crypt = "$6$YU5FkWDsHFlYhE/V$xL.ad.fPR0VwjSzJ3Dqgpk7JMomSLZsGPUaVHsaMiOEXRs0tPk7nNV2bR0XiWWiMqrLNQIDVu8rZ3PHVRkixP/"
+	sha512Crypt = "$6$YU5FkWDsHFlYhE/V$" +
+		"xL.ad.fPR0VwjSzJ3Dqgpk7JMomSLZsGPUaVHsaMiOEXRs0tPk7nNV2bR0XiWWiMqrLNQIDVu8rZ3PHVRkixP/"
 	sha256Crypt = "$5$g0gIopb/PWUw6loD$W/wjcVYalWC5MgV83dCI0O5BAa6bnZ4ZILZGLxBz5KC"
 	md5Crypt    = "$1$yUhr6n9s$79ckta4en1jFOuY4ZDNOg0"
 	apr1        = "$apr1$cz3lbt0v$2bX53Yuqu8Dl42hCErGI21"
@@ -79,20 +80,20 @@ var productHashes = []struct {
 	{"mediawiki", ":B:1a2b3c4d:eb49b79c05905dbde7af3f34ea65c262", ":pbkdf2:sha512:", false},
 }
 
-// cheapProduct gives Flask-Security the pepper that it cannot do without.
-func cheapProduct(t *testing.T, format string) *password.Hasher {
+// cheapProductHasher gives Flask-Security the pepper that it cannot do without.
+func cheapProductHasher(t *testing.T, format string) *password.Hasher {
 	t.Helper()
 	if format == "flask-security" {
-		return cheap(t, format, "flask pépper")
+		return cheapHasher(t, format, "flask pépper")
 	}
-	return cheap(t, format, "")
+	return cheapHasher(t, format, "")
 }
 
 func TestProductHashesAreVerifiedAndReplaced(t *testing.T) {
 	for _, tc := range productHashes {
 		t.Run(tc.format+"/"+tc.stored[:12], func(t *testing.T) {
 			t.Parallel()
-			hasher := cheapProduct(t, tc.format)
+			hasher := cheapProductHasher(t, tc.format)
 			old := password.Stored{Hash: tc.stored, Salt: "ignored", Algorithm: "ignored"}
 			wantOnlyRow(t, hasher, samplePassword, old)
 			if got := password.Detect(old); !slices.Contains(got, tc.format) {
@@ -116,7 +117,7 @@ func TestEveryFormatReadsWhatItWritesFirst(t *testing.T) {
 	for _, format := range password.Formats() {
 		t.Run(format, func(t *testing.T) {
 			t.Parallel()
-			hasher := cheapProduct(t, format)
+			hasher := cheapProductHasher(t, format)
 			got := replace(t, hasher, password.Stored{})
 			if !hasher.Writes(got) || hasher.Outdated(got) {
 				t.Errorf("%+v: got Writes %v and Outdated %v, want true and false",
@@ -156,7 +157,7 @@ func TestGiteaRowsKeepTheirStyle(t *testing.T) {
 		for _, algorithm := range tc.algorithms {
 			t.Run(algorithm, func(t *testing.T) {
 				t.Parallel()
-				hasher := cheap(t, "gitea", "")
+				hasher := cheapHasher(t, "gitea", "")
 				old := password.Stored{Hash: tc.hash, Salt: tc.salt, Algorithm: algorithm}
 				wantOnlyRow(t, hasher, tc.typed, old)
 				got := replace(t, hasher, old)
@@ -176,7 +177,7 @@ func TestGiteaRowsKeepTheirStyle(t *testing.T) {
 // This is apart from the other algorithms, because each scrypt here takes 128 MiB.
 func TestGiteaScrypt(t *testing.T) {
 	t.Parallel()
-	hasher := cheap(t, "gitea", "")
+	hasher := cheapHasher(t, "gitea", "")
 	old := password.Stored{
 		Hash: "25fe5f66b43fa4eb7b6717905317cd2223cf841092dc8e0a1e8c75720ad4846cb5d9387303e14bc3c69faa3b1c51ef4b7de1",
 		Salt: "01020304",
@@ -206,7 +207,11 @@ func TestGiteaAlgorithmColumnGuidesARowWithNoHash(t *testing.T) {
 		t.Run(algorithm, func(t *testing.T) {
 			t.Parallel()
 			// This is the row that sparekey's first release left behind.
-			old := password.Stored{Hash: "$argon2id$v=19$m=64,t=2,p=1" + argonTail, Salt: "01020304", Algorithm: algorithm}
+			old := password.Stored{
+				Hash:      "$argon2id$v=19$m=64,t=2,p=1" + argonTail,
+				Salt:      "01020304",
+				Algorithm: algorithm,
+			}
 			if hasher.Recognizes(old) {
 				t.Error("Recognizes: got true, want false")
 			}
@@ -218,7 +223,7 @@ func TestGiteaAlgorithmColumnGuidesARowWithNoHash(t *testing.T) {
 }
 
 func TestRedmineKeepsItsSaltInAColumn(t *testing.T) {
-	hasher := cheap(t, "redmine", "")
+	hasher := cheapHasher(t, "redmine", "")
 	old := password.Stored{Hash: "6a5f53808c42c4a0dc2a8653639b8bd49d08eb0a", Salt: "10cbefc39124dacf15c60ce200544215"}
 	wantOnlyRow(t, hasher, samplePassword, old)
 	got := replace(t, hasher, old)
@@ -230,7 +235,7 @@ func TestRedmineKeepsItsSaltInAColumn(t *testing.T) {
 }
 
 func TestFlaskSecurityNeedsItsPepper(t *testing.T) {
-	hasher, old := cheap(t, "flask-security", ""), password.Stored{Hash: flaskBcrypt}
+	hasher, old := cheapHasher(t, "flask-security", ""), password.Stored{Hash: flaskBcrypt}
 	if !hasher.LacksPepper() || !hasher.Recognizes(old) {
 		t.Errorf("got LacksPepper %v and Recognizes %v, want both", hasher.LacksPepper(), hasher.Recognizes(old))
 	}
@@ -239,10 +244,10 @@ func TestFlaskSecurityNeedsItsPepper(t *testing.T) {
 	_, err = hasher.Verify(t.Context(), samplePassword, old)
 	wantSettingError(t, err, "password.pepper", "SECURITY_PASSWORD_SALT")
 
-	if verify(t, cheap(t, "flask-security", "another"), samplePassword, flaskBcrypt) {
+	if verify(t, cheapHasher(t, "flask-security", "another"), samplePassword, flaskBcrypt) {
 		t.Error("got a match with the wrong pepper, want none")
 	}
-	if cheap(t, "devise", "").LacksPepper() {
+	if cheapHasher(t, "devise", "").LacksPepper() {
 		t.Error("Devise's pepper is optional: got LacksPepper true, want false")
 	}
 }
@@ -281,7 +286,7 @@ func TestForeignHashesAreNotRecognized(t *testing.T) {
 		{"the length is another", "gitea", password.Stored{Hash: giteaKey, Salt: "0102", Algorithm: "pbkdf2$1$32"}},
 		{"the algorithm is unknown", "gitea", password.Stored{Hash: giteaKey, Salt: "0102", Algorithm: "balloon"}},
 	} {
-		if cheap(t, tc.format, "").Recognizes(tc.row) {
+		if cheapHasher(t, tc.format, "").Recognizes(tc.row) {
 			t.Errorf("%s recognises %+v; want it not to, because %s", tc.format, tc.row, tc.why)
 		}
 	}
@@ -299,7 +304,7 @@ func TestHostileProductCostsAreNotComputed(t *testing.T) {
 		{"gitea", password.Stored{Hash: giteaKey, Salt: "0102", Algorithm: "scrypt$1073741824$16$2$50"}},
 		{"mediawiki", password.Stored{Hash: ":bcrypt:31$" + bcryptTail[:22] + "$" + bcryptTail[22:]}},
 	} {
-		_, err := cheap(t, tc.format, "").Verify(t.Context(), samplePassword, tc.row)
+		_, err := cheapHasher(t, tc.format, "").Verify(t.Context(), samplePassword, tc.row)
 		if !errors.Is(err, password.ErrTooCostly) {
 			t.Errorf("%+v: got %v, want ErrTooCostly", tc.row, err)
 		}
@@ -324,7 +329,7 @@ func TestProductsRefuseWhatTheirSignInWouldNotTake(t *testing.T) {
 		{"mediawiki", manyAccents, 0},
 		{"flask-security", manyAccents, 0},
 	} {
-		_, err := cheapProduct(t, tc.format).Hash(t.Context(), tc.typed, password.Stored{})
+		_, err := cheapProductHasher(t, tc.format).Hash(t.Context(), tc.typed, password.Stored{})
 		if refusal, ok := errors.AsType[*account.RefusedError](err); !ok || refusal.MaxBytes != tc.wantMaxBytes {
 			t.Errorf("%s, %.12q: got %#v, want a refusal with MaxBytes %d", tc.format, tc.typed, err, tc.wantMaxBytes)
 		}

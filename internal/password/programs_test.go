@@ -20,26 +20,27 @@ type program struct {
 	accepts func(t *testing.T, kind, typed, stored string) bool
 }
 
-// trade has the program write a hash for us to check, and check the one that we
-// write in its place. Each map entry is a kind, and how our hash must begin.
-func trade(t *testing.T, p program, hasher *password.Hasher, wantStarts map[string]string) {
+// exchangeHashes checks both directions: we verify a hash that the program wrote, and
+// the program verifies our replacement. The map gives the start of that replacement
+// for each kind of hash.
+func exchangeHashes(t *testing.T, p program, hasher *password.Hasher, wantStarts map[string]string) {
 	t.Helper()
 	for kind, wantStart := range wantStarts {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
-			theirs := p.hash(t, kind, awkward)
-			wantOnly(t, hasher, awkward, theirs)
+			theirs := p.hash(t, kind, awkwardPassword)
+			wantOnly(t, hasher, awkwardPassword, theirs)
 
-			const next = "new " + awkward + "password"
+			const next = "new " + awkwardPassword + "password"
 			ours := hash(t, hasher, next, theirs)
 			if !strings.HasPrefix(ours, wantStart) {
 				t.Errorf("got %s in place of %s, want it to begin with %s", ours, theirs, wantStart)
 			}
 			if !p.accepts(t, kind, next, ours) {
-				t.Errorf("the program refuses the new password for %s", ours)
+				t.Errorf("%s: got the new password refused, want it accepted", ours)
 			}
-			if p.accepts(t, kind, awkward, ours) {
-				t.Errorf("the program takes the old password for %s", ours)
+			if p.accepts(t, kind, awkwardPassword, ours) {
+				t.Errorf("%s: got the old password accepted, want it refused", ours)
 			}
 		})
 	}
@@ -88,7 +89,7 @@ func script(t *testing.T, interpreter, name, needs string) program {
 	}
 }
 
-func TestTradeWithDovecot(t *testing.T) {
+func TestExchangeHashesWithDovecot(t *testing.T) {
 	t.Parallel()
 	doveadm := testenv.Program(t, "doveadm")
 	// With -O it reads no configuration, and so has nothing to do with a running server.
@@ -116,10 +117,10 @@ func TestTradeWithDovecot(t *testing.T) {
 	for kind := range strings.FieldsSeq(weak) {
 		wantStarts[kind] = "{SHA512-CRYPT}$6$"
 	}
-	trade(t, dovecot, cheap(t, "dovecot", ""), wantStarts)
+	exchangeHashes(t, dovecot, cheapHasher(t, "dovecot", ""), wantStarts)
 }
 
-func TestTradeWithHtpasswd(t *testing.T) {
+func TestExchangeHashesWithHtpasswd(t *testing.T) {
 	t.Parallel()
 	htpasswd := testenv.Program(t, "htpasswd")
 	apache := program{
@@ -134,15 +135,15 @@ func TestTradeWithHtpasswd(t *testing.T) {
 			return succeeds(t, 3, htpasswd, "-vb", file, "ann", typed)
 		},
 	}
-	trade(t, apache, newHasher(t, config.Password{Hash: "htpasswd"}), map[string]string{
+	exchangeHashes(t, apache, newHasher(t, config.Password{Hash: "htpasswd"}), map[string]string{
 		"-m": "$apr1$", "-B": "$2y$05$", "-2": "$5$", "-5": "$6$", "-s": "$6$",
 	})
 }
 
-func TestTradeWithPostfixAdmin(t *testing.T) {
+func TestExchangeHashesWithPostfixAdmin(t *testing.T) {
 	t.Parallel()
 	postfixadmin := script(t, "php", "postfixadmin.php", "/usr/share/postfixadmin")
-	trade(t, postfixadmin, cheap(t, "postfixadmin", ""), map[string]string{
+	exchangeHashes(t, postfixadmin, cheapHasher(t, "postfixadmin", ""), map[string]string{
 		"md5crypt":                         "$1$",
 		"php_crypt:SHA512:7000":            "$6$rounds=7000$",
 		"php_crypt:BLOWFISH:6":             "$2y$06$",
@@ -153,10 +154,10 @@ func TestTradeWithPostfixAdmin(t *testing.T) {
 	})
 }
 
-func TestTradeWithMediaWiki(t *testing.T) {
+func TestExchangeHashesWithMediaWiki(t *testing.T) {
 	t.Parallel()
 	mediawiki := script(t, "php", "mediawiki.php", "/usr/share/mediawiki")
-	trade(t, mediawiki, cheap(t, "mediawiki", ""), map[string]string{
+	exchangeHashes(t, mediawiki, cheapHasher(t, "mediawiki", ""), map[string]string{
 		"pbkdf2": ":pbkdf2:sha512:100:64:",
 		"bcrypt": ":bcrypt:5$",
 		"argon2": ":argon2:$argon2id$",
@@ -164,10 +165,10 @@ func TestTradeWithMediaWiki(t *testing.T) {
 	})
 }
 
-func TestTradeWithFlaskSecurity(t *testing.T) {
+func TestExchangeHashesWithFlaskSecurity(t *testing.T) {
 	t.Parallel()
 	flask := script(t, "/usr/bin/python3", "flask_security_hash.py", "/usr/lib/python3/dist-packages/flask_security")
-	trade(t, flask, cheap(t, "flask-security", "flask pépper"), map[string]string{
+	exchangeHashes(t, flask, cheapHasher(t, "flask-security", "flask pépper"), map[string]string{
 		"bcrypt":        "$2b$05$",
 		"argon2":        "$argon2id$",
 		"pbkdf2_sha512": "$pbkdf2-sha512$25000$",

@@ -18,10 +18,10 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 )
 
-// These stand for values in Recipe.Stored, beside saltMark.
+// These stand for values in Recipe.Stored, beside saltPlaceholder.
 const (
-	keyMark        = "{key}"
-	iterationsMark = "{iterations}"
+	keyPlaceholder        = "{key}"
+	iterationsPlaceholder = "{iterations}"
 )
 
 const maxSaltLength = 256
@@ -56,9 +56,9 @@ var recipeEncodings = map[string]encoding{
 	"base64url-unpadded": fromBase64(base64.RawURLEncoding),
 }
 
-// markPattern matches what is meant as a placeholder. Upper-case text in braces,
+// placeholderPattern matches what is meant as a placeholder. Upper-case text in braces,
 // such as {SHA256}, is a label that applications really store.
-var markPattern = regexp.MustCompile(`\{[a-z_]+\}`)
+var placeholderPattern = regexp.MustCompile(`\{[a-z_]+\}`)
 
 // checkedRecipe is a recipe with its defaults filled in and its names looked up.
 type checkedRecipe struct {
@@ -72,8 +72,8 @@ type checkedRecipe struct {
 
 func checkRecipe(recipe Recipe, pepper string) (*checkedRecipe, error) {
 	r := &checkedRecipe{Recipe: recipe}
-	r.Input = cmp.Or(r.Input, passwordMark)
-	r.Stored = cmp.Or(r.Stored, keyMark)
+	r.Input = cmp.Or(r.Input, passwordPlaceholder)
+	r.Stored = cmp.Or(r.Stored, keyPlaceholder)
 	// Each step relies on those before it.
 	steps := []func() error{
 		r.checkAlgorithm, r.checkUnusedKeys, r.checkInput, r.checkPrehash, r.checkIterations,
@@ -95,6 +95,8 @@ func recipeError(key, problem, hint string) error {
 	return &config.Error{Key: "accounts.preset_path", Problem: "has a mistake: hash." + key + " " + problem, Hint: hint}
 }
 
+// notAChoice returns the error for a value that is not among the choices. The text
+// more is added to the hint.
 func notAChoice[Value any](key, value string, choices map[string]Value, more string) error {
 	problem := fmt.Sprintf("cannot be %q", value)
 	if value == "" {
@@ -118,18 +120,18 @@ func (r *checkedRecipe) takesIterations() bool {
 	return r.algorithm.family() == familyPBKDF2 || r.algorithm.family() == familyDigest
 }
 
-func (r *checkedRecipe) inputHas(mark string) bool {
-	return strings.Contains(r.Input, mark) || strings.Contains(r.RepeatInput, mark)
+func (r *checkedRecipe) inputHas(placeholder string) bool {
+	return strings.Contains(r.Input, placeholder) || strings.Contains(r.RepeatInput, placeholder)
 }
 
-func (r *checkedRecipe) usesSalt() bool { return r.takesSaltAndLength() || r.inputHas(saltMark) }
+func (r *checkedRecipe) usesSalt() bool { return r.takesSaltAndLength() || r.inputHas(saltPlaceholder) }
 
 func (r *checkedRecipe) usesSaltColumn() bool {
-	return r.usesSalt() && !strings.Contains(r.Stored, saltMark)
+	return r.usesSalt() && !strings.Contains(r.Stored, saltPlaceholder)
 }
 
 func (r *checkedRecipe) usesPepper() bool {
-	return r.inputHas(pepperMark) || strings.HasPrefix(r.Prehash, "hmac-")
+	return r.inputHas(pepperPlaceholder) || strings.HasPrefix(r.Prehash, "hmac-")
 }
 
 func (r *checkedRecipe) checkAlgorithm() error {
@@ -163,24 +165,24 @@ func (r *checkedRecipe) checkUnusedKeys() error {
 	return nil
 }
 
-func checkMarks(key, template string, allowed ...string) error {
-	for _, mark := range markPattern.FindAllString(template, -1) {
-		if !slices.Contains(allowed, mark) {
-			return recipeError(key, "cannot hold "+mark, "use only "+strings.Join(allowed, ", "))
+func checkPlaceholders(key, template string, allowed ...string) error {
+	for _, placeholder := range placeholderPattern.FindAllString(template, -1) {
+		if !slices.Contains(allowed, placeholder) {
+			return recipeError(key, "cannot hold "+placeholder, "use only "+strings.Join(allowed, ", "))
 		}
 	}
 	return nil
 }
 
 func (r *checkedRecipe) checkInput() error {
-	if err := checkMarks("input", r.Input, passwordMark, saltMark, pepperMark); err != nil {
+	if err := checkPlaceholders("input", r.Input, passwordPlaceholder, saltPlaceholder, pepperPlaceholder); err != nil {
 		return err
 	}
-	if !strings.Contains(r.Input, passwordMark) {
+	if !strings.Contains(r.Input, passwordPlaceholder) {
 		return recipeError("input", "has no {password}, so any password would match",
 			`add it, as in "{salt}{password}"`)
 	}
-	if r.algorithm == algArgon2id && r.inputHas(saltMark) {
+	if r.algorithm == algArgon2id && r.inputHas(saltPlaceholder) {
 		return recipeError("input", "cannot hold {salt} for argon2id", "remove it: an Argon2 string has its own salt")
 	}
 	return nil
@@ -189,7 +191,8 @@ func (r *checkedRecipe) checkInput() error {
 func (r *checkedRecipe) checkPrehash() error {
 	if r.Prehash == "" {
 		if r.PrehashEncoding != "" {
-			return recipeError("prehash_encoding", "has no meaning without hash.prehash", "remove it, or set hash.prehash")
+			return recipeError("prehash_encoding", "has no meaning without hash.prehash",
+				"remove it, or set hash.prehash")
 		}
 		return nil
 	}
@@ -231,7 +234,7 @@ func (r *checkedRecipe) checkIterations() error {
 }
 
 func (r *checkedRecipe) checkRepeatInput() error {
-	repeats := r.Iterations > 1 || strings.Contains(r.Stored, iterationsMark)
+	repeats := r.Iterations > 1 || strings.Contains(r.Stored, iterationsPlaceholder)
 	if !repeats {
 		if r.RepeatInput != "" {
 			return recipeError("repeat_input", "has no meaning for a digest that is taken once",
@@ -239,11 +242,14 @@ func (r *checkedRecipe) checkRepeatInput() error {
 		}
 		return nil
 	}
-	err := checkMarks("repeat_input", r.RepeatInput, previousHexMark, previousRawMark, passwordMark, saltMark, pepperMark)
+	err := checkPlaceholders("repeat_input", r.RepeatInput,
+		previousHexPlaceholder, previousRawPlaceholder, passwordPlaceholder, saltPlaceholder, pepperPlaceholder)
 	if err != nil {
 		return err
 	}
-	if strings.Count(r.RepeatInput, previousHexMark)+strings.Count(r.RepeatInput, previousRawMark) != 1 {
+	hexCount := strings.Count(r.RepeatInput, previousHexPlaceholder)
+	rawCount := strings.Count(r.RepeatInput, previousRawPlaceholder)
+	if hexCount+rawCount != 1 {
 		return recipeError("repeat_input", "must hold either {previous_hex} or {previous_raw}, once",
 			`say what each further round hashes, as in "{previous_hex}" or "{previous_raw}{password}"`)
 	}
@@ -274,26 +280,27 @@ func (r *checkedRecipe) checkStored() error {
 	// At the very start, a word in braces may be a label such as {bcrypt}. Anywhere
 	// else it is more likely a misspelt placeholder.
 	afterLabel := strings.TrimPrefix(r.Stored, "{")
-	if err := checkMarks("stored", afterLabel, keyMark, saltMark, iterationsMark); err != nil {
+	err := checkPlaceholders("stored", afterLabel, keyPlaceholder, saltPlaceholder, iterationsPlaceholder)
+	if err != nil {
 		return err
 	}
-	if strings.Count(r.Stored, keyMark) != 1 {
+	if strings.Count(r.Stored, keyPlaceholder) != 1 {
 		return recipeError("stored", "must hold {key} once", `show where the key stands, as in "{salt}${key}"`)
 	}
-	for _, mark := range []string{saltMark, iterationsMark} {
-		if strings.Count(r.Stored, mark) > 1 {
-			return recipeError("stored", "holds "+mark+" more than once", "keep only one")
+	for _, placeholder := range []string{saltPlaceholder, iterationsPlaceholder} {
+		if strings.Count(r.Stored, placeholder) > 1 {
+			return recipeError("stored", "holds "+placeholder+" more than once", "keep only one")
 		}
 	}
-	for _, mark := range []string{passwordMark, pepperMark} {
-		if strings.Contains(r.Stored, mark) {
-			return recipeError("stored", "cannot hold "+mark, "use only {key}, {salt}, {iterations}")
+	for _, placeholder := range []string{passwordPlaceholder, pepperPlaceholder} {
+		if strings.Contains(r.Stored, placeholder) {
+			return recipeError("stored", "cannot hold "+placeholder, "use only {key}, {salt}, {iterations}")
 		}
 	}
-	if strings.Contains(r.Stored, iterationsMark) && !r.takesIterations() {
+	if strings.Contains(r.Stored, iterationsPlaceholder) && !r.takesIterations() {
 		return recipeError("stored", "cannot hold {iterations} for "+r.Algorithm, "remove it")
 	}
-	if strings.Contains(r.Stored, saltMark) && !r.usesSalt() {
+	if strings.Contains(r.Stored, saltPlaceholder) && !r.usesSalt() {
 		return recipeError("stored", "holds a {salt} that is never hashed",
 			"put {salt} into hash.input too, or remove it here")
 	}
@@ -323,7 +330,8 @@ func (r *checkedRecipe) checkSalt() error {
 	var known bool
 	r.saltEncoding, known = recipeEncodings[r.SaltEncoding]
 	if !known {
-		return notAChoice("salt_encoding", r.SaltEncoding, recipeEncodings, ", or text if the salt is hashed as it is stored")
+		return notAChoice("salt_encoding", r.SaltEncoding, recipeEncodings,
+			", or text if the salt is hashed as it is stored")
 	}
 	return nil
 }

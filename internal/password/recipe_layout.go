@@ -31,7 +31,7 @@ func (r *checkedRecipe) encodedKeyLayout() layout {
 	return layout{
 		algorithm:   r.algorithm,
 		defaultCost: r.cost,
-		fixedCost:   !strings.Contains(r.Stored, iterationsMark),
+		fixedCost:   !strings.Contains(r.Stored, iterationsPlaceholder),
 		newSalt:     noSalt,
 		keyBytes:    r.KeyLength,
 		decode: func(stored Stored) (record, bool) {
@@ -57,18 +57,18 @@ func (r *checkedRecipe) layoutAround(keyLayout layout) layout {
 	}
 	// The fixed text at the start becomes the layout's prefix, so that
 	// password.hash_prefix sees it and does not add it a second time.
-	firstMark := storedMarkPattern.FindStringIndex(r.Stored)[0]
-	l.prefix = r.Stored[:firstMark]
-	template := r.Stored[firstMark:]
+	firstPlaceholder := storedPlaceholderPattern.FindStringIndex(r.Stored)[0]
+	l.prefix = r.Stored[:firstPlaceholder]
+	template := r.Stored[firstPlaceholder:]
 	pattern := r.storedPattern(template)
 
 	l.decode = func(stored Stored) (record, bool) { return r.decode(stored, pattern, keyLayout) }
 	l.encode = func(rec record) Stored {
 		salt := r.saltEncoding.encode(rec.salt)
 		values := strings.NewReplacer(
-			keyMark, keyLayout.write(rec).Hash,
-			saltMark, salt,
-			iterationsMark, strconv.Itoa(rec.cost.rounds),
+			keyPlaceholder, keyLayout.write(rec).Hash,
+			saltPlaceholder, salt,
+			iterationsPlaceholder, strconv.Itoa(rec.cost.rounds),
 		)
 		stored := Stored{Hash: values.Replace(template)}
 		if r.usesSaltColumn() {
@@ -79,16 +79,16 @@ func (r *checkedRecipe) layoutAround(keyLayout layout) layout {
 	return l
 }
 
-var storedMarkPattern = regexp.MustCompile(`\{(key|salt|iterations)\}`)
+var storedPlaceholderPattern = regexp.MustCompile(`\{(key|salt|iterations)\}`)
 
 // storedPattern turns the template into a regular expression. It gives the salt a
 // fixed length, so that no separator is needed between salt and key.
 func (r *checkedRecipe) storedPattern(template string) *regexp.Regexp {
 	saltCharacters := len(r.saltEncoding.encode(make([]byte, r.SaltLength)))
 	groups := strings.NewReplacer(
-		regexp.QuoteMeta(keyMark), `(?P<key>.+)`,
-		regexp.QuoteMeta(saltMark), fmt.Sprintf(`(?P<salt>.{%d})`, saltCharacters),
-		regexp.QuoteMeta(iterationsMark), `(?P<iterations>[0-9]+)`,
+		regexp.QuoteMeta(keyPlaceholder), `(?P<key>.+)`,
+		regexp.QuoteMeta(saltPlaceholder), fmt.Sprintf(`(?P<salt>.{%d})`, saltCharacters),
+		regexp.QuoteMeta(iterationsPlaceholder), `(?P<iterations>[0-9]+)`,
 	)
 	return regexp.MustCompile("^" + groups.Replace(regexp.QuoteMeta(template)) + "$")
 }

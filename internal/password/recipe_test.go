@@ -41,9 +41,12 @@ func TestRecipesMatchOtherImplementations(t *testing.T) {
 		wantHash, wantSalt   string // regular expressions for the new row
 	}{
 		{
-			name:     "hash('sha256', salt . password)",
-			recipe:   `algorithm = "sha256"; input = "{salt}{password}"; salt_length = 16`,
-			row:      password.Stored{Hash: "2f7eb21f8fcb409fdf0160cf8091de1220d59bd61fe9e65d096d9dd61c3479eb", Salt: textSalt},
+			name:   "hash('sha256', salt . password)",
+			recipe: `algorithm = "sha256"; input = "{salt}{password}"; salt_length = 16`,
+			row: password.Stored{
+				Hash: "2f7eb21f8fcb409fdf0160cf8091de1220d59bd61fe9e65d096d9dd61c3479eb",
+				Salt: textSalt,
+			},
 			wantHash: "[0-9a-f]{64}", wantSalt: "[0-9a-f]{16}",
 		},
 		{
@@ -79,7 +82,9 @@ func TestRecipesMatchOtherImplementations(t *testing.T) {
 			name: "a loop over hex SHA-256",
 			recipe: `algorithm = "sha256"; input = "{password}{salt}"; salt_length = 16; iterations = 20; ` +
 				`repeat_input = "{previous_hex}{salt}"; stored = "{sha}{key}.{salt}"`,
-			row:      password.Stored{Hash: "{sha}5e2bd6569343822b90866c526d49020af38533ef447165d6d4a306c5169f0189." + textSalt},
+			row: password.Stored{
+				Hash: "{sha}5e2bd6569343822b90866c526d49020af38533ef447165d6d4a306c5169f0189." + textSalt,
+			},
 			wantHash: `\{sha\}[0-9a-f]{64}\.[0-9a-f]{16}`,
 		},
 		{
@@ -90,9 +95,12 @@ func TestRecipesMatchOtherImplementations(t *testing.T) {
 			wantHash: `\$2y\$06\$.{53}`,
 		},
 		{
-			name:     "password_hash(password . salt)",
-			recipe:   `algorithm = "bcrypt"; input = "{password}{salt}"; salt_length = 16`,
-			row:      password.Stored{Hash: "$2y$05$twYosSJ8RVsDdRXveqgJIO9krFGeFRj5n3KvDN9N77lreI4WctCTO", Salt: textSalt},
+			name:   "password_hash(password . salt)",
+			recipe: `algorithm = "bcrypt"; input = "{password}{salt}"; salt_length = 16`,
+			row: password.Stored{
+				Hash: "$2y$05$twYosSJ8RVsDdRXveqgJIO9krFGeFRj5n3KvDN9N77lreI4WctCTO",
+				Salt: textSalt,
+			},
 			wantHash: `\$2y\$05\$.{53}`, wantSalt: "[0-9a-f]{16}",
 		},
 		{
@@ -107,7 +115,9 @@ func TestRecipesMatchOtherImplementations(t *testing.T) {
 			name: "pbkdf2_hmac with its count stored",
 			recipe: `algorithm = "pbkdf2-sha256"; iterations = 100; salt_length = 16; salt_encoding = "base64"; ` +
 				`key_encoding = "base64"; stored = "pbkdf2${iterations}${salt}${key}"`,
-			row:      password.Stored{Hash: "pbkdf2$300$8PHy8/T19vf4+fr7/P3+/w==$GKB1D04ORGK5Quk+uvAoKYlfABwoBZQZ/SeN/IASryg="},
+			row: password.Stored{
+				Hash: "pbkdf2$300$8PHy8/T19vf4+fr7/P3+/w==$GKB1D04ORGK5Quk+uvAoKYlfABwoBZQZ/SeN/IASryg=",
+			},
 			wantHash: `pbkdf2\$300\$.{22}==\$.{43}=`,
 		},
 		{

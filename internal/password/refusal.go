@@ -11,7 +11,7 @@ import (
 
 // refusal says why the password cannot be stored whole in this layout, or returns nil.
 func (h *Hasher) refusal(l layout, password string, salt []byte) *account.RefusedError {
-	if l.cutsPassword() {
+	if l.truncatesPassword() {
 		if refusal := h.refuseLongForBcrypt(l, password, salt); refusal != nil {
 			return refusal
 		}
@@ -20,7 +20,7 @@ func (h *Hasher) refusal(l layout, password string, salt []byte) *account.Refuse
 		return tooLong(cryptMaxBytes)
 	}
 	// Libraries written in C stop reading at NUL, or throw.
-	if l.cutsPassword() || l.passesToCrypt() {
+	if l.truncatesPassword() || l.passesToCrypt() {
 		if refusal := refuseNUL(password); refusal != nil {
 			return refusal
 		}

@@ -47,7 +47,7 @@ func (h *Hasher) keepsLayout(l layout, old Stored) bool {
 	// A prefix tells the application which algorithm follows. It may go before
 	// this layout if the old hash had it there, or if it is known to belong there.
 	_, hadPrefix := h.prefix.cut(old.Hash)
-	return hadPrefix || h.prefix.names(l.algorithm)
+	return hadPrefix || h.prefix.standsFor(l.algorithm)
 }
 
 // configuredCost returns the factors that the settings give, and zero for the rest.

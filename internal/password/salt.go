@@ -7,7 +7,7 @@ const usualSaltBytes = 16
 
 func noSalt() []byte { return nil }
 
-// binarySalt returns a maker of salts of so many random bytes.
+// binarySalt returns a function that makes salts of this many random bytes.
 func binarySalt(size int) func() []byte {
 	return func() []byte {
 		salt := make([]byte, size)
@@ -16,7 +16,7 @@ func binarySalt(size int) func() []byte {
 	}
 }
 
-// hexSalt returns a maker of salts of so many hexadecimal digits.
+// hexSalt returns a function that makes salts of this many hexadecimal digits.
 func hexSalt(length int) func() []byte {
 	return func() []byte {
 		digits := hexEncoding.encode(binarySalt(length)())
@@ -24,7 +24,7 @@ func hexSalt(length int) func() []byte {
 	}
 }
 
-// textSalt returns a maker of salts of so many letters and digits.
+// textSalt returns a function that makes salts of this many letters and digits.
 func textSalt(length int) func() []byte {
 	return func() []byte {
 		var salt []byte

@@ -12,7 +12,7 @@ import (
 // is enough for every policy.
 const minBcryptRoom = 16
 
-// wrongValue reports that a setting has a value which cannot be used.
+// wrongValue returns the error for a setting whose value cannot be used.
 func wrongValue(key, problem, hint string) error {
 	return &config.Error{Key: key, Problem: "is wrong: " + problem, Hint: hint}
 }

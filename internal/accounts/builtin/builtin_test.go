@@ -28,6 +28,7 @@ func TestBuiltInAccountsKeepTheContract(t *testing.T) {
 				must(err)
 				return u.Email
 			}
+			// The subtests share one database, so each begins by emptying it.
 			for acct, err := range users.All(ctx) {
 				must(errors.Join(err, users.Delete(ctx, acct.Email)))
 			}
@@ -50,7 +51,10 @@ func TestBuiltInAccountsKeepTheContract(t *testing.T) {
 				StartSession: func(id string) func() bool {
 					session, err := realm.SignIn.Start(ctx, id)
 					must(err)
-					return func() bool { _, err := realm.SignIn.Session(ctx, session.Token); return err == nil }
+					return func() bool {
+						_, err := realm.SignIn.Session(ctx, session.Token)
+						return err == nil
+					}
 				},
 				EnrolTOTP: func(id string) string {
 					enrolment, _, err := realm.SignIn.Enrol(ctx, email(id))
@@ -62,40 +66,61 @@ func TestBuiltInAccountsKeepTheContract(t *testing.T) {
 	})
 }
 
-func TestAnImportTakesAllRowsOrNone(t *testing.T) {
+// importRows numbers the rows from 1, imports them, and returns the rejected lines.
+func importRows(t *testing.T, users *builtin.Accounts, rows []builtin.Row) (added int64, rejected []int, err error) {
+	numbered := func(yield func(builtin.Row, error) bool) {
+		for i, row := range rows {
+			row.Line = i + 1
+			if !yield(row, nil) {
+				return
+			}
+		}
+	}
+	added, err = users.Import(t.Context(), numbered, func(line int, _ error) { rejected = append(rejected, line) })
+	return added, rejected, err
+}
+
+func TestImportTakesAllRowsOrNone(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		s := apptest.Idle(t, database)
+		users := s.Main.Users
 		s.AddUser(t, "taken@example.com")
-		hash, err := s.Main.Users.Hash(t.Context(), apptest.OldPassword)
+		hash, err := users.Hash(t.Context(), apptest.OldPassword)
 		if err != nil {
 			t.Fatal(err)
 		}
-		load := func(rows ...builtin.Row) (added int64, rejected []int, err error) {
-			added, err = s.Main.Users.Import(t.Context(), func(yield func(builtin.Row, error) bool) {
-				for i, row := range rows {
-					if row.Line = i + 1; !yield(row, nil) {
-						return
-					}
-				}
-			}, func(line int, _ error) { rejected = append(rejected, line) })
-			return added, rejected, err
+		ann := builtin.Row{Email: "Ann@example.com", Name: `Ann "A" \ é`, Hash: hash}
+		disabled := builtin.Row{Email: "off@example.com", Disabled: true}
+
+		_, rejected, err := importRows(t, users, []builtin.Row{
+			{Email: "ann@example.com"},
+			{Email: "nonsense"},
+			{Email: "TAKEN@example.com"},
+			ann, // the same address as on line 1
+			disabled,
+		})
+		if want := []int{2, 3, 4}; !errors.Is(err, builtin.ErrBadRows) || !slices.Equal(rejected, want) {
+			t.Fatalf("got %v and the lines %v, want ErrBadRows and %v", err, rejected, want)
 		}
-		good := []builtin.Row{{Email: "Ann@example.com", Name: `Ann "A" \ é`, Hash: hash}, {Email: "off@example.com", Disabled: true}}
+
+		// These are more rows than are staged at once.
+		good := []builtin.Row{ann, disabled}
 		for i := range 2100 {
 			good = append(good, builtin.Row{Email: fmt.Sprintf("n%d@example.com", i)})
 		}
+		added, _, err := importRows(t, users, good)
+		if err != nil || int(added) != len(good) {
+			t.Fatalf("got %d added, %v; want %d", added, err, len(good))
+		}
 
-		_, rejected, err := load(append([]builtin.Row{{Email: "ann@example.com"}, {Email: "nonsense"}, {Email: "TAKEN@example.com"}}, good[:2]...)...)
-		if !errors.Is(err, builtin.ErrBadRows) || !slices.Equal(rejected, []int{2, 3, 4}) {
-			t.Fatalf("rejected %v, %v", rejected, err)
+		session, err := s.Main.SignIn.Login(t.Context(),
+			"ann@example.com", apptest.OldPassword, mfa.Factor{}, visitor.Client{})
+		if err != nil || session.Account.Name != ann.Name {
+			t.Errorf("sign-in: got %+v, %v; want the name %q", session.Account, err, ann.Name)
 		}
-		if added, _, err := load(good...); err != nil || int(added) != len(good) {
-			t.Fatalf("added %d, %v", added, err)
-		}
-		session, err := s.Main.SignIn.Login(t.Context(), "ann@example.com", apptest.OldPassword, mfa.Factor{}, visitor.Client{})
-		off, _ := s.Main.Users.ByEmail(t.Context(), "off@example.com")
-		if err != nil || session.Account.Name != good[0].Name || !off.Disabled {
-			t.Errorf("signed in as %+v, %v; disabled %v", session.Account, err, off.Disabled)
+		got, err := users.ByEmail(t.Context(), disabled.Email)
+		if err != nil || !got.Disabled {
+			t.Errorf("got %+v, %v; want a disabled user", got, err)
 		}
 	})
 }

@@ -15,3 +15,32 @@ type Accounts struct {
 	SQL
 	Remote
 }
+
+// SourceKind is a kind of account source.
+type SourceKind string
+
+const (
+	BuiltIn   SourceKind = "built-in"
+	Database  SourceKind = "database"
+	File      SourceKind = "file"
+	Directory SourceKind = "directory"
+	API       SourceKind = "api"
+)
+
+// Kind returns the kind of source that the URL names, or "" for an unknown scheme.
+func (a Accounts) Kind() SourceKind {
+	if a.URL == "" {
+		return BuiltIn
+	}
+	switch Scheme(a.URL) {
+	case "sqlite", "postgres", "postgresql", "mysql", "mariadb":
+		return Database
+	case "file":
+		return File
+	case "ldap", "ldaps":
+		return Directory
+	case "http", "https":
+		return API
+	}
+	return ""
+}

@@ -3,7 +3,6 @@ package config
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"fmt"
 	"os"
 )
 
@@ -35,7 +34,7 @@ type Remote struct {
 	TOTPAttribute string `toml:"totp_attribute"`
 }
 
-// TLS returns what a directory's or HTTP host's certificate is checked with.
+// TLS returns the TLS configuration for connections to the directory or HTTP host.
 func (r Remote) TLS() (*tls.Config, error) {
 	settings := &tls.Config{MinVersion: tls.VersionTLS12}
 	if r.CAFile == "" {
@@ -43,11 +42,19 @@ func (r Remote) TLS() (*tls.Config, error) {
 	}
 	pem, err := os.ReadFile(r.CAFile)
 	if err != nil {
-		return nil, fmt.Errorf("accounts.ca_file: %w; name a readable PEM file, or remove the key to trust the system's certificates", err)
+		return nil, &Error{
+			Key:     "accounts.ca_file",
+			Problem: "is wrong: " + err.Error(),
+			Hint:    "name a readable PEM file, or remove the key to trust the system's certificates",
+		}
 	}
 	settings.RootCAs = x509.NewCertPool()
 	if !settings.RootCAs.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("accounts.ca_file: %s holds no PEM certificate; convert a DER file with: openssl x509 -inform der -in FILE", r.CAFile)
+		return nil, &Error{
+			Key:     "accounts.ca_file",
+			Problem: "is wrong: " + r.CAFile + " holds no PEM certificate",
+			Hint:    "convert a DER file with: openssl x509 -inform der -in FILE",
+		}
 	}
 	return settings, nil
 }

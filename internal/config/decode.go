@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 // decode sets a field from an entry. The caller names the key in the error.
@@ -22,13 +24,12 @@ func decode(field reflect.Value, key string, e entry) *Error {
 		return &Error{Problem: "takes one value, not a list", Hint: "remove the brackets"}
 	}
 	text := strings.TrimSpace(e.text)
-	refuse := func(kind, hint string) *Error {
-		return &Error{Problem: fmt.Sprintf("is %q, which is not %s", text, kind), Hint: hint}
-	}
 	switch target := field.Addr().Interface().(type) {
 	case *string:
-		if *target = e.text; !isSecret(key) {
-			*target = anchor(key, text, e.folder)
+		if isSecret(key) {
+			*target = e.text
+		} else {
+			*target = resolvePath(key, text, e.folder)
 		}
 	case *bool:
 		switch strings.ToLower(text) {
@@ -37,35 +38,39 @@ func decode(field reflect.Value, key string, e entry) *Error {
 		case "false", "no", "off", "0":
 			*target = false
 		default:
-			return refuse("true or false", "write one of those")
+			return wrongType(text, "true or false", "write one of those")
 		}
 	case *int:
 		n, err := strconv.ParseUint(strings.ReplaceAll(text, "_", ""), 10, 31)
 		if err != nil {
-			return refuse("a whole number", "write digits only")
+			return wrongType(text, "a whole number", "write digits only")
 		}
 		*target = int(n)
 	case *time.Duration:
 		d, err := ParseDuration(text)
 		if err != nil {
-			return refuse("a duration", `write a number and its unit, such as "90s", "30m", "1h" or "7d"`)
+			return wrongType(text, "a duration", `write a number and its unit, such as "90s", "30m", "1h" or "7d"`)
 		}
 		*target = d
 	case *[]string:
-		*target = e.items(key != "accounts.end_sessions") // SQL has commas of its own
+		if key == "accounts.end_sessions" {
+			*target = e.items(singleItem) // SQL has commas of its own
+		} else {
+			*target = e.items(commaSeparated)
+		}
 	case *[]netip.Prefix:
 		*target = nil
-		for _, text = range e.items(true) {
-			network, err := parseNetwork(text)
+		for _, item := range e.items(commaSeparated) {
+			network, err := parseNetwork(item)
 			if err != nil {
-				return refuse("an IP address or network", `write it like "127.0.0.1" or "10.0.0.0/8"`)
+				return wrongType(item, "an IP address or network", `write it like "127.0.0.1" or "10.0.0.0/8"`)
 			}
 			*target = append(*target, network)
 		}
 	case encoding.TextUnmarshaler:
-		if err := target.UnmarshalText([]byte(strings.Join(e.items(true), ","))); err != nil {
-			problem, hint, _ := strings.Cut(err.Error(), "; ")
-			return &Error{Problem: "is wrong: " + problem, Hint: hint}
+		if err := target.UnmarshalText([]byte(strings.Join(e.items(commaSeparated), ","))); err != nil {
+			problem, advice := hint.Split(err)
+			return &Error{Problem: "is wrong: " + problem, Hint: advice}
 		}
 	default:
 		panic("config: no decoder for " + field.Type().String())
@@ -73,38 +78,58 @@ func decode(field reflect.Value, key string, e entry) *Error {
 	return nil
 }
 
-// items reads a list, which may be written as one text: a TOML array, or
-// items between commas.
-func (e entry) items(commas bool) []string {
-	var array struct{ Items []string }
-	switch text := strings.TrimSpace(e.text); {
-	case e.list != nil:
-		array.Items = e.list
-	case strings.HasPrefix(text, "[") && toml.Unmarshal([]byte("Items = "+text), &array) == nil:
-	case commas:
-		array.Items = strings.Split(text, ",")
-	default:
-		array.Items = []string{text}
+func wrongType(text, wanted, advice string) *Error {
+	return &Error{Problem: fmt.Sprintf("is %q, which is not %s", text, wanted), Hint: advice}
+}
+
+func commaSeparated(text string) []string { return strings.Split(text, ",") }
+
+func singleItem(text string) []string { return []string{text} }
+
+// items returns the entry as a list. A variable can hold only text, so the text
+// may be a TOML array too. Any other text is passed to split.
+func (e entry) items(split func(text string) []string) []string {
+	written := e.list
+	if written == nil {
+		text := strings.TrimSpace(e.text)
+		if array, ok := parseArray(text); ok {
+			written = array
+		} else {
+			written = split(text)
+		}
 	}
-	items := []string{} // empty is not unset: it overrides a preset's list
-	for _, item := range array.Items {
-		if item = strings.TrimSpace(item); item != "" {
+	items := []string{} // never nil: an empty list overrides a preset's list, and nil does not
+	for _, item := range written {
+		item = strings.TrimSpace(item)
+		if item != "" {
 			items = append(items, item)
 		}
 	}
 	return items
 }
 
+// parseArray reads a TOML array of strings.
+func parseArray(text string) ([]string, bool) {
+	if !strings.HasPrefix(text, "[") {
+		return nil, false
+	}
+	var document struct{ Items []string }
+	err := toml.Unmarshal([]byte("Items = "+text), &document)
+	return document.Items, err == nil
+}
+
 // ParseDuration is [time.ParseDuration] in any letter case, with days: "7d12h".
 func ParseDuration(text string) (time.Duration, error) {
 	text = strings.ToLower(strings.ReplaceAll(text, " ", ""))
 	count, rest, hasDays := strings.Cut(text, "d")
-	if days, err := strconv.ParseUint(count, 10, 16); hasDays && err == nil {
+	days, err := strconv.ParseUint(count, 10, 16)
+	if hasDays && err == nil {
 		text = fmt.Sprintf("%dh%s", days*24, rest)
 	}
 	return time.ParseDuration(text)
 }
 
+// parseNetwork takes a single address as a network of one.
 func parseNetwork(text string) (netip.Prefix, error) {
 	if addr, err := netip.ParseAddr(text); err == nil {
 		return addr.Unmap().Prefix(addr.Unmap().BitLen())

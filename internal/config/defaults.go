@@ -32,8 +32,8 @@ func Defaults() Settings {
 	}
 }
 
-// Inherit returns what another realm starts from: all of r, less what belongs
-// to one set of accounts alone.
+// Inherit returns the settings that another realm starts from. They are r's, except
+// for those that describe one application: its accounts, hash format and addresses.
 func (r Realm) Inherit() Realm {
 	r.Accounts = Accounts{}
 	r.Password = Password{Policy: r.Password.Policy, BreachAPI: r.Password.BreachAPI}

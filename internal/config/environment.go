@@ -18,8 +18,8 @@ func Variable(key string) string {
 	return variablePrefix + strings.ToUpper(strings.NewReplacer(".", "_", "-", "_").Replace(key))
 }
 
-// variables takes an empty value as unset, which is how Compose files and
-// shell scripts pass on a variable that nobody gave them.
+// variables returns the SPAREKEY_* variables. An empty one counts as unset, because
+// that is how Compose files and shell scripts pass on a variable that they did not get.
 func variables(environ []string) map[string]string {
 	set := map[string]string{}
 	for _, pair := range environ {
@@ -35,38 +35,44 @@ func variables(environ []string) map[string]string {
 	return set
 }
 
-func readEnvironment(environ []string, fromFile []entry, p *problems) (entries []entry) {
+// readEnvironment returns an entry for each variable. The entries of the file
+// are needed only for how they spell the realms' names.
+func readEnvironment(environ []string, fromFile []entry, p *problems) []entry {
 	set := variables(environ)
 	delete(set, configVariable)
+	var entries []entry
 	for _, name := range slices.Sorted(maps.Keys(set)) {
-		e := entry{key: keyOf(name, fromFile), text: set[name], origin: name}
-		if plain, isFile := strings.CutSuffix(name, "_FILE"); isFile && e.key == "" {
-			if e.key = keyOf(plain, fromFile); e.key != "" {
-				if _, both := set[plain]; both {
-					p.add(name, "keep only one of the two", "is set, and so is %s", plain)
-				}
-				e.text = p.readSecret(name, set[name])
-			}
+		value := set[name]
+		// The whole name is tried first, because a key such as accounts.ca_file ends in _FILE itself.
+		if key := keyOf(name, fromFile); key != "" {
+			entries = append(entries, entry{key: key, text: value, origin: name})
+			continue
 		}
-		switch {
-		case e.key != "":
-			entries = append(entries, e)
-		case !foreign(name, e.text):
-			p.add(name, suggestVariable(name), "is not a setting")
+		plainName := strings.TrimSuffix(name, "_FILE")
+		if key := keyOf(plainName, fromFile); key != "" {
+			if _, both := set[plainName]; both {
+				p.add(name, "is set, and so is "+plainName, "keep only one of the two")
+			}
+			entries = append(entries, entry{key: key, text: readValueFile(name, value, p), origin: name})
+			continue
+		}
+		if !isSetByOthers(name, value) {
+			p.add(name, "is not a setting", suggestVariable(name))
 		}
 	}
 	return entries
 }
 
-// readSecret does not repeat the path: it may be the secret, put there by mistake.
-func (p *problems) readSecret(name, path string) string {
+// readValueFile returns the value in the file that a NAME_FILE variable names. Its
+// errors do not quote the path, which may be the secret itself, put there by mistake.
+func readValueFile(name, path string, p *problems) string {
 	data, err := ReadText(path)
 	text := strings.TrimRight(string(data), "\r\n")
 	const hint = "give the path of a readable file that holds the value"
 	if err != nil {
-		p.add(name, hint, "names a file that cannot be read: %v", err)
+		p.add(name, "names a file that cannot be read: "+err.Error(), hint)
 	} else if text == "" {
-		p.add(name, hint, "names an empty file")
+		p.add(name, "names an empty file", hint)
 	}
 	return text
 }
@@ -82,29 +88,32 @@ func keyOf(name string, fromFile []entry) string {
 	if !inRealm {
 		return ""
 	}
-	// Underscores do not show where the realm's name ends: the longest key wins.
+	// Underscores do not show where the realm's name ends, so take the longest key that fits.
 	var realm, found string
-	for key := range fieldsOf(&Realm{}) {
+	for _, key := range realmKeys() {
 		before, ok := strings.CutSuffix(rest, "_"+strings.TrimPrefix(Variable(key), variablePrefix))
 		if ok && before != "" && len(key) > len(found) {
 			realm, found = strings.ToLower(before), key
 		}
 	}
 	for _, e := range fromFile {
-		if written, _, ok := cutRealm(e.key); ok && Variable(written) == Variable(realm) {
-			realm = written // it may have hyphens
+		written, _, ok := splitRealmKey(e.key)
+		if ok && Variable(written) == Variable(realm) {
+			realm = written // the file may spell the name with hyphens, which a variable cannot
 		}
 	}
 	return RealmKey(realm, found)
 }
 
-// foreign recognises variables that others set under our prefix: Kubernetes
-// and Docker for each service named sparekey or sparekey-something, and image
-// builds for the version to install.
-func foreign(name, value string) bool {
-	return name == variablePrefix+"VERSION" ||
-		strings.HasSuffix(name, "_PORT") && strings.Contains(value, "://") ||
-		regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP|SCTP)(_\w+)?)$`).MatchString(name)
+// serviceLink matches the variables that Kubernetes and Docker set for each service.
+var serviceLink = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP|SCTP)(_\w+)?)$`)
+
+// isSetByOthers recognises variables that other programs set under our prefix.
+// Kubernetes and Docker do so for a service named sparekey or sparekey-something,
+// and image builds do so for the version to install.
+func isSetByOthers(name, value string) bool {
+	isServiceURL := strings.HasSuffix(name, "_PORT") && strings.Contains(value, "://")
+	return isServiceURL || serviceLink.MatchString(name) || name == variablePrefix+"VERSION"
 }
 
 // FromEnvironment returns one setting as the environment alone gives it, or "".

@@ -1,8 +1,6 @@
 package config
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 	"strings"
 )
@@ -12,7 +10,7 @@ type Error struct {
 	// Key names the setting, such as "mail.url". It is empty for a fault of the
 	// file as a whole.
 	Key string
-	// Problem reads on from the key: "is not set".
+	// Problem continues the sentence that the key starts, such as "is not set".
 	Problem string
 	// Hint says what to change.
 	Hint string
@@ -53,15 +51,6 @@ func Errors(err error) (all []*Error) {
 	}
 	return all
 }
-
-// problems collects errors, so that one start shows all that is wrong.
-type problems []error
-
-func (p *problems) add(key, hint, format string, args ...any) {
-	*p = append(*p, &Error{Key: key, Problem: fmt.Sprintf(format, args...), Hint: hint})
-}
-
-func (p problems) err() error { return errors.Join(p...) }
 
 // Blame turns what another package says about a realm's settings into
 // [*Error]s. Such an error reads "key: problem; hint" or "key problem: hint".

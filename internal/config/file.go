@@ -20,11 +20,12 @@ import (
 
 const maxFileBytes = 1 << 20
 
-// ReadText returns a small file as UTF-8, however an editor saved it.
+// ReadText returns a small file as UTF-8, even if an editor saved it as UTF-16.
+// Its errors leave out the path.
 func ReadText(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, errors.Unwrap(err) // the caller names the path
+		return nil, errors.Unwrap(err)
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
@@ -34,17 +35,20 @@ func ReadText(path string) ([]byte, error) {
 	if len(data) > maxFileBytes {
 		return nil, errors.New("it is larger than 1 MiB")
 	}
-	var unmarked transform.Transformer = transform.Nop
+	// A byte-order mark decides the encoding. Without one, UTF-16 shows in the zero
+	// byte beside the first character.
+	var withoutMark transform.Transformer = transform.Nop
 	switch bytes.IndexByte(data, 0) {
 	case 0:
-		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
+		withoutMark = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
 	case 1:
-		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
+		withoutMark = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
 	}
-	data, _, err = transform.Bytes(unicode.BOMOverride(unmarked), data)
+	data, _, err = transform.Bytes(unicode.BOMOverride(withoutMark), data)
 	return data, err
 }
 
+// readFile returns the entries of a settings file, in the order in which they are written.
 func readFile(path string) ([]entry, error) {
 	data, err := ReadText(path)
 	if err != nil {
@@ -56,7 +60,8 @@ func readFile(path string) ([]entry, error) {
 	}
 	data = []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)))
 
-	// The decoder enforces the whole grammar, but only the parser knows lines.
+	// The file is parsed twice. Unmarshal finds every syntax error, but only the
+	// low-level parser gives each key's line number.
 	if err := toml.Unmarshal(data, new(map[string]any)); err != nil {
 		return nil, syntaxError(path, data, err)
 	}
@@ -66,18 +71,18 @@ func readFile(path string) ([]entry, error) {
 	for doc.parser.NextExpression() {
 		node := doc.parser.Expression()
 		if node.Kind == unstable.KeyValue {
-			doc.keyValue(section, node)
+			doc.addKeyValue(section, node)
 			continue
 		}
 		var heading entry
-		section, heading = doc.locate(nil, node)
-		heading.table = true
+		section, heading = doc.newEntry(nil, node)
+		heading.isHeading = true
 		doc.entries = append(doc.entries, heading)
 	}
 	return doc.entries, doc.problems.err()
 }
 
-// syntaxError never quotes the line, which may hold a secret.
+// syntaxError adds the line number and a likely fix. It never quotes the line, which may hold a secret.
 func syntaxError(path string, data []byte, err error) *Error {
 	wrong := &Error{Origin: path, Problem: "is not valid TOML: " + strings.TrimPrefix(err.Error(), "toml: ")}
 	decodeErr, ok := errors.AsType[*toml.DecodeError](err)
@@ -88,7 +93,8 @@ func syntaxError(path string, data []byte, err error) *Error {
 	wrong.Origin = fmt.Sprintf("%s:%d", path, row)
 	wrong.Problem = "this line " + wrong.Problem
 	lines := strings.Split(string(data), "\n")
-	switch line := lines[min(max(row, 1), len(lines))-1]; {
+	line := lines[min(max(row, 1), len(lines))-1]
+	switch {
 	case !utf8.ValidString(line):
 		wrong.Hint = "save the file as UTF-8"
 	case strings.Contains(wrong.Problem, "already"):
@@ -112,30 +118,38 @@ type document struct {
 	problems problems
 }
 
-// locate returns the node's full key, in parts and as an entry.
-func (d *document) locate(parent []string, node *unstable.Node) ([]string, entry) {
+// newEntry returns the parts of the node's full key, and an entry that has no value
+// yet. Keys take any letter case, and a hyphen for an underscore.
+func (d *document) newEntry(parent []string, node *unstable.Node) ([]string, entry) {
 	parts, line := slices.Clone(parent), 0
 	for keys := node.Key(); keys.Next(); {
 		part := strings.ToLower(string(keys.Node().Data))
-		if isRealmName := len(parts) == 1 && parts[0] == "realms"; !isRealmName {
+		isRealmName := len(parts) == 1 && parts[0] == "realms"
+		if !isRealmName {
 			part = strings.ReplaceAll(part, "-", "_")
 		}
 		parts = append(parts, part)
 		line = d.parser.Shape(keys.Node().Raw).Start.Line
 	}
-	return parts, entry{key: strings.Join(parts, "."), origin: fmt.Sprintf("%s:%d", d.path, line), folder: filepath.Dir(d.path)}
+	return parts, entry{
+		key:    strings.Join(parts, "."),
+		origin: fmt.Sprintf("%s:%d", d.path, line),
+		folder: filepath.Dir(d.path),
+	}
 }
 
-func (d *document) keyValue(parent []string, node *unstable.Node) {
-	parts, e := d.locate(parent, node)
+// addKeyValue adds the entry of one "key = value", and those inside it if the value is an inline table.
+func (d *document) addKeyValue(parent []string, node *unstable.Node) {
+	parts, e := d.newEntry(parent, node)
 	refuse := func(problem, hint string) {
 		d.problems = append(d.problems, &Error{Key: e.key, Origin: e.origin, Problem: problem, Hint: hint})
 	}
-	switch value := node.Value(); value.Kind {
+	value := node.Value()
+	switch value.Kind {
 	case unstable.InlineTable:
-		e.table = true
+		e.isHeading = true
 		for inner := value.Children(); inner.Next(); {
-			d.keyValue(parts, inner.Node())
+			d.addKeyValue(parts, inner.Node())
 		}
 	case unstable.Array:
 		e.list = []string{}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"net"
 	"net/mail"
 	"net/netip"
@@ -8,7 +9,6 @@ import (
 	"path"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,34 +16,36 @@ import (
 	"github.com/sparekey/sparekey/internal/limit"
 )
 
-const minSecretBytes = 16
-
-// routes are the first path segments that sparekey answers itself.
+// routes are the first path segments that sparekey answers itself. Neither a
+// realm nor the path of public_url may have one of these names.
 var routes = []string{
 	"api", "assets", "dev", "forgot-password", "reset-password", "cancel-reset", "password-reset",
 	"login", "logout", "account", "healthz", "readyz", "openapi.json", ".well-known",
 }
 
-// Finish fills in the defaults that follow from other settings, and reports
-// every wrong setting as a joined [*Error]. Calling it again changes nothing.
+// plainPath matches a path that needs no escaping, and means nothing special in a route pattern.
+var plainPath = regexp.MustCompile(`^[/\w.~-]+$`)
+
+// Finish fills in the defaults that follow from other settings, normalises the
+// values, and checks them. The error joins an [*Error] for each wrong setting.
+// Calling it again changes nothing.
 func (s *Settings) Finish() error {
 	var p problems
-	if listenOK := p.listen("listen", s.Listen); listenOK || s.PublicURL != "" {
+	listenIsValid := p.checkListenAddress("listen", s.Listen)
+	if listenIsValid && s.PublicURL == "" {
+		s.derivePublicURL(&p)
+	}
+	if s.PublicURL != "" {
 		s.finishPublicURL(&p)
 	}
 	s.checkDatabase(&p)
 	s.finishMail(&p)
-	s.finishOrigins(&p)
+	s.finishCORSOrigins(&p)
 	s.checkAdmin(&p)
-	if at, err := time.Parse("15:04", s.Cleanup.At); err == nil {
-		s.Cleanup.At = at.Format("15:04")
-	} else {
-		p.add("cleanup.at", `write hours and minutes, such as "04:30"`, "is %q, which is not a time of day", s.Cleanup.At)
-	}
-	p.notNegative("cleanup.keep", s.Cleanup.Keep)
-	p.positive("audit.keep", s.Audit.Keep)
-	p.oneOf("log.level", &s.Log.Level, "debug", "info", "warn", "error")
-	p.oneOf("log.format", &s.Log.Format, "text", "json")
+	s.finishCleanup(&p)
+	p.checkPositive("audit.keep", s.Audit.Keep)
+	p.checkChoice("log.level", &s.Log.Level, "debug", "info", "warn", "error")
+	p.checkChoice("log.format", &s.Log.Format, "text", "json")
 	s.finishRealms(&p)
 	return p.err()
 }
@@ -57,88 +59,104 @@ func (s Settings) Prefix() string {
 	return strings.TrimRight(public.Path, "/")
 }
 
-func (s *Settings) finishPublicURL(p *problems) {
-	const hint = `use the address that people open, such as "https://example.com/auth"`
-	if s.PublicURL == "" {
-		host, port, _ := net.SplitHostPort(s.Listen)
-		if !loopback.IsForBrowsers(host) {
-			p.add("public_url", hint, "is not set, and links are never built from the Host header")
-			return
-		}
-		if host == "127.0.0.1" || host == "::1" {
-			host = "localhost"
-		}
-		s.PublicURL = "http://" + net.JoinHostPort(host, port)
+const publicURLHint = `use the address that people open, such as "https://example.com/auth"`
+
+// derivePublicURL sets public_url from listen, which is possible only for a loopback address.
+func (s *Settings) derivePublicURL(p *problems) {
+	host, port, _ := net.SplitHostPort(s.Listen)
+	if !loopback.IsForBrowsers(host) {
+		p.add("public_url", "is not set, and links are never built from the Host header", publicURLHint)
+		return
 	}
-	public, ok := webURL(s.PublicURL)
+	if host == "127.0.0.1" || host == "::1" {
+		host = "localhost"
+	}
+	s.PublicURL = "http://" + net.JoinHostPort(host, port)
+}
+
+func (s *Settings) finishPublicURL(p *problems) {
+	public, ok := parseWebURL(s.PublicURL)
 	if !ok || public.User != nil || strings.ContainsAny(s.PublicURL, "?#") {
-		p.add("public_url", hint, "must be an http:// or https:// address with no user, query or fragment")
+		p.add("public_url", "must be an http:// or https:// address with no user, query or fragment", publicURLHint)
 		return
 	}
 	public.Host = strings.ToLower(public.Host)
 	s.PublicURL = strings.TrimRight(public.String(), "/")
 
 	prefix := s.Prefix()
-	first, _, _ := strings.Cut(strings.TrimPrefix(prefix, "/"), "/")
-	_, isRealm := s.Realms[first]
-	switch {
-	case prefix == "":
-	case prefix != path.Clean(prefix) || !regexp.MustCompile(`^[/\w.~-]+$`).MatchString(public.EscapedPath()):
-		p.add("public_url", `use letters, digits and hyphens, such as "/auth"`, "has the path %q, which cannot prefix a route", prefix)
-	case isRealm || slices.Contains(routes, first):
-		p.add("public_url", `use another path, such as "/auth"`, "has the path %q, which would hide the route /%s", prefix, first)
+	if prefix == "" {
+		return
+	}
+	if prefix != path.Clean(prefix) || !plainPath.MatchString(public.EscapedPath()) {
+		p.add("public_url", fmt.Sprintf("has the path %q, which cannot prefix a route", prefix),
+			`use letters, digits and hyphens, such as "/auth"`)
+		return
+	}
+	firstSegment, _, _ := strings.Cut(strings.TrimPrefix(prefix, "/"), "/")
+	_, isRealm := s.Realms[firstSegment]
+	if isRealm || slices.Contains(routes, firstSegment) {
+		p.add("public_url", fmt.Sprintf("has the path %q, which would hide the route /%s", prefix, firstSegment),
+			`use another path, such as "/auth"`)
 	}
 }
 
 func (s *Settings) checkDatabase(p *problems) {
-	kind, rest, _ := strings.Cut(s.Database, ":")
-	switch {
-	case kind == "sqlite" && rest != "" && rest != ":memory:":
-	case kind == "postgres" || kind == "postgresql":
-		if s.Secret == "" {
-			p.add("secret", "after move-to, set SPAREKEY_SECRET_FILE to the .secret file beside the SQLite one; "+
-				"for a new database, give every node the same text from `openssl rand -hex 32`", "is required with PostgreSQL")
-		}
-	default:
-		p.add("database", `write "sqlite:sparekey.db" or "postgres://user@host/name"; an application's own database goes in accounts.url`,
-			"must name a SQLite file or a PostgreSQL database")
+	scheme, rest, _ := strings.Cut(s.Database, ":")
+	isSQLiteFile := scheme == "sqlite" && rest != "" && rest != ":memory:"
+	isPostgres := scheme == "postgres" || scheme == "postgresql"
+	if !isSQLiteFile && !isPostgres {
+		p.add("database", "must name a SQLite file or a PostgreSQL database",
+			`write "sqlite:sparekey.db" or "postgres://user@host/name"; an application's own database goes in accounts.url`)
 	}
-	p.longEnough("secret", s.Secret)
+	if isPostgres && s.Secret == "" {
+		p.add("secret", "is required with PostgreSQL",
+			"after move-to, set SPAREKEY_SECRET_FILE to the .secret file beside the SQLite one; "+
+				"for a new database, give every node the same text from `openssl rand -hex 32`")
+	}
+	p.checkSecretLength("secret", s.Secret)
 }
 
 func (s *Settings) finishMail(p *problems) {
-	const hint = `use "smtp://host:587", "smtps://host:465" or "resend://"; "log:" only prints the links`
-	public, known := webURL(s.PublicURL)
-	if s.Mail.URL == "" && known {
+	const urlHint = `use "smtp://host:587", "smtps://host:465" or "resend://"; "log:" only prints the links`
+	// The defaults follow from public_url. If that is wrong, it has been reported already.
+	public, hasPublicURL := parseWebURL(s.PublicURL)
+	if s.Mail.URL == "" && hasPublicURL {
 		if loopback.IsForBrowsers(public.Hostname()) {
 			s.Mail.URL = "log:"
 		} else {
-			p.add("mail.url", hint, "is not set, so nobody would get a link")
+			p.add("mail.url", "is not set, so nobody would get a link", urlHint)
 		}
 	}
-	if s.Mail.URL != "" && !slices.Contains([]string{"smtp", "smtps", "resend", "log"}, Scheme(s.Mail.URL)) {
-		p.add("mail.url", hint, "does not name a way to send mail")
+	scheme := Scheme(s.Mail.URL)
+	if s.Mail.URL != "" && !slices.Contains([]string{"smtp", "smtps", "resend", "log"}, scheme) {
+		p.add("mail.url", "does not name a way to send mail", urlHint)
 	}
-	if s.Mail.Rate == nil && Scheme(s.Mail.URL) == "resend" {
+	if s.Mail.Rate == nil && scheme == "resend" {
 		s.Mail.Rate = limit.Rules{{Count: 2, Window: time.Second}}
 	}
-	p.mailbox("mail.from", s.Mail.From)
-	p.mailbox("mail.reply_to", s.Mail.ReplyTo)
-	if s.Mail.From == "" && known {
-		domain := strings.TrimPrefix(public.Hostname(), "www.")
-		if _, err := netip.ParseAddr(domain); err == nil {
-			domain = "localhost"
-		}
-		s.Mail.From = (&mail.Address{Name: s.AppName, Address: "no-reply@" + domain}).String()
+	p.checkMailAddress("mail.from", s.Mail.From)
+	p.checkMailAddress("mail.reply_to", s.Mail.ReplyTo)
+	if s.Mail.From == "" && hasPublicURL {
+		s.Mail.From = defaultSender(s.AppName, public.Hostname())
 	}
 }
 
-func (s *Settings) finishOrigins(p *problems) {
-	s.CORSOrigins = slices.Clone(s.CORSOrigins) // it may be the caller's
+func defaultSender(appName, publicHost string) string {
+	domain := strings.TrimPrefix(publicHost, "www.")
+	if _, err := netip.ParseAddr(domain); err == nil {
+		domain = "localhost" // a bare IP address cannot be a mail domain
+	}
+	sender := mail.Address{Name: appName, Address: "no-reply@" + domain}
+	return sender.String()
+}
+
+func (s *Settings) finishCORSOrigins(p *problems) {
+	s.CORSOrigins = slices.Clone(s.CORSOrigins) // the slice may belong to a user of the library
 	for i, text := range s.CORSOrigins {
-		origin, err := url.Parse(strings.ToLower(strings.TrimRight(text, "/")))
-		if err != nil || origin.Host == "" || strings.Contains(text, "*") || origin.String() != origin.Scheme+"://"+origin.Host {
-			p.add("cors_origins", `name each one in full and without a path, such as "https://app.example.com"`, "holds %q, which is not an origin", text)
+		origin, ok := parseOrigin(text)
+		if !ok {
+			p.add("cors_origins", fmt.Sprintf("holds %q, which is not an origin", text),
+				`name each one in full and without a path, such as "https://app.example.com"`)
 			continue
 		}
 		s.CORSOrigins[i] = WebOrigin(origin)
@@ -146,25 +164,29 @@ func (s *Settings) finishOrigins(p *problems) {
 }
 
 func (s *Settings) checkAdmin(p *problems) {
-	p.longEnough("admin.token", s.Admin.Token)
+	p.checkSecretLength("admin.token", s.Admin.Token)
 	if s.Admin.Listen == "" {
 		return
 	}
-	if p.listen("admin.listen", s.Admin.Listen) && s.Admin.Listen == s.Listen && !strings.HasSuffix(s.Listen, ":0") {
-		p.add("admin.listen", `give it a port of its own, such as "127.0.0.1:23711"`, "is the same as listen")
+	isValid := p.checkListenAddress("admin.listen", s.Admin.Listen)
+	// With port 0, the system gives each listener a port of its own.
+	sharesPort := s.Admin.Listen == s.Listen && !strings.HasSuffix(s.Listen, ":0")
+	if isValid && sharesPort {
+		p.add("admin.listen", "is the same as listen", `give it a port of its own, such as "127.0.0.1:23711"`)
 	}
 	if s.Admin.Token == "" {
-		p.add("admin.token", "make one with `openssl rand -hex 32`", "is required with admin.listen")
+		p.add("admin.token", "is required with admin.listen", "make one with `openssl rand -hex 32`")
 	}
 }
 
-func (p *problems) listen(key, text string) bool {
-	_, port, err := net.SplitHostPort(text)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
+func (s *Settings) finishCleanup(p *problems) {
+	const hoursAndMinutes = "15:04"
+	at, err := time.Parse(hoursAndMinutes, s.Cleanup.At)
 	if err != nil {
-		p.add(key, `write host:port, such as "127.0.0.1:23710", or ":23710" for every interface`, "is %q, which is not an address to listen on", text)
+		p.add("cleanup.at", fmt.Sprintf("is %q, which is not a time of day", s.Cleanup.At),
+			`write hours and minutes, such as "04:30"`)
+	} else {
+		s.Cleanup.At = at.Format(hoursAndMinutes)
 	}
-	return err == nil
+	p.checkNotNegative("cleanup.keep", s.Cleanup.Keep)
 }

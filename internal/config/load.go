@@ -13,14 +13,14 @@ import (
 // FileName is the file that is read from the working directory, if it is there.
 const FileName = "sparekey.toml"
 
-// entry is one setting as it was written.
+// entry is one setting as it was written, in the file or in a variable.
 type entry struct {
-	key    string
-	text   string
-	list   []string // not nil if it was written as a list
-	table  bool     // a [section] heading, which has no value
-	origin string
-	folder string // where relative paths start; "" for the working directory
+	key       string
+	text      string
+	list      []string // not nil if it was written as a list
+	isHeading bool     // a [section] heading, which has no value
+	origin    string   // see Error.Origin
+	folder    string   // where relative paths start; "" for the working directory
 }
 
 // Load reads the file at path, lets the environment override it, applies each
@@ -29,12 +29,15 @@ type entry struct {
 func Load(path string, environ []string, adjust ...func(*Settings)) (Settings, error) {
 	s := Defaults()
 	var entries []entry
-	if path = Locate(path, environ); path != "" {
+	path = Locate(path, environ)
+	if path != "" {
 		var err error
-		if entries, err = readFile(path); err != nil {
+		entries, err = readFile(path)
+		if err != nil {
 			return Settings{}, err
 		}
-		s.Database = anchor("database", s.Database, filepath.Dir(path))
+		// The default database lies beside the file.
+		s.Database = resolvePath("database", s.Database, filepath.Dir(path))
 	}
 	var p problems
 	entries = append(entries, readEnvironment(environ, entries, &p)...)
@@ -59,7 +62,8 @@ func Load(path string, environ []string, adjust ...func(*Settings)) (Settings, e
 
 // Locate returns the file that [Load] reads, or "" if it reads none.
 func Locate(path string, environ []string) string {
-	if path = cmp.Or(path, variables(environ)[configVariable]); path != "" {
+	path = cmp.Or(path, variables(environ)[configVariable])
+	if path != "" {
 		return path
 	}
 	if _, err := os.Lstat(FileName); errors.Is(err, fs.ErrNotExist) {
@@ -68,17 +72,17 @@ func Locate(path string, environ []string) string {
 	return FileName
 }
 
-// apply sets the main realm first, wherever its entries stand, since the other
-// realms start from it.
+// apply writes the entries into the settings, where later ones win. It does the
+// main realm first, because the other realms inherit from it.
 func (s *Settings) apply(entries []entry, p *problems) {
-	main := fieldsOf(s)
+	mainFields := fieldsOf(s)
 	for _, e := range entries {
-		if _, _, inRealm := cutRealm(e.key); !inRealm {
-			p.assign(main, e.key, e)
+		if _, _, inRealm := splitRealmKey(e.key); !inRealm {
+			assign(mainFields, e.key, e, p)
 		}
 	}
 	for _, e := range entries {
-		name, key, inRealm := cutRealm(e.key)
+		name, key, inRealm := splitRealmKey(e.key)
 		if !inRealm {
 			continue
 		}
@@ -86,7 +90,7 @@ func (s *Settings) apply(entries []entry, p *problems) {
 		if !known {
 			realm = s.Inherit()
 		}
-		p.assign(fieldsOf(&realm), key, e)
+		assign(fieldsOf(&realm), key, e, p)
 		if s.Realms == nil {
 			s.Realms = map[string]Realm{}
 		}
@@ -94,44 +98,39 @@ func (s *Settings) apply(entries []entry, p *problems) {
 	}
 }
 
-func cutRealm(full string) (name, key string, found bool) {
-	rest, found := strings.CutPrefix(full, "realms.")
-	name, key, _ = strings.Cut(rest, ".")
-	return name, key, found
-}
-
-func (p *problems) assign(fields map[string]reflect.Value, key string, e entry) {
-	field, known := fields[key]
-	var wrong *Error
-	switch {
-	case e.table: // a misspelt heading shows in the keys below it
-		return
-	case known:
-		wrong = decode(field, key, e)
-	default:
-		wrong = &Error{Problem: "is not a setting", Hint: suggestKey(e.key)}
+// assign sets the field of one key. For a realm's fields, key lacks the "realms.NAME." that e.key has.
+func assign(fields map[string]reflect.Value, key string, e entry, p *problems) {
+	if e.isHeading {
+		return // a misspelt heading is reported with the keys below it
 	}
-	if wrong != nil {
+	field, known := fields[key]
+	if !known {
+		*p = append(*p, &Error{Key: e.key, Origin: e.origin, Problem: "is not a setting", Hint: suggestKey(e.key)})
+		return
+	}
+	if wrong := decode(field, key, e); wrong != nil {
 		wrong.Key, wrong.Origin = e.key, e.origin
 		*p = append(*p, wrong)
 	}
 }
 
-// anchor makes a relative path in a setting start from folder.
-func anchor(key, text, folder string) string {
-	if (key == "database" || key == "accounts.url") && Scheme(text) == "sqlite" {
-		return "sqlite:" + within(folder, strings.TrimPrefix(text[len("sqlite:"):], "//"))
+// resolvePath makes a relative path in a setting start from folder. It returns
+// the value unchanged if the setting holds no path.
+func resolvePath(key, value, folder string) string {
+	scheme := Scheme(value)
+	isSQLiteURL := scheme == "sqlite" && (key == "database" || key == "accounts.url")
+	isFileURL := scheme == "file" && key == "accounts.url"
+	if isSQLiteURL || isFileURL {
+		_, path, _ := strings.Cut(value, ":")
+		return scheme + ":" + joinIfRelative(folder, strings.TrimPrefix(path, "//"))
 	}
-	if key == "accounts.url" && Scheme(text) == "file" {
-		return "file:" + within(folder, strings.TrimPrefix(text[len("file:"):], "//"))
+	if key == "theme.logo" || key == "theme.dir" || key == "accounts.preset_path" || strings.HasSuffix(key, "_file") {
+		return joinIfRelative(folder, value)
 	}
-	if key == "theme.logo" || key == "accounts.preset_path" || key == "theme.dir" || strings.HasSuffix(key, "_file") {
-		return within(folder, text)
-	}
-	return text
+	return value
 }
 
-func within(folder, path string) string {
+func joinIfRelative(folder, path string) string {
 	if path == "" || path == ":memory:" || filepath.IsAbs(path) {
 		return path
 	}

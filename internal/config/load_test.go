@@ -37,9 +37,9 @@ func write(t *testing.T, path, text string) {
 	}
 }
 
-// shown prints a setting, by its full key.
-func shown(s Settings, full string) string {
-	if name, key, ok := cutRealm(full); ok {
+// valueOf returns the setting with this full key as text.
+func valueOf(s Settings, full string) string {
+	if name, key, ok := splitRealmKey(full); ok {
 		realm := s.Realms[name]
 		return fmt.Sprint(fieldsOf(&realm)[key])
 	}
@@ -47,8 +47,15 @@ func shown(s Settings, full string) string {
 }
 
 func TestSettingsAreReadAsPeopleWriteThem(t *testing.T) {
-	const staff = "app_name = 'Shop'\nlogin_url = '/in'\nlink.url = 'app://r/{token}'\npassword = {pepper = 'p', hash = 'bcrypt', policy = 'nist'}\n" +
-		"accounts.url = 'sqlite:a.db'\n[realms.back-office]\nlink.ttl = '10m'\n"
+	const staff = `
+app_name = 'Shop'
+login_url = '/in'
+link.url = 'app://r/{token}'
+password = {pepper = 'p', hash = 'bcrypt', policy = 'nist'}
+accounts.url = 'sqlite:a.db'
+[realms.back-office]
+link.ttl = '10m'
+`
 	tests := []struct{ name, file, env, key, want string }{
 		{"the environment wins over the file", "link.ttl = '2h'", "SPAREKEY_LINK_TTL=5m", "link.ttl", "5m0s"},
 		{"an empty variable is unset", "link.ttl = '2h'", "SPAREKEY_LINK_TTL=", "link.ttl", "2h0m0s"},
@@ -57,43 +64,52 @@ func TestSettingsAreReadAsPeopleWriteThem(t *testing.T) {
 		{"durations may have days", "audit.keep = '1d12h'", "", "audit.keep", "36h0m0s"},
 		{"a bare zero turns the cooldown off", "limits.cooldown = 0", "", "limits.cooldown", "0s"},
 		{"a time needs no leading zero", "cleanup.at = '3:05'", "", "cleanup.at", "03:05"},
-		{"variables hold lists between commas", "", "SPAREKEY_TRUSTED_PROXIES=10.1.2.3/8, ::1", "trusted_proxies", "[10.0.0.0/8 ::1/128]"},
+		{"variables hold lists between commas",
+			"", "SPAREKEY_TRUSTED_PROXIES=10.1.2.3/8, ::1", "trusted_proxies", "[10.0.0.0/8 ::1/128]"},
 		{"variables hold TOML arrays", "", `SPAREKEY_TRUSTED_PROXIES=["10.0.0.1"]`, "trusted_proxies", "[10.0.0.1/32]"},
-		{"a statement is not split at its commas", "", "SPAREKEY_ACCOUNTS_END_SESSIONS=UPDATE t SET a=1,b=2", "accounts.end_sessions", "[UPDATE t SET a=1,b=2]"},
-		{"limits may be an array", "limits.request_per_ip = ['1/1m', '2/1h']", "", "limits.request_per_ip", "1/1m,2/1h"},
-		{"origins are spelt as browsers send them", "cors_origins = ['https://App.example.com:443/']", "", "cors_origins", "[https://app.example.com]"},
+		{"a statement is not split at its commas",
+			"", "SPAREKEY_ACCOUNTS_END_SESSIONS=UPDATE t SET a=1,b=2", "accounts.end_sessions", "[UPDATE t SET a=1,b=2]"},
+		{"limits may be an array",
+			"limits.request_per_ip = ['1/1m', '2/1h']", "", "limits.request_per_ip", "1/1m,2/1h"},
+		{"origins are spelt as browsers send them",
+			"cors_origins = ['https://App.example.com:443/']", "", "cors_origins", "[https://app.example.com]"},
 		{"a secret keeps its spaces", "", "SPAREKEY_MAIL_PASSWORD= a b ", "mail.password", " a b "},
 		{"a CRLF environment file leaves no trace", "", "SPAREKEY_MAIL_PASSWORD=abc\r", "mail.password", "abc"},
-		{"a key that ends in file is not read as one", "", "SPAREKEY_ACCOUNTS_CA_FILE=ca.pem", "accounts.ca_file", "ca.pem"},
+		{"a key that ends in file is not read as one",
+			"", "SPAREKEY_ACCOUNTS_CA_FILE=ca.pem", "accounts.ca_file", "ca.pem"},
 		{"off turns the breach check off", "password.breach_api = 'off'", "", "password.breach_api", ""},
 		{"public_url follows the port", "listen = '127.0.0.1:9000'", "", "public_url", "http://localhost:9000"},
-		{"public_url loses its last slash", "public_url = 'http://localhost/auth/'", "", "public_url", "http://localhost/auth"},
-		{"the sender follows public_url", "public_url = 'https://www.example.com'\nmail.url = 'log:'", "", "mail.from", `"Sparekey" <no-reply@example.com>`},
+		{"public_url loses its last slash",
+			"public_url = 'http://localhost/auth/'", "", "public_url", "http://localhost/auth"},
+		{"the sender follows public_url",
+			"public_url = 'https://www.example.com'\nmail.url = 'log:'", "", "mail.from", `"Sparekey" <no-reply@example.com>`},
 		{"Resend is paced", "mail.url = 'resend://'", "", "mail.rate", "2/1s"},
 		{"the pace can be turned off", "mail = {url = 'resend://', rate = 'off'}", "", "mail.rate", "off"},
 		{"a realm has its own settings", staff, "", "realms.back-office.link.ttl", "10m0s"},
 		{"a realm's settings leave the main realm alone", staff, "", "link.ttl", "1h0m0s"},
-		{"a realm inherits, also from the environment", staff, "SPAREKEY_APP_NAME=Other", "realms.back-office.app_name", "Other"},
+		{"a realm inherits, also from the environment",
+			staff, "SPAREKEY_APP_NAME=Other", "realms.back-office.app_name", "Other"},
 		{"a realm inherits the policy", staff, "", "realms.back-office.password.policy", "nist"},
 		{"a realm inherits no accounts", staff, "", "realms.back-office.accounts.url", ""},
 		{"a realm inherits no pepper", staff, "", "realms.back-office.password.pepper", ""},
 		{"a realm inherits no hash", staff, "", "realms.back-office.password.hash", ""},
 		{"a realm inherits no sign-in page", staff, "", "realms.back-office.login_url", ""},
 		{"a realm inherits no link template", staff, "", "realms.back-office.link.url", ""},
-		{"a variable finds a realm with a hyphen", staff, "SPAREKEY_REALMS_BACK_OFFICE_LINK_TTL=1m", "realms.back-office.link.ttl", "1m0s"},
+		{"a variable finds a realm with a hyphen",
+			staff, "SPAREKEY_REALMS_BACK_OFFICE_LINK_TTL=1m", "realms.back-office.link.ttl", "1m0s"},
 		{"a variable alone makes a realm", "", "SPAREKEY_REALMS_STAFF_LINK_CODE=yes", "realms.staff.link.code", "true"},
 		{"a heading alone makes a realm", "[realms.staff]", "", "realms.staff.app_name", "Sparekey"},
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
-			if got := shown(mustLoad(t, test.file, test.env), test.key); got != test.want {
-				t.Errorf("%s = %q, want %q", test.key, got, test.want)
+			if got := valueOf(mustLoad(t, test.file, test.env), test.key); got != test.want {
+				t.Errorf("%s: got %q, want %q", test.key, got, test.want)
 			}
 		})
 	}
 }
 
-func TestWrongSettingNamesItsPlaceAndFix(t *testing.T) {
+func TestWrongSettingNamesOriginAndFix(t *testing.T) {
 	tests := []struct{ file, env, want string }{
 		{"\n[mail]\nurll = 'log:'", "", "sparekey.toml:3: mail.urll is not a setting; did you mean mail.url?"},
 		{"[mail]\npublic_url = 'x'", "", "did you mean public_url? It must stand above the [mail] heading"},
@@ -148,17 +164,23 @@ func TestWrongSettingNamesItsPlaceAndFix(t *testing.T) {
 		t.Run(test.want, func(t *testing.T) {
 			_, err := load(t, test.file, test.env)
 			if len(Errors(err)) == 0 || !strings.Contains(err.Error(), test.want) {
-				t.Errorf("got %v", err)
+				t.Errorf("got %v, want a config.Error with %q", err, test.want)
 			}
 		})
 	}
 }
 
 func TestAllProblemsAreReportedAtOnceWithoutSecrets(t *testing.T) {
-	_, err := load(t, "secret = 'hunter2'\nmail.url = 'smpt://u:hunter2@host'\ndatabase = 'pg://u:hunter2@host'\nmail.pasword = 'hunter2'\n"+
-		"accounts.url = 'oracle://u:hunter2@host'", "SPAREKEY_ADMIN_TOKEN_FILE=hunter2")
+	const file = `
+secret = 'hunter2'
+mail.url = 'smpt://u:hunter2@host'
+database = 'pg://u:hunter2@host'
+mail.pasword = 'hunter2'
+accounts.url = 'oracle://u:hunter2@host'
+`
+	_, err := load(t, file, "SPAREKEY_ADMIN_TOKEN_FILE=hunter2")
 	if len(Errors(err)) != 6 || strings.Contains(err.Error(), "hunter2") {
-		t.Errorf("want six problems and no secret, got:\n%v", err)
+		t.Errorf("got:\n%v\nwant six problems and no secret", err)
 	}
 }
 
@@ -179,7 +201,7 @@ func TestFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			if s := mustLoad(t, file); s.AppName != "Bücher" || s.Link.TTL != 5*time.Minute {
-				t.Errorf("got %q and %v", s.AppName, s.Link.TTL)
+				t.Errorf("got %q and %v, want Bücher and 5m", s.AppName, s.Link.TTL)
 			}
 		})
 	}
@@ -204,8 +226,8 @@ func TestRelativePathsStartFromTheFilesFolder(t *testing.T) {
 		"realms.staff.accounts.url":         "file:" + filepath.Join(folder, "users"),
 		"realms.forum.accounts.preset_path": filepath.Join(folder, "forum.toml"),
 	} {
-		if got := shown(s, key); got != want {
-			t.Errorf("%s = %q, want %q", key, got, want)
+		if got := valueOf(s, key); got != want {
+			t.Errorf("%s: got %q, want %q", key, got, want)
 		}
 	}
 }
@@ -214,24 +236,31 @@ func TestSecretComesFromAFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "key")
 	write(t, path, "\ufeff re_123 \r\n")
 	if got := mustLoad(t, "", "SPAREKEY_MAIL_API_KEY_FILE="+path).Mail.APIKey; got != " re_123 " {
-		t.Errorf("got %q", got)
+		t.Errorf("got %q, want %q", got, " re_123 ")
 	}
 	if _, err := load(t, "", "SPAREKEY_MAIL_API_KEY_FILE="+path, "SPAREKEY_MAIL_API_KEY=x"); err == nil {
-		t.Error("a secret given both ways was accepted")
+		t.Error("got no error, want one for a secret that is given both ways")
 	}
 }
 
-func TestServiceLinksOfKubernetesAreIgnored(t *testing.T) {
+func TestKubernetesServiceLinksAreIgnored(t *testing.T) {
 	mustLoad(t, "", "SPAREKEY_PORT=tcp://10.0.0.1:80", "SPAREKEY_SERVICE_HOST=10.0.0.1", "SPAREKEY_SERVICE_PORT=80",
 		"SPAREKEY_SERVICE_PORT_HTTP=80", "SPAREKEY_PORT_80_TCP=tcp://10.0.0.1:80", "SPAREKEY_PORT_80_TCP_ADDR=10.0.0.1",
 		"SPAREKEY_ADMIN_PORT=tcp://10.0.0.2:80", "SPAREKEY_DB_SERVICE_HOST=10.0.0.3")
 }
 
 func TestFinishingTwiceChangesNothing(t *testing.T) {
-	const file = "public_url = 'https://Example.com/auth/'\nmail.url = 'resend://'\ncors_origins = ['https://A.example.com/']\n[realms.staff]"
+	const file = "public_url = 'https://Example.com/auth/'\nmail.url = 'resend://'\n" +
+		"cors_origins = ['https://A.example.com/']\n[realms.staff]"
 	once, twice := mustLoad(t, file), mustLoad(t, file)
-	if err := twice.Finish(); err != nil || !reflect.DeepEqual(once, twice) || twice.Prefix() != "/auth" {
-		t.Errorf("got %+v, %v", twice, err)
+	if err := twice.Finish(); err != nil {
+		t.Fatal(err)
+	}
+	if !reflect.DeepEqual(once, twice) {
+		t.Errorf("got %+v, want %+v", twice, once)
+	}
+	if got := twice.Prefix(); got != "/auth" {
+		t.Errorf("got the prefix %q, want /auth", got)
 	}
 }
 
@@ -249,21 +278,22 @@ func TestLikelyMistakesGetAWarning(t *testing.T) {
 			keys = append(keys, warning.Key)
 		}
 		if !slices.Equal(keys, want) {
-			t.Errorf("%q: warned of %v, want %v", file, keys, want)
+			t.Errorf("%q: got warnings for %v, want %v", file, keys, want)
 		}
 	}
 }
 
-func TestEveryKeyCanBeSetByAVariableOfItsOwn(t *testing.T) {
+func TestEveryKeyHasItsOwnVariable(t *testing.T) {
 	for key, field := range fieldsOf(&Settings{}) {
 		_ = decode(field, key, entry{text: "1"}) // panics on a type that it cannot read
 		if got := keyOf(Variable(key), nil); got != key {
-			t.Errorf("%s sets %q, not %s", Variable(key), got, key)
+			t.Errorf("%s: got the key %q, want %q", Variable(key), got, key)
 		}
 	}
-	for key := range fieldsOf(&Realm{}) {
-		if full := RealmKey("staff", key); keyOf(Variable(full), nil) != full {
-			t.Errorf("%s does not set %s", Variable(full), full)
+	for _, key := range realmKeys() {
+		want := RealmKey("staff", key)
+		if got := keyOf(Variable(want), nil); got != want {
+			t.Errorf("%s: got the key %q, want %q", Variable(want), got, want)
 		}
 	}
 }

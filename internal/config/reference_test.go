@@ -21,12 +21,14 @@ func read(t *testing.T, path string) string {
 	return string(data)
 }
 
-// In the reference, a default in code marks is a value; any other is prose.
+// In the table of docs/settings.md, a default between backticks is a value. Any
+// other default is prose, and the setting must then be empty in Defaults.
 func TestReferenceListsEverySettingWithItsDefault(t *testing.T) {
 	reference := read(t, "../../docs/settings.md")
 	defaults := Defaults()
 	var documented []string
-	for _, row := range regexp.MustCompile("(?m)^\\| `([a-z0-9_.]+)` \\| (?:`([^`]+)` \\|)?").FindAllStringSubmatch(reference, -1) {
+	keyAndDefault := regexp.MustCompile("(?m)^\\| `([a-z0-9_.]+)` \\| (?:`([^`]+)` \\|)?")
+	for _, row := range keyAndDefault.FindAllStringSubmatch(reference, -1) {
 		key, written := row[1], row[2]
 		documented = append(documented, key)
 		var s Settings
@@ -40,8 +42,8 @@ func TestReferenceListsEverySettingWithItsDefault(t *testing.T) {
 				t.Errorf("%s: %v", key, wrong)
 			}
 		}
-		if shown(s, key) != shown(defaults, key) {
-			t.Errorf("%s is documented as %q, but is %q", key, written, shown(defaults, key))
+		if valueOf(s, key) != valueOf(defaults, key) {
+			t.Errorf("%s is documented as %q, but is %q", key, written, valueOf(defaults, key))
 		}
 	}
 	for _, key := range Keys() {
@@ -54,7 +56,7 @@ func TestReferenceListsEverySettingWithItsDefault(t *testing.T) {
 	}
 }
 
-// A line that goes or changes here breaks someone's set-up.
+// Removing or changing a line of the record would break someone's set-up, so only add to it.
 func TestSettingsAreAsReleased(t *testing.T) {
 	const record = "testdata/settings.txt"
 	s := Defaults()
@@ -64,8 +66,11 @@ func TestSettingsAreAsReleased(t *testing.T) {
 	var now strings.Builder
 	for _, key := range Keys() {
 		_, inRealm := fieldsOf(&Realm{})[key]
-		scope := map[bool]string{true: "realm", false: "shared"}[inRealm]
-		fmt.Fprintf(&now, "%s %s %s %q\n", key, scope, fieldsOf(&s)[key].Type(), shown(s, key))
+		scope := "shared"
+		if inRealm {
+			scope = "realm"
+		}
+		fmt.Fprintf(&now, "%s %s %s %q\n", key, scope, fieldsOf(&s)[key].Type(), valueOf(s, key))
 	}
 	if *update {
 		write(t, record, now.String())

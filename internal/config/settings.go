@@ -1,5 +1,16 @@
 // Package config holds the settings, and reads them from a file and the
-// environment. It imports no driver, so the library can share it.
+// environment. docs/settings.md describes each one.
+//
+// A key is a setting's dotted name, such as "mail.url". Each key has a variable,
+// such as SPAREKEY_MAIL_URL, which overrides the file. A realm is one set of
+// accounts with its own rules and wording. The main realm is named "", and the
+// keys of any other start with "realms.NAME.".
+//
+// [Load] starts from [Defaults], applies the file and the variables, and calls
+// [Settings.Finish], which derives further defaults and checks the values. A wrong
+// setting is an [*Error], here and in every other package.
+//
+// The package imports no database driver, so that the library can use it.
 package config
 
 import (
@@ -9,7 +20,7 @@ import (
 	"github.com/sparekey/sparekey/internal/limit"
 )
 
-// Settings is a whole set-up.
+// Settings holds all settings. The toml tags give the keys.
 type Settings struct {
 	Listen         string         `toml:"listen"`
 	PublicURL      string         `toml:"public_url"` // no trailing slash
@@ -43,6 +54,7 @@ type Realm struct {
 	Theme     Theme    `toml:"theme"`
 }
 
+// Mail says how mail is sent.
 type Mail struct {
 	URL      string      `toml:"url"`
 	From     string      `toml:"from"`
@@ -53,13 +65,14 @@ type Mail struct {
 	Rate     limit.Rules `toml:"rate"`
 }
 
+// Link describes reset links.
 type Link struct {
 	TTL  time.Duration `toml:"ttl"`
 	URL  string        `toml:"url"`
 	Code bool          `toml:"code"`
 }
 
-// Password leaves the hash and its costs at zero for the format's own defaults.
+// Password holds the password policy and the hash format. An empty Hash or a zero cost means the default.
 type Password struct {
 	Hash          string `toml:"hash"`
 	HashPrefix    string `toml:"hash_prefix"` // stored before the hash, such as {BLF-CRYPT}
@@ -73,6 +86,7 @@ type Password struct {
 	PBKDF2Rounds  int    `toml:"pbkdf2_iterations"`
 }
 
+// Limits are the rate limits.
 type Limits struct {
 	RequestPerIP   limit.Rules   `toml:"request_per_ip"`
 	AttemptPerIP   limit.Rules   `toml:"attempt_per_ip"`
@@ -80,15 +94,18 @@ type Limits struct {
 	Cooldown       time.Duration `toml:"cooldown"`
 }
 
+// Session applies to sign-ins with built-in accounts.
 type Session struct {
 	TTL time.Duration `toml:"ttl"`
 }
 
+// Webhook names the receiver of events.
 type Webhook struct {
 	URL    string `toml:"url"`
 	Secret string `toml:"secret"`
 }
 
+// Theme is the look of pages and mail.
 type Theme struct {
 	Logo    string `toml:"logo"`    // a file
 	Accent  string `toml:"accent"`  // #rrggbb
@@ -96,20 +113,24 @@ type Theme struct {
 	Dir     string `toml:"dir"`     // overrides of templates and texts
 }
 
+// Cleanup describes the daily removal of old records.
 type Cleanup struct {
 	At   string        `toml:"at"` // HH:MM, local time
 	Keep time.Duration `toml:"keep"`
 }
 
+// Audit says how long the audit trail is kept.
 type Audit struct {
 	Keep time.Duration `toml:"keep"`
 }
 
+// Admin describes the admin listener, which is off while Listen is empty.
 type Admin struct {
 	Listen string `toml:"listen"`
 	Token  string `toml:"token"`
 }
 
+// Log describes the service's log.
 type Log struct {
 	Level  string `toml:"level"`
 	Format string `toml:"format"`

@@ -1,56 +1,25 @@
 package config
 
 import (
-	"maps"
-	"reflect"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
 )
 
-// Keys lists every setting outside [realms], in order.
-func Keys() []string {
-	return slices.Sorted(maps.Keys(fieldsOf(&Settings{})))
-}
-
-// fieldsOf finds the settable fields by their toml tags, so that a new setting
-// needs nothing but its field.
-func fieldsOf[T Settings | Realm](target *T) map[string]reflect.Value {
-	fields := map[string]reflect.Value{}
-	var walk func(prefix string, section reflect.Value)
-	walk = func(prefix string, section reflect.Value) {
-		for field, value := range section.Fields() {
-			name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
-			switch {
-			case field.Anonymous:
-				walk(prefix, value)
-			case name == "" || name == "-" || value.Kind() == reflect.Map:
-			case value.Kind() == reflect.Struct:
-				walk(prefix+name+".", value)
-			default:
-				fields[prefix+name] = value
-			}
-		}
-	}
-	walk("", reflect.ValueOf(target).Elem())
-	return fields
-}
-
-// isSecret tells the keys whose text is taken exactly, spaces and all.
-func isSecret(key string) bool {
-	return slices.Contains([]string{"secret", "password", "pepper", "token", "api_key"}, key[strings.LastIndexByte(key, '.')+1:])
-}
-
-// otherNames are what other products call a setting, spelt as variables.
+// otherNames maps what other products call a setting, written as a variable, to our key.
 var otherNames = map[string]string{
 	"PORT": "listen", "HOST": "listen", "ADDR": "listen", "ADDRESS": "listen", "BIND": "listen",
-	"URL": "public_url", "BASE_URL": "public_url", "DATABASE_URL": "database", "DB": "database", "SECRET_KEY": "secret",
-	"MAIL_HOST": "mail.url", "MAIL_PORT": "mail.url", "SMTP_HOST": "mail.url", "SMTP_PORT": "mail.url", "SMTP_URL": "mail.url",
+	"URL": "public_url", "BASE_URL": "public_url",
+	"DATABASE_URL": "database", "DB": "database", "SECRET_KEY": "secret",
+	"MAIL_HOST": "mail.url", "MAIL_PORT": "mail.url",
+	"SMTP_HOST": "mail.url", "SMTP_PORT": "mail.url", "SMTP_URL": "mail.url",
 	"MAIL_USER": "mail.username", "ADMIN_PORT": "admin.listen",
 }
 
-func nearest(key string, candidates []string) string {
+// closestKey returns the candidate that a wrong key most likely stands for.
+func closestKey(key string, candidates []string) string {
 	name := Variable(key)
 	if meant := otherNames[strings.TrimPrefix(name, variablePrefix)]; slices.Contains(candidates, meant) {
 		return meant
@@ -64,40 +33,44 @@ func nearest(key string, candidates []string) string {
 	return slices.MinFunc(candidates, func(a, b string) int { return distance(a) - distance(b) })
 }
 
-func suggestKey(full string) string {
-	realm, key, inRealm := cutRealm(full)
+// suggestKey returns the hint for a key that is not a setting.
+func suggestKey(fullKey string) string {
+	realm, key, inRealm := splitRealmKey(fullKey)
 	candidates := Keys()
 	if inRealm {
-		candidates = slices.Sorted(maps.Keys(fieldsOf(&Realm{})))
 		if key == "" {
 			return "name the realm in its heading, such as [realms.staff]"
 		}
 		if slices.Contains(Keys(), key) {
 			return "all realms share " + key + ", so set it outside [realms]"
 		}
-	} else {
-		realm, key = "", full
+		candidates = realmKeys()
 	}
-	if section, rest, _ := strings.Cut(key, "."); slices.Contains(candidates, rest) {
-		return "did you mean " + RealmKey(realm, rest) + "? It must stand above the [" + RealmKey(realm, section) + "] heading and every other like it"
+	// In TOML, a key that is added at the end of the file lands in the last section.
+	section, rest, _ := strings.Cut(key, ".")
+	if slices.Contains(candidates, rest) {
+		return fmt.Sprintf("did you mean %s? It must stand above the [%s] heading and every other like it",
+			RealmKey(realm, rest), RealmKey(realm, section))
 	}
-	if slices.Contains(candidates, key+".url") {
-		return "did you mean " + RealmKey(realm, key+".url") + "?"
+	meant := key + ".url" // as in mail = "smtp://host"
+	if !slices.Contains(candidates, meant) {
+		meant = closestKey(key, candidates)
 	}
-	return "did you mean " + RealmKey(realm, nearest(key, candidates)) + "?"
+	return "did you mean " + RealmKey(realm, meant) + "?"
 }
 
+// suggestVariable returns the hint for a variable that is not a setting.
 func suggestVariable(name string) string {
 	name, isFile := strings.CutSuffix(name, "_FILE")
 	key, candidates := strings.ToLower(strings.TrimPrefix(name, variablePrefix)), Keys()
 	if rest, inRealm := strings.CutPrefix(key, "realms_"); inRealm {
 		realm, _, _ := strings.Cut(rest, "_")
-		for inner := range fieldsOf(&Realm{}) {
-			candidates = append(candidates, RealmKey(realm, inner))
+		for _, realmKey := range realmKeys() {
+			candidates = append(candidates, RealmKey(realm, realmKey))
 		}
 		slices.Sort(candidates)
 	}
-	meant := Variable(nearest(key, candidates))
+	meant := Variable(closestKey(key, candidates))
 	if isFile {
 		meant += "_FILE"
 	}

@@ -47,7 +47,7 @@ func (tx *Tx) AddEvent(ctx context.Context, e Event, ring int) error {
 			return err
 		}
 	}
-	return tx.do(ctx, `
+	return tx.exec(ctx, `
 		INSERT INTO events (`+eventColumns+`, ring, ring_seq)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)`,
 		e.At, e.Realm, e.Kind, e.Outcome, e.Address, e.AccountID, e.RequestID,
@@ -58,7 +58,7 @@ func (tx *Tx) AddEvent(ctx context.Context, e Event, ring int) error {
 // events that this one pushes out.
 func (tx *Tx) advanceRing(ctx context.Context, ring int) (int64, error) {
 	// The queries say "ring > 0" so that they can use the partial index events_ring.
-	seq, err := value[int64](ctx, tx.Queries,
+	seq, err := queryValue[int64](ctx, tx.Queries,
 		`SELECT coalesce(max(ring_seq), 0) + 1 FROM events WHERE ring = $1 AND ring > 0`, ring)
 	if err != nil {
 		return 0, err
@@ -71,7 +71,7 @@ func (tx *Tx) advanceRing(ctx context.Context, ring int) (int64, error) {
 		// Another transaction may be deleting the same rows. There is no need to wait for it.
 		oldest += ` FOR UPDATE SKIP LOCKED`
 	}
-	return seq, tx.do(ctx, `DELETE FROM events WHERE id IN (`+oldest+`)`, ring, seq-RingLength)
+	return seq, tx.exec(ctx, `DELETE FROM events WHERE id IN (`+oldest+`)`, ring, seq-RingLength)
 }
 
 // EventFilter chooses the events of one realm.
@@ -93,7 +93,7 @@ func (f EventFilter) where() string {
 // Events iterates over the events that match the filter, oldest first.
 func (q Queries) Events(ctx context.Context, filter EventFilter) iter.Seq2[Event, error] {
 	return paged(Event{At: filter.Since}, func(last Event) ([]Event, error) {
-		return many(ctx, q, eventFields, `SELECT id, `+eventColumns+` FROM events
+		return queryRows(ctx, q, eventFields, `SELECT id, `+eventColumns+` FROM events
 			WHERE `+filter.where()+` AND (at > $3 OR id > $4) ORDER BY at, id LIMIT $5`,
 			filter.Realm, filter.Address, last.At, last.ID, pageSize)
 	})
@@ -101,7 +101,7 @@ func (q Queries) Events(ctx context.Context, filter EventFilter) iter.Seq2[Event
 
 // LatestEvents returns up to limit events, newest first.
 func (q Queries) LatestEvents(ctx context.Context, filter EventFilter, limit int) ([]Event, error) {
-	return many(ctx, q, eventFields, `SELECT id, `+eventColumns+` FROM events
+	return queryRows(ctx, q, eventFields, `SELECT id, `+eventColumns+` FROM events
 		WHERE `+filter.where()+` ORDER BY at DESC, id DESC LIMIT $4`,
 		filter.Realm, filter.Address, filter.Since, limit)
 }
@@ -109,7 +109,7 @@ func (q Queries) LatestEvents(ctx context.Context, filter EventFilter, limit int
 // LatestAccountEvents returns up to limit events of one account, newest first.
 // The query has no index, so only operators' commands should use it.
 func (q Queries) LatestAccountEvents(ctx context.Context, realm, accountID string, limit int) ([]Event, error) {
-	return many(ctx, q, eventFields, `SELECT id, `+eventColumns+` FROM events
+	return queryRows(ctx, q, eventFields, `SELECT id, `+eventColumns+` FROM events
 		WHERE realm = $1 AND account_id = $2 ORDER BY at DESC, id DESC LIMIT $3`, realm, accountID, limit)
 }
 
@@ -125,7 +125,7 @@ type Tally struct {
 func (q Queries) Tallies(ctx context.Context, realm string, since time.Time, width time.Duration) ([]Tally, error) {
 	fields := func(t *Tally) []any { return []any{millis{&t.From}, &t.Kind, &t.Outcome, &t.Times} }
 	// The first column rounds an event's time down to the start of its interval.
-	return many(ctx, q, fields, `
+	return queryRows(ctx, q, fields, `
 		SELECT at - (at - $2) % $3, kind, outcome, CAST(sum(times) AS BIGINT) FROM events
 		WHERE realm = $1 AND at >= $2 GROUP BY 1, 2, 3 ORDER BY 1`, realm, since, width.Milliseconds())
 }

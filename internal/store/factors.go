@@ -26,11 +26,11 @@ const keepSpentSteps = time.Hour
 // or a later one, has been accepted.
 func (q Queries) Unspent(ctx context.Context, c Code) (bool, error) {
 	if c.Recovery != "" {
-		return value[bool](ctx, q, `SELECT EXISTS (SELECT 1 FROM recovery_codes
+		return queryValue[bool](ctx, q, `SELECT EXISTS (SELECT 1 FROM recovery_codes
 			WHERE realm = $1 AND account_id = $2 AND digest = $3 AND spent_by IN ('', $4))`,
 			c.Realm, c.AccountID, c.Recovery, c.Spender)
 	}
-	return value[bool](ctx, q, `SELECT NOT EXISTS (SELECT 1 FROM totp_steps
+	return queryValue[bool](ctx, q, `SELECT NOT EXISTS (SELECT 1 FROM totp_steps
 		WHERE realm = $1 AND account_id = $2 AND step >= $3 AND spent_by <> $4)`,
 		c.Realm, c.AccountID, c.Step, c.Spender)
 }
@@ -46,51 +46,51 @@ func (tx *Tx) Spend(ctx context.Context, c Code, now time.Time) (bool, error) {
 		return false, nil
 	}
 	if c.Recovery != "" {
-		return tx.changed(ctx, `UPDATE recovery_codes SET spent_by = $3 WHERE account_id = $1 AND digest = $2`,
+		return tx.execAffected(ctx, `UPDATE recovery_codes SET spent_by = $3 WHERE account_id = $1 AND digest = $2`,
 			c.AccountID, c.Recovery, c.Spender)
 	}
-	return true, tx.do(ctx, `INSERT INTO totp_steps VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
+	return true, tx.exec(ctx, `INSERT INTO totp_steps VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
 		c.Realm, c.AccountID, c.Step, c.Spender, now.Add(keepSpentSteps))
 }
 
 // Unspend makes the codes that a spender has used available again.
 func (tx *Tx) Unspend(ctx context.Context, realm, accountID, spender string) error {
-	err := tx.do(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2 AND spent_by = $3`,
+	err := tx.exec(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2 AND spent_by = $3`,
 		realm, accountID, spender)
 	if err != nil {
 		return err
 	}
-	return tx.do(ctx, `UPDATE recovery_codes SET spent_by = '' WHERE account_id = $1 AND spent_by = $2`,
+	return tx.exec(ctx, `UPDATE recovery_codes SET spent_by = '' WHERE account_id = $1 AND spent_by = $2`,
 		accountID, spender)
 }
 
 // SpentRecoveryCode reports whether a spender used a recovery code.
 func (q Queries) SpentRecoveryCode(ctx context.Context, accountID, spender string) (bool, error) {
-	return value[bool](ctx, q,
+	return queryValue[bool](ctx, q,
 		`SELECT EXISTS (SELECT 1 FROM recovery_codes WHERE account_id = $1 AND spent_by = $2)`, accountID, spender)
 }
 
 // RecoveryCodesLeft counts an account's unspent recovery codes.
 func (q Queries) RecoveryCodesLeft(ctx context.Context, realm, accountID string) (int, error) {
-	return value[int](ctx, q,
+	return queryValue[int](ctx, q,
 		`SELECT count(*) FROM recovery_codes WHERE realm = $1 AND account_id = $2 AND spent_by = ''`, realm, accountID)
 }
 
 // SetFactor replaces a built-in account's encrypted TOTP secret and its recovery
 // codes. An empty secret removes the second factor.
 func (tx *Tx) SetFactor(ctx context.Context, realm, accountID, sealedSecret string, recoveryDigests []string) error {
-	if err := tx.do(ctx, `UPDATE users SET totp = $2 WHERE id = $1`, accountID, sealedSecret); err != nil {
+	if err := tx.exec(ctx, `UPDATE users SET totp = $2 WHERE id = $1`, accountID, sealedSecret); err != nil {
 		return err
 	}
-	err := tx.do(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2`, realm, accountID)
+	err := tx.exec(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2`, realm, accountID)
 	if err != nil {
 		return err
 	}
-	if err := tx.do(ctx, `DELETE FROM recovery_codes WHERE account_id = $1`, accountID); err != nil {
+	if err := tx.exec(ctx, `DELETE FROM recovery_codes WHERE account_id = $1`, accountID); err != nil {
 		return err
 	}
 	for _, digest := range recoveryDigests {
-		err := tx.do(ctx, `INSERT INTO recovery_codes (realm, account_id, digest) VALUES ($1, $2, $3)`,
+		err := tx.exec(ctx, `INSERT INTO recovery_codes (realm, account_id, digest) VALUES ($1, $2, $3)`,
 			realm, accountID, digest)
 		if err != nil {
 			return err

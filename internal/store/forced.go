@@ -20,31 +20,31 @@ func (tx *Tx) AddForced(ctx context.Context, realm string, accountIDs []string, 
 		return err
 	}
 	// Without WHERE TRUE, SQLite would read the ON of ON CONFLICT as part of a join.
-	return tx.do(ctx, `
-		INSERT INTO forced SELECT $1, value, $2 FROM `+tx.each("$3")+` WHERE TRUE
+	return tx.exec(ctx, `
+		INSERT INTO forced SELECT $1, value, $2 FROM `+tx.jsonList("$3")+` WHERE TRUE
 		ON CONFLICT DO NOTHING`, realm, reason, string(list))
 }
 
 // DeleteForced takes an account off the list, and reports whether it was on it.
 func (tx *Tx) DeleteForced(ctx context.Context, realm, accountID string) (bool, error) {
-	return tx.changed(ctx, `DELETE FROM forced WHERE realm = $1 AND account_id = $2`, realm, accountID)
+	return tx.execAffected(ctx, `DELETE FROM forced WHERE realm = $1 AND account_id = $2`, realm, accountID)
 }
 
 // ClearForced empties a realm's list.
 func (tx *Tx) ClearForced(ctx context.Context, realm string) error {
-	return tx.do(ctx, `DELETE FROM forced WHERE realm = $1`, realm)
+	return tx.exec(ctx, `DELETE FROM forced WHERE realm = $1`, realm)
 }
 
 // CountForced returns the length of a realm's list.
 func (q Queries) CountForced(ctx context.Context, realm string) (int, error) {
-	return value[int](ctx, q, `SELECT count(*) FROM forced WHERE realm = $1`, realm)
+	return queryValue[int](ctx, q, `SELECT count(*) FROM forced WHERE realm = $1`, realm)
 }
 
 // AllForced iterates over a realm's list.
 func (q Queries) AllForced(ctx context.Context, realm string) iter.Seq2[Forced, error] {
 	fields := func(f *Forced) []any { return []any{&f.AccountID, &f.Reason} }
 	return paged(Forced{}, func(last Forced) ([]Forced, error) {
-		return many(ctx, q, fields, `
+		return queryRows(ctx, q, fields, `
 			SELECT account_id, reason FROM forced WHERE realm = $1 AND account_id > $2 ORDER BY account_id LIMIT $3`,
 			realm, last.AccountID, pageSize)
 	})

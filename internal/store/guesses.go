@@ -20,7 +20,7 @@ type Guesses struct {
 // Guesses returns a count. Wrong is zero if there is none, or if it has expired.
 func (q Queries) Guesses(ctx context.Context, subject, scope string, now time.Time) (Guesses, error) {
 	fields := func(g *Guesses) []any { return []any{&g.Wrong, millis{&g.LastAt}, millis{&g.ExpiresAt}} }
-	g, err := one(ctx, q, fields, `
+	g, err := queryRow(ctx, q, fields, `
 		SELECT wrong, last_at, expires_at FROM guesses
 		WHERE subject = $1 AND scope = $2 AND expires_at > $3`, subject, scope, now)
 	g.Subject, g.Scope = subject, scope
@@ -33,7 +33,7 @@ func (q Queries) Guesses(ctx context.Context, subject, scope string, now time.Ti
 // SaveGuesses stores counts, replacing those with the same subject and scope.
 func (tx *Tx) SaveGuesses(ctx context.Context, counts ...Guesses) error {
 	for _, g := range counts {
-		err := tx.do(ctx, `
+		err := tx.exec(ctx, `
 			INSERT INTO guesses VALUES ($1, $2, $3, $4, $5) ON CONFLICT (subject, scope)
 			DO UPDATE SET wrong = excluded.wrong, last_at = excluded.last_at, expires_at = excluded.expires_at`,
 			g.Subject, g.Scope, g.Wrong, g.LastAt, g.ExpiresAt)
@@ -46,5 +46,5 @@ func (tx *Tx) SaveGuesses(ctx context.Context, counts ...Guesses) error {
 
 // ForgetGuesses deletes a subject's count in one scope. An empty scope means all of them.
 func (tx *Tx) ForgetGuesses(ctx context.Context, subject, scope string) error {
-	return tx.do(ctx, `DELETE FROM guesses WHERE subject = $1 AND $2 IN ('', scope)`, subject, scope)
+	return tx.exec(ctx, `DELETE FROM guesses WHERE subject = $1 AND $2 IN ('', scope)`, subject, scope)
 }

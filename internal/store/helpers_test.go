@@ -41,13 +41,13 @@ func mustOpen(t *testing.T, url string) *DB {
 func execute(t *testing.T, db *DB, statement string, args ...any) {
 	t.Helper()
 	must(t, db.Write(t.Context(), func(ctx context.Context, tx *Tx) error {
-		return tx.do(ctx, statement, args...)
+		return tx.exec(ctx, statement, args...)
 	}))
 }
 
 func countRows(t *testing.T, db *DB, table string) int {
 	t.Helper()
-	n, err := value[int](t.Context(), db.Queries, `SELECT count(*) FROM `+table)
+	n, err := queryValue[int](t.Context(), db.Queries, `SELECT count(*) FROM `+table)
 	must(t, err)
 	return n
 }

@@ -16,8 +16,8 @@ type ImportRow struct {
 	User User
 }
 
-// Clash is a line that cannot be imported, because its address is taken.
-type Clash struct {
+// Duplicate is a line that cannot be imported, because its address is taken.
+type Duplicate struct {
 	Line int
 	// FirstLine is the earlier line with the same address. If it is 0, an existing
 	// user has the address.
@@ -45,7 +45,7 @@ func (db *DB) BeginImport(ctx context.Context, realm string) (*Import, error) {
 		conn:    conn,
 		realm:   realm,
 	}
-	err = im.do(ctx, `CREATE TEMPORARY TABLE staged (
+	err = im.exec(ctx, `CREATE TEMPORARY TABLE staged (
 		line BIGINT PRIMARY KEY, id TEXT, address TEXT, email TEXT, name TEXT, hash TEXT, disabled BIGINT)`)
 	if err != nil {
 		conn.Close()
@@ -75,25 +75,25 @@ func (im *Import) Stage(ctx context.Context, rows []ImportRow) error {
 	if im.postgres {
 		source = `jsonb_array_elements(CAST($1 AS jsonb))`
 	}
-	return im.do(ctx, `
+	return im.exec(ctx, `
 		INSERT INTO staged
 		SELECT CAST(value ->> 0 AS BIGINT), value ->> 1, value ->> 2, value ->> 3, value ->> 4, value ->> 5,
 			CAST(value ->> 6 AS BIGINT)
 		FROM `+source, string(list))
 }
 
-// Clashes iterates over the staged lines whose address is taken. Call it once, after
+// Duplicates iterates over the staged lines whose address is taken. Call it once, after
 // the last Stage.
-func (im *Import) Clashes(ctx context.Context) iter.Seq2[Clash, error] {
-	fields := func(c *Clash) []any { return []any{&c.Line, &c.Email, &c.FirstLine} }
-	return paged(Clash{}, func(last Clash) ([]Clash, error) {
+func (im *Import) Duplicates(ctx context.Context) iter.Seq2[Duplicate, error] {
+	fields := func(d *Duplicate) []any { return []any{&d.Line, &d.Email, &d.FirstLine} }
+	return paged(Duplicate{}, func(last Duplicate) ([]Duplicate, error) {
 		// The index is built just before the first page, so that it does not slow the staging.
 		if last.Line == 0 {
-			if err := im.do(ctx, `CREATE INDEX staged_address ON staged (address, line)`); err != nil {
+			if err := im.exec(ctx, `CREATE INDEX staged_address ON staged (address, line)`); err != nil {
 				return nil, err
 			}
 		}
-		return many(ctx, im.Queries, fields, `
+		return queryRows(ctx, im.Queries, fields, `
 			SELECT line, email, (SELECT coalesce(min(line), 0) FROM staged WHERE address = s.address AND line < s.line)
 			FROM staged AS s
 			WHERE line > $2 AND (EXISTS (SELECT 1 FROM users WHERE realm = $1 AND address = s.address)
@@ -104,7 +104,7 @@ func (im *Import) Clashes(ctx context.Context) iter.Seq2[Clash, error] {
 
 // Commit turns all staged rows into users, or none of them, and returns their number.
 func (im *Import) Commit(ctx context.Context, now time.Time) (int64, error) {
-	return im.exec(ctx, `INSERT INTO users (id, realm, address, email, name, hash, disabled, created_at)
+	return im.execCount(ctx, `INSERT INTO users (id, realm, address, email, name, hash, disabled, created_at)
 		SELECT id, $1, address, email, name, hash, disabled = 1, $2 FROM staged ORDER BY line`, im.realm, now)
 }
 

@@ -24,7 +24,7 @@ func (tx *Tx) addHitIfAllowed(
 	if err := tx.lockLimit(ctx, name); err != nil {
 		return 0, err
 	}
-	lastSeq, err := value[int64](ctx, tx.Queries, `SELECT coalesce(max(seq), 0) FROM hits WHERE name = $1`, name)
+	lastSeq, err := queryValue[int64](ctx, tx.Queries, `SELECT coalesce(max(seq), 0) FROM hits WHERE name = $1`, name)
 	if err != nil {
 		return 0, err
 	}
@@ -32,7 +32,7 @@ func (tx *Tx) addHitIfAllowed(
 		// Hits are numbered in order. A rule allows another once the oldest of the
 		// last rule.Count hits has left its window. A missing hit has the time 0.
 		oldestSeq := lastSeq - int64(rule.Count) + 1
-		oldestAt, err := value[int64](ctx, tx.Queries,
+		oldestAt, err := queryValue[int64](ctx, tx.Queries,
 			`SELECT coalesce(max(at), 0) FROM hits WHERE name = $1 AND seq = $2`, name, oldestSeq)
 		if err != nil {
 			return 0, err
@@ -43,7 +43,7 @@ func (tx *Tx) addHitIfAllowed(
 	if wait > 0 {
 		return wait, nil
 	}
-	return 0, tx.do(ctx, `INSERT INTO hits VALUES ($1, $2, $3, $4)`, name, lastSeq+1, now, now.Add(rules.Span()))
+	return 0, tx.exec(ctx, `INSERT INTO hits VALUES ($1, $2, $3, $4)`, name, lastSeq+1, now, now.Add(rules.Span()))
 }
 
 // Refund removes the latest hit on a rate limit.
@@ -51,7 +51,7 @@ func (tx *Tx) Refund(ctx context.Context, name string) error {
 	if err := tx.lockLimit(ctx, name); err != nil {
 		return err
 	}
-	return tx.do(ctx, `DELETE FROM hits WHERE name = $1 AND seq = (SELECT max(seq) FROM hits WHERE name = $1)`, name)
+	return tx.exec(ctx, `DELETE FROM hits WHERE name = $1 AND seq = (SELECT max(seq) FROM hits WHERE name = $1)`, name)
 }
 
 func (tx *Tx) lockLimit(ctx context.Context, name string) error { return tx.Lock(ctx, "limit "+name) }

@@ -12,11 +12,11 @@ const (
 
 // Meta returns the value with this name, or "" if there is none.
 func (q Queries) Meta(ctx context.Context, name string) (string, error) {
-	return value[string](ctx, q, `SELECT coalesce(max(value), '') FROM meta WHERE name = $1`, name)
+	return queryValue[string](ctx, q, `SELECT coalesce(max(value), '') FROM meta WHERE name = $1`, name)
 }
 
 // SetMeta stores a value under a name.
 func (tx *Tx) SetMeta(ctx context.Context, name, value string) error {
-	return tx.do(ctx, `INSERT INTO meta VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value`,
+	return tx.exec(ctx, `INSERT INTO meta VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value`,
 		name, value)
 }

@@ -66,7 +66,7 @@ func (db *DB) checkVersion(ctx context.Context) (int64, error) {
 		return 0, nil
 	}
 
-	version, err := value[int64](ctx, db.Queries, `SELECT coalesce(max(version_id), 0) FROM `+versionTable)
+	version, err := queryValue[int64](ctx, db.Queries, `SELECT coalesce(max(version_id), 0) FROM `+versionTable)
 	if err != nil {
 		return 0, err
 	}
@@ -96,7 +96,7 @@ func (db *DB) findTables(ctx context.Context) (hasVersionTable, hasAnyTable bool
 	}
 	type counts struct{ version, all int64 }
 	fields := func(c *counts) []any { return []any{&c.version, &c.all} }
-	found, err := one(ctx, db.Queries, fields, `
+	found, err := queryRow(ctx, db.Queries, fields, `
 		SELECT count(*) FILTER (WHERE name = $1), count(*) FILTER (WHERE name NOT LIKE 'sqlite%')
 		FROM (`+tables+`) AS tables`, versionTable)
 	return found.version > 0, found.all > 0, err

@@ -56,7 +56,7 @@ func (db *DB) MoveFrom(ctx context.Context, path string) ([]Moved, error) {
 
 func (db *DB) copyAll(ctx context.Context, source Queries, targetTx *sql.Tx) ([]Moved, error) {
 	target := Queries{runner: targetTx, postgres: true}
-	used, err := value[bool](ctx, target, `SELECT EXISTS (SELECT 1 FROM meta)`)
+	used, err := queryValue[bool](ctx, target, `SELECT EXISTS (SELECT 1 FROM meta)`)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +82,7 @@ func (db *DB) copyAll(ctx context.Context, source Queries, targetTx *sql.Tx) ([]
 // JSON array, which lets PostgreSQL convert every value to its column's type.
 func copyTable(ctx context.Context, source, target Queries, table string) (int64, error) {
 	// These are the arguments of json_object. For the column id, they read: 'id', id.
-	namesAndValues, err := many(ctx, source, itself[string],
+	namesAndValues, err := queryRows(ctx, source, singleColumn[string],
 		`SELECT quote(name) || ', ' || name FROM pragma_table_info($1)`, table)
 	if err != nil {
 		return 0, err
@@ -99,14 +99,14 @@ func copyTable(ctx context.Context, source, target Queries, table string) (int64
 	fields := func(p *jsonPage) []any { return []any{&p.lastRowID, &p.rows} }
 	var copied, lastRowID int64
 	for {
-		page, err := one(ctx, source, fields, selectPage, lastRowID, pageSize)
+		page, err := queryRow(ctx, source, fields, selectPage, lastRowID, pageSize)
 		if err != nil {
 			return 0, err
 		}
 		if page.lastRowID == 0 {
 			return copied, nil
 		}
-		inserted, err := target.exec(ctx, insertPage, page.rows)
+		inserted, err := target.execCount(ctx, insertPage, page.rows)
 		if err != nil {
 			return 0, err
 		}
@@ -119,12 +119,12 @@ func copyTable(ctx context.Context, source, target Queries, table string) (int64
 // of a purged row must not be used again, because events still refer to it.
 func copySequences(ctx context.Context, source, target Queries) error {
 	for _, table := range []string{"inbox", "requests", "outbox", "events"} {
-		last, err := value[int64](ctx, source,
+		last, err := queryValue[int64](ctx, source,
 			`SELECT coalesce(max(seq), 1) FROM sqlite_sequence WHERE name = $1`, table)
 		if err != nil {
 			return err
 		}
-		if err := target.do(ctx, `SELECT setval(pg_get_serial_sequence($1, 'id'), $2)`, table, last); err != nil {
+		if err := target.exec(ctx, `SELECT setval(pg_get_serial_sequence($1, 'id'), $2)`, table, last); err != nil {
 			return err
 		}
 	}
@@ -135,7 +135,7 @@ func copySequences(ctx context.Context, source, target Queries) error {
 // only points at such a row, so River's own tables need not be copied.
 func (db *DB) recreateJobs(ctx context.Context, source Queries, targetTx *sql.Tx) error {
 	fields := func(j *jobs.Job) []any { return []any{&j.Task, &j.Realm, &j.ID, &j.Claim} }
-	unfinished, err := many(ctx, source, fields, `
+	unfinished, err := queryRows(ctx, source, fields, `
 		SELECT task, realm, id, '' FROM outbox
 		UNION ALL SELECT $1, realm, id, claim FROM requests WHERE state = 'claimed' OR in_doubt`, jobs.Settle)
 	if err != nil {

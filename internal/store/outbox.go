@@ -48,7 +48,7 @@ func deliveryFields(d *Delivery) []any {
 
 // AddDelivery stores a delivery with its job.
 func (tx *Tx) AddDelivery(ctx context.Context, d Delivery) error {
-	id, err := value[int64](ctx, tx.Queries, `
+	id, err := queryValue[int64](ctx, tx.Queries, `
 		INSERT INTO outbox (realm, task, kind, request_id, account_id,
 			address, email, name, username, language, reason, hook_id, hook_body, created_at)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14) RETURNING id`,
@@ -63,7 +63,7 @@ func (tx *Tx) AddDelivery(ctx context.Context, d Delivery) error {
 
 // SaveDelivery stores the fields of a delivery that describe its attempts.
 func (tx *Tx) SaveDelivery(ctx context.Context, d Delivery) error {
-	return tx.do(ctx, `
+	return tx.exec(ctx, `
 		UPDATE outbox SET attempts = $2, maybe_sent = $3, failing_at = $4, next_at = $5, last_error = $6
 		WHERE id = $1`,
 		d.ID, d.Attempts, d.MaybeSent, d.FailingSince, d.NextAt, d.LastError)
@@ -71,29 +71,29 @@ func (tx *Tx) SaveDelivery(ctx context.Context, d Delivery) error {
 
 // DeleteDelivery removes a delivery that has gone out or never will.
 func (tx *Tx) DeleteDelivery(ctx context.Context, id int64) error {
-	return tx.do(ctx, `DELETE FROM outbox WHERE id = $1`, id)
+	return tx.exec(ctx, `DELETE FROM outbox WHERE id = $1`, id)
 }
 
 // Delivery returns one delivery, or [ErrNotFound].
 func (q Queries) Delivery(ctx context.Context, id int64) (Delivery, error) {
-	return one(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox WHERE id = $1`, id)
+	return queryRow(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox WHERE id = $1`, id)
 }
 
 // DeliveriesTo returns up to 100 deliveries for one address, oldest first.
 func (q Queries) DeliveriesTo(ctx context.Context, realm, address string) ([]Delivery, error) {
-	return many(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox
+	return queryRows(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox
 		WHERE realm = $1 AND address = $2 ORDER BY id LIMIT 100`, realm, address)
 }
 
 // DeliveriesFor returns up to 100 deliveries for one account, oldest first.
 func (q Queries) DeliveriesFor(ctx context.Context, realm, accountID string) ([]Delivery, error) {
-	return many(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox
+	return queryRows(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox
 		WHERE realm = $1 AND account_id = $2 ORDER BY id LIMIT 100`, realm, accountID)
 }
 
 // FailingDeliveries returns the deliveries of all realms that wait for a retry, oldest first.
 func (q Queries) FailingDeliveries(ctx context.Context, limit int) ([]Delivery, error) {
-	return many(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox
+	return queryRows(ctx, q, deliveryFields, `SELECT `+deliveryColumns+` FROM outbox
 		WHERE failing_at > 0 ORDER BY id LIMIT $1`, limit)
 }
 
@@ -109,7 +109,7 @@ type Backlog struct {
 // Backlogs returns a summary for each realm and task that has deliveries waiting.
 func (q Queries) Backlogs(ctx context.Context) ([]Backlog, error) {
 	fields := func(b *Backlog) []any { return []any{&b.Realm, &b.Task, &b.Waiting, &b.Failing, millis{&b.Oldest}} }
-	return many(ctx, q, fields, `
+	return queryRows(ctx, q, fields, `
 		SELECT realm, task, count(*), count(*) FILTER (WHERE failing_at > 0), min(created_at)
 		FROM outbox GROUP BY realm, task ORDER BY realm, task`)
 }

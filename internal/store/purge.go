@@ -73,7 +73,7 @@ func (db *DB) deleteInBatches(
 	for {
 		var deleted int64
 		err := db.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
-			deleted, err = tx.exec(ctx, deleteBatch, cutoff, purgeBatch)
+			deleted, err = tx.execCount(ctx, deleteBatch, cutoff, purgeBatch)
 			return err
 		})
 		if err != nil {

@@ -44,7 +44,7 @@ func TestPurgeKeepsLinksInUse(t *testing.T) {
 		if want := (Purged{Links: 2, Events: events}); purged != want {
 			t.Errorf("got %+v purged, want %+v", purged, want)
 		}
-		left, err := many(t.Context(), db.Queries, itself[int], `SELECT request_id FROM tokens ORDER BY 1`)
+		left, err := queryRows(t.Context(), db.Queries, singleColumn[int], `SELECT request_id FROM tokens ORDER BY 1`)
 		must(t, err)
 		if want := []int{1, 2, 3}; !slices.Equal(left, want) {
 			t.Errorf("got the links %v left, want %v", left, want)

@@ -31,17 +31,17 @@ func (q Queries) statementContext(ctx context.Context) (context.Context, context
 	return context.WithoutCancel(ctx), func() {}
 }
 
-// each returns SQL for a table with one column, "value", whose rows are the items
-// of the JSON array in a parameter such as "$1". Both engines can take a list so.
-func (q Queries) each(parameter string) string {
+// jsonList returns SQL for a table with one column, "value", whose rows are the items
+// of the JSON array in a parameter such as "$1". It is how a query takes a list.
+func (q Queries) jsonList(parameter string) string {
 	if q.postgres {
 		return "json_array_elements_text(CAST(" + parameter + " AS json))"
 	}
 	return "json_each(" + parameter + ")"
 }
 
-// exec runs a statement and returns the number of rows that it affected.
-func (q Queries) exec(ctx context.Context, query string, args ...any) (int64, error) {
+// execCount runs a statement and returns the number of rows that it affected.
+func (q Queries) execCount(ctx context.Context, query string, args ...any) (int64, error) {
 	ctx, cancel := q.statementContext(ctx)
 	defer cancel()
 	result, err := q.runner.ExecContext(ctx, query, toColumnValues(args)...)
@@ -51,21 +51,21 @@ func (q Queries) exec(ctx context.Context, query string, args ...any) (int64, er
 	return result.RowsAffected()
 }
 
-// do runs a statement.
-func (q Queries) do(ctx context.Context, query string, args ...any) error {
-	_, err := q.exec(ctx, query, args...)
+// exec runs a statement.
+func (q Queries) exec(ctx context.Context, query string, args ...any) error {
+	_, err := q.execCount(ctx, query, args...)
 	return err
 }
 
-// changed runs a statement and reports whether it affected any row.
-func (q Queries) changed(ctx context.Context, query string, args ...any) (bool, error) {
-	rows, err := q.exec(ctx, query, args...)
+// execAffected runs a statement and reports whether it affected any row.
+func (q Queries) execAffected(ctx context.Context, query string, args ...any) (bool, error) {
+	rows, err := q.execCount(ctx, query, args...)
 	return rows > 0, err
 }
 
-// many returns all rows of a query. The function fields returns pointers to the
+// queryRows returns all rows of a query. The function fields returns pointers to the
 // fields of a T, in the order of the columns.
-func many[T any](ctx context.Context, q Queries, fields func(*T) []any, query string, args ...any) ([]T, error) {
+func queryRows[T any](ctx context.Context, q Queries, fields func(*T) []any, query string, args ...any) ([]T, error) {
 	ctx, cancel := q.statementContext(ctx)
 	defer cancel()
 	rows, err := q.runner.QueryContext(ctx, query, toColumnValues(args)...)
@@ -84,10 +84,10 @@ func many[T any](ctx context.Context, q Queries, fields func(*T) []any, query st
 	return found, rows.Err()
 }
 
-// one returns the first row of a query, or ErrNotFound.
-func one[T any](ctx context.Context, q Queries, fields func(*T) []any, query string, args ...any) (T, error) {
+// queryRow returns the first row of a query, or ErrNotFound.
+func queryRow[T any](ctx context.Context, q Queries, fields func(*T) []any, query string, args ...any) (T, error) {
 	var zero T
-	found, err := many(ctx, q, fields, query, args...)
+	found, err := queryRows(ctx, q, fields, query, args...)
 	if err != nil {
 		return zero, err
 	}
@@ -97,12 +97,12 @@ func one[T any](ctx context.Context, q Queries, fields func(*T) []any, query str
 	return found[0], nil
 }
 
-// itself is the fields function for a query with only one column.
-func itself[T any](v *T) []any { return []any{v} }
+// singleColumn is the fields function for a query with only one column.
+func singleColumn[T any](v *T) []any { return []any{v} }
 
-// value returns the result of a query with one row and one column.
-func value[T any](ctx context.Context, q Queries, query string, args ...any) (T, error) {
-	return one(ctx, q, itself[T], query, args...)
+// queryValue returns the result of a query with one row and one column.
+func queryValue[T any](ctx context.Context, q Queries, query string, args ...any) (T, error) {
+	return queryRow(ctx, q, singleColumn[T], query, args...)
 }
 
 // toColumnValues converts arguments in place. A time becomes Unix milliseconds, and

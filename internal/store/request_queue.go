@@ -124,7 +124,7 @@ func (rq *RequestQueue) Put(ctx context.Context, tx *Tx, entries []Entry, due ti
 	if err != nil {
 		return err
 	}
-	return tx.do(ctx, `
+	return tx.exec(ctx, `
 		INSERT INTO inbox (realm, node, size, created_at, due_at, entries)
 		VALUES ($1, $2, $3, $4, $5, $6)`,
 		rq.realm, rq.node, len(entries), entries[0].At, due, string(text))
@@ -133,7 +133,7 @@ func (rq *RequestQueue) Put(ctx context.Context, tx *Tx, entries []Entry, due ti
 // Due returns the next batches to process, and whether there may be more. New batches
 // come before those that are being retried.
 func (rq *RequestQueue) Due(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
-	rows, err := many(ctx, rq.db.Queries, batchFields, `
+	rows, err := queryRows(ctx, rq.db.Queries, batchFields, `
 		SELECT id, entries FROM inbox
 		WHERE realm = $1 AND due_at <= $2 AND (node = $3 OR created_at <= $4)
 		ORDER BY due_at, id LIMIT $5`, rq.realm, now, rq.node, now.Add(-takeOverAfter), maxDueBatches)
@@ -177,13 +177,14 @@ func (rq *RequestQueue) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]
 	if err != nil {
 		return nil, err
 	}
-	return many(ctx, tx.Queries, itself[int64],
-		`DELETE FROM inbox WHERE id IN (SELECT CAST(value AS BIGINT) FROM `+tx.each("$1")+`) RETURNING id`, string(list))
+	return queryRows(ctx, tx.Queries, singleColumn[int64], `
+		DELETE FROM inbox WHERE id IN (SELECT CAST(value AS BIGINT) FROM `+tx.jsonList("$1")+`)
+		RETURNING id`, string(list))
 }
 
 // Size returns the number of entries.
 func (rq *RequestQueue) Size(ctx context.Context) (int64, error) {
-	return value[int64](ctx, rq.db.Queries,
+	return queryValue[int64](ctx, rq.db.Queries,
 		`SELECT CAST(coalesce(sum(size), 0) AS BIGINT) FROM inbox WHERE realm = $1`, rq.realm)
 }
 
@@ -194,7 +195,7 @@ func (rq *RequestQueue) Waiting(ctx context.Context, address string) ([]Entry, e
 		return nil, err
 	}
 	// Comparing with replace() is a substring search that both engines understand.
-	rows, err := many(ctx, rq.db.Queries, batchFields, `
+	rows, err := queryRows(ctx, rq.db.Queries, batchFields, `
 		SELECT id, entries FROM inbox WHERE realm = $1 AND replace(entries, $2, '') <> entries ORDER BY id LIMIT 100`,
 		rq.realm, `"a":`+string(quoted))
 	if err != nil {

@@ -79,18 +79,18 @@ func requestFields(r *Request) []any {
 
 // Request returns one request, or [ErrNotFound].
 func (q Queries) Request(ctx context.Context, id int64) (Request, error) {
-	return one(ctx, q, requestFields, `SELECT `+requestColumns+` FROM requests AS r WHERE r.id = $1`, id)
+	return queryRow(ctx, q, requestFields, `SELECT `+requestColumns+` FROM requests AS r WHERE r.id = $1`, id)
 }
 
 // Requests returns an account's latest requests, newest first.
 func (q Queries) Requests(ctx context.Context, realm, accountID string, limit int) ([]Request, error) {
-	return many(ctx, q, requestFields, `SELECT `+requestColumns+` FROM requests AS r
+	return queryRows(ctx, q, requestFields, `SELECT `+requestColumns+` FROM requests AS r
 		WHERE r.realm = $1 AND r.account_id = $2 ORDER BY r.id DESC LIMIT $3`, realm, accountID, limit)
 }
 
 // AddRequest stores an open request and returns its id.
 func (tx *Tx) AddRequest(ctx context.Context, r Request) (int64, error) {
-	return value[int64](ctx, tx.Queries, `
+	return queryValue[int64](ctx, tx.Queries, `
 		INSERT INTO requests (realm, purpose, account_id, email, language, created_at)
 		VALUES ($1, $2, $3, $4, $5, $6) RETURNING id`,
 		r.Realm, r.Purpose, r.AccountID, r.Email, r.Language, r.CreatedAt)
@@ -99,7 +99,7 @@ func (tx *Tx) AddRequest(ctx context.Context, r Request) (int64, error) {
 // EndRequest gives an open request its final state. It reports false if the request
 // was not open.
 func (tx *Tx) EndRequest(ctx context.Context, id int64, state State, now time.Time) (bool, error) {
-	return tx.changed(ctx, `UPDATE requests SET state = $2, ended_at = $3 WHERE id = $1 AND state = 'open'`,
+	return tx.execAffected(ctx, `UPDATE requests SET state = $2, ended_at = $3 WHERE id = $1 AND state = 'open'`,
 		id, state, now)
 }
 
@@ -107,7 +107,7 @@ func (tx *Tx) EndRequest(ctx context.Context, id int64, state State, now time.Ti
 // provided that r has a token. They are Outdated already, but that is computed from
 // r, so they would work again once r is purged.
 func (tx *Tx) ReplaceOlder(ctx context.Context, r Request, now time.Time) error {
-	return tx.do(ctx, `
+	return tx.exec(ctx, `
 		UPDATE requests SET state = 'replaced', ended_at = $5
 		WHERE realm = $1 AND account_id = $2 AND id < $3 AND purpose = $4 AND state = 'open'
 			AND EXISTS (SELECT 1 FROM tokens WHERE request_id = $3)`, r.Realm, r.AccountID, r.ID, r.Purpose, now)
@@ -115,14 +115,14 @@ func (tx *Tx) ReplaceOlder(ctx context.Context, r Request, now time.Time) error 
 
 // CountWrongCode counts a wrong second-factor code, and returns the total.
 func (tx *Tx) CountWrongCode(ctx context.Context, id int64) (int, error) {
-	return value[int](ctx, tx.Queries,
+	return queryValue[int](ctx, tx.Queries,
 		`UPDATE requests SET wrong_codes = wrong_codes + 1 WHERE id = $1 RETURNING wrong_codes`, id)
 }
 
 // ClaimRequest reserves an open request for the submission that r.Claim identifies.
 // It reports false if the request was not open, so only one submission can win.
 func (tx *Tx) ClaimRequest(ctx context.Context, r Request) (bool, error) {
-	return tx.changed(ctx, `
+	return tx.execAffected(ctx, `
 		UPDATE requests SET state = 'claimed', claim = $2, claimed_at = $3, click = $4
 		WHERE id = $1 AND state = 'open'`, r.ID, r.Claim, r.ClaimedAt, r.IdempotencyKey)
 }
@@ -130,7 +130,7 @@ func (tx *Tx) ClaimRequest(ctx context.Context, r Request) (bool, error) {
 // ReleaseRequest undoes the claim r.Claim, and stores r.WriteUnconfirmed. It reports
 // false if the request has been used or claimed again since.
 func (tx *Tx) ReleaseRequest(ctx context.Context, r Request) (bool, error) {
-	return tx.changed(ctx, `
+	return tx.execAffected(ctx, `
 		UPDATE requests SET state = CASE state WHEN 'claimed' THEN 'open' ELSE state END, click = '', in_doubt = $3
 		WHERE id = $1 AND claim = $2 AND state <> 'used'`, r.ID, r.Claim, r.WriteUnconfirmed)
 }
@@ -139,7 +139,7 @@ func (tx *Tx) ReleaseRequest(ctx context.Context, r Request) (bool, error) {
 // account's other requests from before that. It reports false if the request has
 // been used already or claimed again.
 func (tx *Tx) UseRequest(ctx context.Context, r Request, now time.Time) (bool, error) {
-	used, err := tx.changed(ctx, `
+	used, err := tx.execAffected(ctx, `
 		UPDATE requests SET state = 'used', ended_at = $3, in_doubt = FALSE
 		WHERE id = $1 AND claim = $2 AND state <> 'used'`, r.ID, r.Claim, now)
 	if err != nil {
@@ -150,14 +150,14 @@ func (tx *Tx) UseRequest(ctx context.Context, r Request, now time.Time) (bool, e
 	}
 	// Of all writes that expect the same stamp, only one can succeed. This one did,
 	// so any unconfirmed write of another request is now known to have failed.
-	err = tx.do(ctx, `
+	err = tx.exec(ctx, `
 		UPDATE requests SET in_doubt = FALSE
 		WHERE realm = $1 AND account_id = $2 AND stamp = $3 AND in_doubt`, r.Realm, r.AccountID, r.Stamp)
 	if err != nil {
 		return false, err
 	}
 	// A request without a token has no stamp yet, so its age decides.
-	return true, tx.do(ctx, `
+	return true, tx.exec(ctx, `
 		UPDATE requests SET state = 'revoked', ended_at = $5
 		WHERE realm = $1 AND account_id = $2 AND state = 'open' AND (stamp = $3 OR (stamp = '' AND created_at <= $4))`,
 		r.Realm, r.AccountID, r.Stamp, r.ClaimedAt, now)

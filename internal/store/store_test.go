@@ -82,7 +82,7 @@ func TestMissingFileGivesItsCauseAndAdvice(t *testing.T) {
 
 func TestMoveCopiesEveryTable(t *testing.T) {
 	db := mustOpen(t, "sqlite:"+filepath.Join(t.TempDir(), "a.db"))
-	want, err := many(t.Context(), db.Queries, itself[string], `
+	want, err := queryRows(t.Context(), db.Queries, singleColumn[string], `
 		SELECT name FROM sqlite_schema
 		WHERE type = 'table' AND name NOT LIKE 'river%' AND name NOT LIKE 'sqlite%' AND name <> $1
 		ORDER BY name`, versionTable)

@@ -23,7 +23,7 @@ func tokenFields(t *Token) []any {
 
 // Token finds a token of a realm by its hash.
 func (q Queries) Token(ctx context.Context, realm, hash string) (Token, error) {
-	return one(ctx, q, tokenFields, `SELECT `+tokenColumns+` FROM tokens AS t
+	return queryRow(ctx, q, tokenFields, `SELECT `+tokenColumns+` FROM tokens AS t
 		JOIN requests AS r ON r.id = t.request_id
 		WHERE t.hash = $1 AND r.realm = $2`, hash, realm)
 }
@@ -31,20 +31,20 @@ func (q Queries) Token(ctx context.Context, realm, hash string) (Token, error) {
 // TokenByCode finds a token by the digest of a short code that has not expired.
 // The query rules out empty codes so that it can use the partial index tokens_code.
 func (q Queries) TokenByCode(ctx context.Context, code string, now time.Time) (Token, error) {
-	return one(ctx, q, tokenFields, `SELECT `+tokenColumns+` FROM tokens AS t
+	return queryRow(ctx, q, tokenFields, `SELECT `+tokenColumns+` FROM tokens AS t
 		WHERE t.code = $1 AND t.code <> '' AND t.code_expires_at > $2 ORDER BY t.request_id DESC`, code, now)
 }
 
 // AddToken stores a token, and records the account's stamp in its request.
 func (tx *Tx) AddToken(ctx context.Context, t Token, stamp string) error {
-	if err := tx.do(ctx, `UPDATE requests SET stamp = $2 WHERE id = $1`, t.RequestID, stamp); err != nil {
+	if err := tx.exec(ctx, `UPDATE requests SET stamp = $2 WHERE id = $1`, t.RequestID, stamp); err != nil {
 		return err
 	}
-	return tx.do(ctx, `INSERT INTO tokens VALUES ($1, $2, $3, $4, $5)`,
+	return tx.exec(ctx, `INSERT INTO tokens VALUES ($1, $2, $3, $4, $5)`,
 		t.Hash, t.RequestID, t.ExpiresAt, t.Code, t.CodeExpiresAt)
 }
 
 // DeleteToken removes a token whose mail is known not to have been sent.
 func (tx *Tx) DeleteToken(ctx context.Context, hash string) error {
-	return tx.do(ctx, `DELETE FROM tokens WHERE hash = $1`, hash)
+	return tx.exec(ctx, `DELETE FROM tokens WHERE hash = $1`, hash)
 }

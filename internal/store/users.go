@@ -37,7 +37,8 @@ func userFields(u *User) []any {
 
 // User returns a user by id, or [ErrNotFound].
 func (q Queries) User(ctx context.Context, realm, id string) (User, error) {
-	return one(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u WHERE u.id = $2 AND u.realm = $1`, realm, id)
+	return queryRow(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
+		WHERE u.id = $2 AND u.realm = $1`, realm, id)
 }
 
 // UsersByAddress returns the users with any of these normalised addresses.
@@ -46,21 +47,21 @@ func (q Queries) UsersByAddress(ctx context.Context, realm string, addresses ...
 	if err != nil {
 		return nil, err
 	}
-	return many(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
-		WHERE u.realm = $1 AND u.address IN (SELECT value FROM `+q.each("$2")+`)`, realm, string(list))
+	return queryRows(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
+		WHERE u.realm = $1 AND u.address IN (SELECT value FROM `+q.jsonList("$2")+`)`, realm, string(list))
 }
 
 // Users iterates over a realm's users in order of address.
 func (q Queries) Users(ctx context.Context, realm string) iter.Seq2[User, error] {
 	return paged(User{}, func(last User) ([]User, error) {
-		return many(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
+		return queryRows(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
 			WHERE u.realm = $1 AND u.address > $2 ORDER BY u.address LIMIT $3`, realm, last.Address, pageSize)
 	})
 }
 
 // AddUser stores a user. It reports false if the address is taken.
 func (tx *Tx) AddUser(ctx context.Context, u User) (bool, error) {
-	return tx.changed(ctx, `
+	return tx.execAffected(ctx, `
 		INSERT INTO users (id, realm, address, email, name, hash, disabled, created_at, invited)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING`,
 		u.ID, u.Realm, u.Address, u.Email, u.Name, u.Hash, u.Disabled, u.CreatedAt, u.Invited)
@@ -70,7 +71,7 @@ func (tx *Tx) AddUser(ctx context.Context, u User) (bool, error) {
 // user's sessions. It reports false, and does nothing, if the stored version is no
 // longer u.Version.
 func (tx *Tx) ChangeUser(ctx context.Context, u User) (bool, error) {
-	changed, err := tx.changed(ctx, `
+	changed, err := tx.execAffected(ctx, `
 		UPDATE users SET address = $3, email = $4, hash = $5, disabled = $6, invited = $7, version = version + 1
 		WHERE id = $1 AND version = $2`, u.ID, u.Version, u.Address, u.Email, u.Hash, u.Disabled, u.Invited)
 	if err != nil {
@@ -79,17 +80,17 @@ func (tx *Tx) ChangeUser(ctx context.Context, u User) (bool, error) {
 	if !changed {
 		return false, nil
 	}
-	return true, tx.do(ctx, `DELETE FROM sessions WHERE account_id = $1`, u.ID)
+	return true, tx.exec(ctx, `DELETE FROM sessions WHERE account_id = $1`, u.ID)
 }
 
 // Rehash stores a stronger hash of the same password. The version stays, so links
 // and sessions keep working.
 func (tx *Tx) Rehash(ctx context.Context, u User) error {
-	return tx.do(ctx, `UPDATE users SET hash = $3 WHERE id = $1 AND version = $2`, u.ID, u.Version, u.Hash)
+	return tx.exec(ctx, `UPDATE users SET hash = $3 WHERE id = $1 AND version = $2`, u.ID, u.Version, u.Hash)
 }
 
 // DeleteUser removes a user with their sessions and recovery codes. It reports false
 // if the stored version is no longer u.Version.
 func (tx *Tx) DeleteUser(ctx context.Context, u User) (bool, error) {
-	return tx.changed(ctx, `DELETE FROM users WHERE id = $1 AND version = $2`, u.ID, u.Version)
+	return tx.execAffected(ctx, `DELETE FROM users WHERE id = $1 AND version = $2`, u.ID, u.Version)
 }

@@ -68,7 +68,7 @@ func (tx *Tx) Lock(ctx context.Context, name string) error {
 	if !tx.postgres {
 		return nil // SQLite has only one writer at a time
 	}
-	return tx.do(ctx, advisoryLock, name)
+	return tx.exec(ctx, advisoryLock, name)
 }
 
 // Queue adds a background job. The job is stored if and only if the change is.

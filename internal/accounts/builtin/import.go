@@ -102,7 +102,7 @@ func (a *Accounts) stageRows(
 
 // rejectDuplicates rejects the staged rows whose address is taken.
 func rejectDuplicates(ctx context.Context, staging *store.Import, reject rejectFunc) error {
-	for duplicate, err := range staging.Clashes(ctx) {
+	for duplicate, err := range staging.Duplicates(ctx) {
 		if err != nil {
 			return err
 		}

@@ -14,12 +14,15 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 const saveAsUTF8 = `save the file as "CSV UTF-8"`
 
-// unicodeText turns UTF-16 and UTF-32 into UTF-8. Anything else passes as it is:
-// the first byte that tells UTF-8 from Windows-1252 may come a million rows later.
+// unicodeText converts UTF-16 and UTF-32 to UTF-8, and passes any other text on as
+// it is. UTF-8 and Windows-1252 are told apart later, by [charset], because the first
+// byte that shows the difference may come after a million rows.
 func unicodeText(file io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReader(file)
 	start, err := buffered.Peek(512)
@@ -28,26 +31,32 @@ func unicodeText(file io.Reader) (io.Reader, error) {
 	}
 	begins := func(mark string) bool { return bytes.HasPrefix(start, []byte(mark)) }
 	// UTF-16 puts a zero byte beside every ASCII character.
-	var zeros [2]int
+	var evenZeros, oddZeros int
 	for i, b := range start {
-		if b == 0 {
-			zeros[i%2]++
+		switch {
+		case b == 0 && i%2 == 0:
+			evenZeros++
+		case b == 0:
+			oddZeros++
 		}
 	}
+	looksLittleEndian := oddZeros > evenZeros && oddZeros > len(start)/8
+	looksBigEndian := evenZeros > len(start)/8
+
 	var decoder transform.Transformer
 	switch {
-	case begins("PK\x03\x04"), begins("\xd0\xcf\x11\xe0"):
-		return nil, errors.New("this is a workbook or an archive, not text; " + saveAsUTF8)
-	case begins("\x1f\x8b"):
-		return nil, errors.New("the file is compressed; unpack it first")
-	case begins("\xef\xbb\xbf"):
+	case begins("PK\x03\x04"), begins("\xd0\xcf\x11\xe0"): // .xlsx and .xls
+		return nil, hint.New("this is a workbook or an archive, not text", saveAsUTF8)
+	case begins("\x1f\x8b"): // gzip
+		return nil, hint.New("the file is compressed", "unpack it first")
+	case begins("\xef\xbb\xbf"): // the byte-order mark of UTF-8
 		_, err := buffered.Discard(3)
 		return buffered, err
 	case begins("\xff\xfe\x00\x00"), begins("\x00\x00\xfe\xff"):
 		decoder = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewDecoder()
-	case begins("\xff\xfe"), begins("\xfe\xff"), zeros[1] > max(zeros[0], len(start)/8):
+	case begins("\xff\xfe"), begins("\xfe\xff"), looksLittleEndian: // a mark overrides the order given here
 		decoder = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder()
-	case zeros[0] > len(start)/8:
+	case looksBigEndian:
 		decoder = unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder()
 	default:
 		return buffered, nil
@@ -55,7 +64,7 @@ func unicodeText(file io.Reader) (io.Reader, error) {
 	return transform.NewReader(buffered, decoder), nil
 }
 
-// charset is settled by the first cell that is not ASCII.
+// charset is the encoding of a file. The first cell that is not ASCII decides it.
 type charset int
 
 const (
@@ -70,6 +79,7 @@ var otherCodePage = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`[^\x00-\x7f]{4}|\x{FFFD}|\p{Ll}[ŠŒŽŸ]|\pL[‚ƒ†‡ˆ‰¤¥¹³]|[‚ƒ†‡ˆ‰¤¥¹³£]\pL|\pL„\pL`)
 })
 
+// decode returns a cell as UTF-8. It refuses one whose encoding differs from that of earlier cells.
 func (c *charset) decode(raw string) (string, error) {
 	if !strings.ContainsFunc(raw, func(r rune) bool { return r >= utf8.RuneSelf }) {
 		return raw, nil
@@ -82,16 +92,16 @@ func (c *charset) decode(raw string) (string, error) {
 		*c = found
 	}
 	if *c != found {
-		return "", errors.New("this row is not in the encoding of the rows above it; check its accents and " + saveAsUTF8)
+		return "", hint.New("this row is not in the encoding of the rows above it", "check its accents and "+saveAsUTF8)
 	}
 	text := lenientText(raw)
 	if found == charsetWindows1252 && otherCodePage().MatchString(text) {
-		return "", errors.New("the text is neither UTF-8 nor Windows-1252; " + saveAsUTF8)
+		return "", hint.New("the text is neither UTF-8 nor Windows-1252", saveAsUTF8)
 	}
 	return text, nil
 }
 
-// lenientText reads as Windows-1252 whatever is not UTF-8.
+// lenientText returns raw if it is valid UTF-8, and otherwise reads it as Windows-1252.
 func lenientText(raw string) string {
 	if utf8.ValidString(raw) {
 		return raw

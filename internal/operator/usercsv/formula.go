@@ -6,8 +6,11 @@ import (
 	"unicode/utf8"
 )
 
-// cellBreaks are where some spreadsheet starts a new cell. One that expects
-// semicolons splits at them even inside our quotes.
+// A spreadsheet runs a cell that starts with "=" as a formula, and names are typed
+// by strangers. This file escapes such cells on export, and undoes that on import.
+
+// cellBreaks are the characters after which some spreadsheet starts a new cell. Quotes
+// do not prevent that: a spreadsheet that expects semicolons splits inside our quotes.
 const cellBreaks = ",;\t\r\n"
 
 // formulaStarts includes the full-width signs, which East Asian Excel takes too.
@@ -23,7 +26,7 @@ func escape(text string) string {
 	})
 }
 
-// unescape undoes escape, and leaves the apostrophe of 't Hooft alone.
+// unescape undoes escape. It keeps an apostrophe that escapes nothing, as in the name 't Hooft.
 func unescape(text string) string {
 	if !strings.Contains(text, "'") {
 		return text
@@ -36,8 +39,8 @@ func unescape(text string) string {
 	})
 }
 
-// startsFormula looks past apostrophes, so that a text which looks escaped is
-// escaped once more and can be told apart.
+// startsFormula reports whether a piece needs escaping. It skips leading apostrophes,
+// so that a text which already looks escaped gets one more, and unescape restores it.
 func startsFormula(piece string) bool {
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeftFunc(piece, func(r rune) bool {
 		return r == '\'' || r == '"' || unicode.In(r, unicode.Zs, unicode.Cf)
@@ -45,7 +48,7 @@ func startsFormula(piece string) bool {
 	return strings.ContainsRune(formulaStarts, first)
 }
 
-// mapPieces cuts the text after each cell break.
+// mapPieces cuts the text after each cell break, changes each piece, and joins them again.
 func mapPieces(text string, change func(string) string) string {
 	var changed strings.Builder
 	for text != "" {

@@ -11,8 +11,10 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
+// column is a kind of column that sparekey reads.
 type column int
 
 const (
@@ -23,18 +25,21 @@ const (
 	hashColumn
 	disabledColumn
 	activeColumn
-	columnKinds
+	columnKinds // the number of kinds
 )
 
-// headings are spelled as by [heading]. Where a file has two for one column, the
-// first of the list wins, and any other pair is an error. "password" is here so
-// that a column of plain passwords is refused instead of silently dropped.
+// headings lists the names that a file may give each column, in the form that
+// [normalHeading] returns. If a file has several names of one list, the list's first
+// name wins; without that name, the file is refused as ambiguous. "password" is
+// listed so that a column of plain passwords is refused instead of silently ignored.
 var headings = [columnKinds][]string{
 	emailColumn: {
 		"email", "emailaddress", "emails", "mail", "mailaddress", "useremail", "primaryemail", "workemail",
 		"emailadresse", "mailadresse", "emailadres", "courriel", "adresseemail", "correo", "correoelectronico",
 	},
-	nameColumn:       {"name", "fullname", "displayname", "realname", "nomcomplet", "nombrecompleto", "nom", "nombre", "nome", "naam"},
+	nameColumn: {
+		"name", "fullname", "displayname", "realname", "nomcomplet", "nombrecompleto", "nom", "nombre", "nome", "naam",
+	},
 	givenNameColumn:  {"firstname", "givenname", "forename", "vorname"},
 	familyNameColumn: {"lastname", "familyname", "surname", "nachname"},
 	hashColumn:       {"hash", "passwordhash", "hashedpassword", "passworddigest", "encryptedpassword", "password"},
@@ -43,8 +48,8 @@ var headings = [columnKinds][]string{
 }
 
 var (
-	errNoHeader         = errors.New(`found no column named "email"; start the file with a header line such as: email,name`)
-	errSeveralAddresses = errors.New("the row holds several addresses; give each a line of its own")
+	errNoHeader         = hint.New(`found no column named "email"`, "start the file with a header line such as: email,name")
+	errSeveralAddresses = hint.New("the row holds several addresses", "give each a line of its own")
 )
 
 // header says where each column is. The zero value is a plain list of addresses.
@@ -53,14 +58,16 @@ type header struct {
 	positions map[column]int
 }
 
-// findHeader looks past any title for the header, and leaves the scanner after
-// it with the right separator. A plain list is left at its start, so that a
-// mistyped first address is reported, not taken for a title.
+// findHeader skips any title lines, finds the header and the separator, and leaves
+// the scanner after the header. If an address comes before any header, the file is
+// a plain list. The scanner then stays at the start, so that a mistyped first
+// address is reported instead of being skipped as a title.
 func findHeader(s *scanner, addressesOnly bool) (header, error) {
-	ahead, last, err := s.window()
+	ahead, atEOF, err := s.window()
 	if errors.Is(err, io.EOF) {
 		return header{}, errors.New("the file is empty")
-	} else if err != nil {
+	}
+	if err != nil {
 		return header{}, err
 	}
 	separators := []byte(",;\t|")
@@ -70,12 +77,13 @@ func findHeader(s *scanner, addressesOnly bool) (header, error) {
 		ahead = ahead[size:]
 	}
 	for rest := ahead; len(rest) > 0; {
-		if cells, size, separator := splitWhere(rest, separators, last, namesEmail); cells != nil {
+		if cells, size, separator := bestSplit(rest, separators, atEOF, isEmailHeading); cells != nil {
 			s.separator = separator
-			s.advance(ahead[:len(ahead)-len(rest)+size])
+			titleSize := len(ahead) - len(rest)
+			s.advance(ahead[:titleSize+size])
 			return newHeader(cells, addressesOnly)
 		}
-		if cells, _, separator := splitWhere(rest, separators, last, isAddress); cells != nil {
+		if cells, _, separator := bestSplit(rest, separators, atEOF, isAddress); cells != nil {
 			s.separator = separator
 			break
 		}
@@ -83,7 +91,7 @@ func findHeader(s *scanner, addressesOnly bool) (header, error) {
 		if end < 0 {
 			break
 		}
-		rest = rest[end+lineEnd(rest[end:]):]
+		rest = rest[end+lineEndSize(rest[end:]):]
 	}
 	if addressesOnly {
 		return header{}, nil
@@ -91,21 +99,24 @@ func findHeader(s *scanner, addressesOnly bool) (header, error) {
 	return header{}, errNoHeader
 }
 
-// declaredSeparator reads Excel's first line "sep=;", and returns its size or 0.
-func declaredSeparator(text []byte) (byte, int) {
+// declaredSeparator reads a first line such as "sep=;", which Excel writes. The size is 0 if there is none.
+func declaredSeparator(text []byte) (separator byte, lineSize int) {
 	const size = len("sep=;")
-	if len(text) > size && strings.EqualFold(string(text[:size-1]), "sep=") && lineEnd(text[size:]) > 0 {
-		return text[size-1], size + lineEnd(text[size:])
+	if len(text) > size && strings.EqualFold(string(text[:size-1]), "sep=") && lineEndSize(text[size:]) > 0 {
+		return text[size-1], size + lineEndSize(text[size:])
 	}
 	return 0, 0
 }
 
-// splitWhere splits the first record at the separator that gives a wanted cell,
-// and of those the one that gives most cells.
-func splitWhere(text, separators []byte, last bool, wanted func(cell) bool) (best []cell, size int, separator byte) {
+// bestSplit tries each separator on the first record. Of the splits that have a
+// wanted cell, it returns the one with the most cells. It returns nil if none has.
+func bestSplit(text, separators []byte, atEOF bool, wanted func(cell) bool) (best []cell, size int, separator byte) {
 	for _, candidate := range separators {
-		cells, n, err := parseRecord(text, candidate, last)
-		if err == nil && len(cells) > len(best) && slices.ContainsFunc(cells, wanted) {
+		cells, n, err := parseRecord(text, candidate, atEOF)
+		if err != nil {
+			continue
+		}
+		if len(cells) > len(best) && slices.ContainsFunc(cells, wanted) {
 			best, size, separator = cells, n, candidate
 		}
 	}
@@ -114,13 +125,13 @@ func splitWhere(text, separators []byte, last bool, wanted func(cell) bool) (bes
 
 func isAddress(c cell) bool { return address.Key(lenientText(c.text)) != "" }
 
-func namesEmail(c cell) bool { return slices.Contains(headings[emailColumn], heading(c)) }
+func isEmailHeading(c cell) bool { return slices.Contains(headings[emailColumn], normalHeading(c)) }
 
-// heading drops case, accents, punctuation and a remark in brackets.
-func heading(c cell) string {
+// normalHeading drops letter case, accents, punctuation and a remark in brackets.
+func normalHeading(c cell) string {
 	text, _, _ := strings.Cut(lenientText(c.text), "(")
 	if strings.Contains(text, "@") {
-		return "" // e@mail is an address
+		return "" // otherwise the address e@mail would pass for the heading "email"
 	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
@@ -131,7 +142,7 @@ func heading(c cell) string {
 }
 
 func newHeader(cells []cell, addressesOnly bool) (header, error) {
-	h := header{len(cells), map[column]int{}}
+	h := header{width: len(cells), positions: map[column]int{}}
 	for kind := range columnKinds {
 		if addressesOnly && kind != emailColumn {
 			continue
@@ -141,8 +152,9 @@ func newHeader(cells []cell, addressesOnly bool) (header, error) {
 			found = positions(cells, headings[kind])
 		}
 		if len(found) > 1 {
-			return header{}, fmt.Errorf("the columns %q and %q both mean %s; remove or rename one",
+			problem := fmt.Sprintf("the columns %q and %q both mean %s",
 				lenientText(cells[found[0]].text), lenientText(cells[found[1]].text), headings[kind][0])
+			return header{}, hint.New(problem, "remove or rename one")
 		}
 		if len(found) == 1 {
 			h.positions[kind] = found[0]
@@ -151,23 +163,25 @@ func newHeader(cells []cell, addressesOnly bool) (header, error) {
 	return h, nil
 }
 
+// positions returns the indexes of the cells that have one of these headings.
 func positions(cells []cell, names []string) (found []int) {
 	for i, c := range cells {
-		if slices.Contains(names, heading(c)) {
+		if slices.Contains(names, normalHeading(c)) {
 			found = append(found, i)
 		}
 	}
 	return found
 }
 
-// pick returns the cells that matter, by column.
-func (h header) pick(cells []cell) (picked [columnKinds]cell, err error) {
+// byColumn returns a record's cells by their kind of column, and drops the others.
+func (h header) byColumn(cells []cell) (picked [columnKinds]cell, err error) {
 	if h.width == 0 {
 		picked[emailColumn], err = onlyAddress(cells)
 		return picked, err
 	}
-	if len(cells) > h.width && !blank(cells[h.width:]) {
-		return picked, fmt.Errorf("the row has %d cells and the header %d; put quotes around a cell that holds the separator, as an Argon2id hash holds commas", len(cells), h.width)
+	if len(cells) > h.width && !isBlank(cells[h.width:]) {
+		return picked, hint.New(fmt.Sprintf("the row has %d cells and the header %d", len(cells), h.width),
+			"put quotes around a cell that holds the separator, as an Argon2id hash holds commas")
 	}
 	for kind, i := range h.positions {
 		if i < len(cells) {
@@ -177,6 +191,7 @@ func (h header) pick(cells []cell) (picked [columnKinds]cell, err error) {
 	return picked, nil
 }
 
+// onlyAddress returns the one cell that looks like an address, in a list without a header.
 func onlyAddress(cells []cell) (cell, error) {
 	cells = slices.DeleteFunc(cells, func(c cell) bool { return !strings.Contains(c.text, "@") })
 	switch len(cells) {

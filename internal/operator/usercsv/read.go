@@ -1,5 +1,8 @@
-// Package usercsv reads lists of accounts as spreadsheets save them, and writes
-// lists that are safe to open in one.
+// Package usercsv imports and exports built-in accounts as CSV. It reads files as
+// spreadsheets save them, and writes files that are safe to open in one.
+//
+// A record is one line of a file (or several, if a quoted cell has line breaks),
+// split into cells. A [Row] is the account that a record describes.
 package usercsv
 
 import (
@@ -12,6 +15,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/password"
 )
 
@@ -37,7 +41,7 @@ type RowError struct {
 func (e *RowError) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Reason) }
 
 // Read streams the accounts of a CSV file with a header. It goes on after a
-// [*RowError]; any other error is the last. Finding repeated addresses is left
+// [*RowError], and stops after any other error. Finding repeated addresses is left
 // to the caller, since it takes memory for every row.
 //
 // progress, unless nil, is told how many bytes have been read so far.
@@ -64,14 +68,18 @@ func read(file io.Reader, progress func(int64), addressesOnly bool) iter.Seq2[Ro
 			if errors.Is(err, io.EOF) {
 				return
 			}
-			_, badRow := errors.AsType[*RowError](err)
-			if !yield(row, err) || err != nil && !badRow {
+			if !yield(row, err) {
+				return
+			}
+			_, isRowErr := errors.AsType[*RowError](err)
+			if err != nil && !isRowErr {
 				return
 			}
 		}
 	}
 }
 
+// table is a file that is being read, after its header.
 type table struct {
 	records *scanner
 	header  header
@@ -85,10 +93,12 @@ func open(file io.Reader, progress func(int64), addressesOnly bool) (*table, err
 		return nil, err
 	}
 	t := &table{records: newScanner(text)}
-	if t.header, err = findHeader(t.records, addressesOnly); err != nil {
+	t.header, err = findHeader(t.records, addressesOnly)
+	if err != nil {
 		return nil, err
 	}
-	// Built-in accounts read the same hashes under either of their formats.
+	// The hasher only recognises hashes. Built-in accounts accept both Argon2id and
+	// bcrypt, whichever one they write, so the format named here makes no difference.
 	t.hasher, err = password.NewHasher(config.Password{Hash: "argon2id"})
 	return t, err
 }
@@ -100,33 +110,44 @@ func (t *table) next() (Row, error) {
 		if err != nil {
 			return Row{}, err
 		}
-		if blank(cells) || comment(cells) {
+		if isBlank(cells) || isComment(cells) {
 			continue
 		}
 		row, err := t.row(cells)
 		if err != nil {
-			return Row{}, &RowError{line, err.Error()}
+			return Row{}, &RowError{Line: line, Reason: err.Error()}
 		}
 		row.Line = line
 		return row, nil
 	}
 }
 
+// values returns a record's text for each kind of column: decoded, trimmed and unescaped.
+func (t *table) values(cells []cell) (values [columnKinds]string, err error) {
+	raw, err := t.header.byColumn(cells)
+	if err != nil {
+		return values, err
+	}
+	for kind, c := range raw {
+		text, err := t.charset.decode(c.text)
+		if err != nil {
+			return values, err
+		}
+		// Spaces at the ends can be intended only in a name, and only if it is quoted.
+		keepSpaces := c.quoted && column(kind) == nameColumn
+		if !keepSpaces {
+			text = trim(text)
+		}
+		values[kind] = unescape(text)
+	}
+	return values, nil
+}
+
+// row checks a record, and returns the account that it describes.
 func (t *table) row(cells []cell) (Row, error) {
-	raw, err := t.header.pick(cells)
+	values, err := t.values(cells)
 	if err != nil {
 		return Row{}, err
-	}
-	var values [columnKinds]string
-	for kind, c := range raw {
-		if c.text, err = t.charset.decode(c.text); err != nil {
-			return Row{}, err
-		}
-		// Only in a name can spaces be meant, and then quotes say so.
-		if !c.quoted || column(kind) != nameColumn {
-			c.text = trim(c.text)
-		}
-		values[kind] = unescape(c.text)
 	}
 	email, err := address.Parse(values[emailColumn])
 	if err != nil {
@@ -143,9 +164,10 @@ func (t *table) row(cells []cell) (Row, error) {
 	case strings.Count(values[emailColumn], "<") > 1:
 		return Row{}, errSeveralAddresses
 	case strings.ContainsFunc(row.Name, isControlCode):
-		return Row{}, errors.New("the name holds an invisible control character; type it again")
+		return Row{}, hint.New("the name holds an invisible control character", "type it again")
 	case row.Hash != "" && !t.hasher.Recognizes(password.Stored{Hash: row.Hash}):
-		return Row{}, errors.New("the hash is not a whole Argon2id or bcrypt hash of a usual cost; to have the person choose a password, leave it empty")
+		return Row{}, hint.New("the hash is not a whole Argon2id or bcrypt hash of a usual cost",
+			"to have the person choose a password, leave it empty")
 	case disabledErr != nil:
 		return Row{}, fmt.Errorf("disabled %w", disabledErr)
 	case activeErr != nil:
@@ -162,7 +184,8 @@ func yesOrNo(text string, ifEmpty bool) (bool, error) {
 	switch strings.ToLower(text) {
 	case "":
 		return ifEmpty, nil
-	case "true", "t", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "verdadeiro", "vero", "waar":
+	case "true", "t", "yes", "y", "1", "x",
+		"wahr", "ja", "vrai", "oui", "verdadero", "sí", "verdadeiro", "vero", "waar":
 		return true, nil
 	case "false", "f", "no", "n", "0", "falsch", "nein", "faux", "non", "falso", "onwaar":
 		return false, nil

@@ -32,8 +32,8 @@ func encode(e encoding.Encoding, text string) string {
 	return encoded
 }
 
-// wantResults compares each row, written as "line email|name|hash|disabled",
-// or error with the start that is wanted of it.
+// wantResults checks that each result starts with the wanted text. A row is written
+// as "line email|name|hash|disabled", and an error as its message.
 func wantResults(t *testing.T, rows iter.Seq2[usercsv.Row, error], want ...string) {
 	t.Helper()
 	var got []string
@@ -84,7 +84,7 @@ func TestEveryWayOfSavingGivesTheSameAccount(t *testing.T) {
 	}
 }
 
-func TestEveryBadRowIsReportedByLineAndReadingGoesOn(t *testing.T) {
+func TestEveryBadRowIsReported(t *testing.T) {
 	lines := []struct{ text, want string }{
 		{"email,name,Password Hash,disabled,active", ""},
 		{"a@example.com,\"Ann\r\nSmith\"," + bcryptHash + ",TRUE", "2 a@example.com|Ann\r\nSmith|" + bcryptHash + "|true"},
@@ -112,13 +112,17 @@ func TestEveryBadRowIsReportedByLineAndReadingGoesOn(t *testing.T) {
 	}
 	wantResults(t, read(strings.Join(file, "\r\n")), want[1:]...)
 	for _, err := range read(strings.Join(file, "\n")) {
-		if _, ok := errors.AsType[*usercsv.RowError](err); err != nil && (!ok || strings.Contains(err.Error(), "hunter2")) {
-			t.Errorf("%#v is not a row error that is safe to show", err)
+		if err == nil {
+			continue
+		}
+		_, isRowErr := errors.AsType[*usercsv.RowError](err)
+		if !isRowErr || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %#v, want a RowError that does not quote the password", err)
 		}
 	}
 }
 
-func TestAFileThatCannotBeReadSaysWhy(t *testing.T) {
+func TestUnreadableFileSaysWhy(t *testing.T) {
 	for want, file := range map[string]string{
 		"the file is empty":              "",
 		`found no column named "email"`:  "ann@example.com,Ann\nemail,name\nbob@example.com,Bob\n",
@@ -133,26 +137,32 @@ func TestAFileThatCannotBeReadSaysWhy(t *testing.T) {
 
 func TestOtherCodePagesAreRefusedNotMisread(t *testing.T) {
 	for page, name := range map[*charmap.Charmap]string{
-		charmap.Windows1251: "Иван", charmap.Windows1250: "Michał", charmap.Macintosh: "José", charmap.CodePage850: "Müller",
+		charmap.Windows1251: "Иван", charmap.Windows1250: "Michał", charmap.Macintosh: "José",
+		charmap.CodePage850: "Müller",
 	} {
-		wantResults(t, read(encode(page, "email,name\na@example.com,"+name)), "line 2: the text is neither UTF-8 nor Windows-1252")
+		wantResults(t, read(encode(page, "email,name\na@example.com,"+name)),
+			"line 2: the text is neither UTF-8 nor Windows-1252")
 	}
 	for _, name := range []string{"Þórður Ævarsson", "Šárka Žáková", "Conceição", "Jörg „Jo“ Größe", "Väänänen"} {
 		wantResults(t, read(encode(charmap.Windows1252, "email,name\na@example.com,"+name)), "2 a@example.com|"+name+"|")
 	}
 }
 
-func TestAddressesComeFromAPlainListOrACSV(t *testing.T) {
+func TestReadAddressesTakesListOrCSV(t *testing.T) {
 	addresses := func(file string) iter.Seq2[usercsv.Row, error] {
 		return usercsv.ReadAddresses(strings.NewReader(file), nil)
 	}
-	wantResults(t, addresses("ann.example.com\n# from the report\n\n bob@example.com\r\nYoung, Cy <cy@example.com>\nd@example.com, e@example.com\n#f@example.com"),
-		"line 1: not a mail address", "4 bob@example.com|", "5 cy@example.com|", "line 6: the row holds several", "7 #f@example.com|")
+	const untidyList = "ann.example.com\n# from the report\n\n bob@example.com\r\n" +
+		"Young, Cy <cy@example.com>\nd@example.com, e@example.com\n#f@example.com"
+	wantResults(t, addresses(untidyList),
+		"line 1: not a mail address", "4 bob@example.com|", "5 cy@example.com|",
+		"line 6: the row holds several", "7 #f@example.com|")
 	wantResults(t, addresses("Ann;ann@example.com\nBob;bob@example.com\n"), "1 ann@example.com||", "2 bob@example.com||")
-	wantResults(t, addresses("Leaked\nname;manager;E-mail;hash\nAnn;boss@example.com;ann@example.com;md5\n"), "3 ann@example.com|||false")
+	wantResults(t, addresses("Leaked\nname;manager;E-mail;hash\nAnn;boss@example.com;ann@example.com;md5\n"),
+		"3 ann@example.com|||false")
 }
 
-func TestALargeFileIsStreamedWithProgress(t *testing.T) {
+func TestLargeFileIsStreamed(t *testing.T) {
 	const rows = 8000
 	row := "ann@example.com," + strings.Repeat("n", 1000) + "\n"
 	parts := []io.Reader{strings.NewReader("email,name\n")}
@@ -168,25 +178,30 @@ func TestALargeFileIsStreamedWithProgress(t *testing.T) {
 	before := heap()
 	var count, done int64
 	for _, err := range usercsv.Read(io.MultiReader(parts...), func(bytes int64) { done = bytes }) {
-		if count++; err != nil {
+		count++
+		if err != nil {
 			t.Fatal(err)
 		}
 		if count == 1 && done > 1<<20 {
-			t.Errorf("%d bytes were read for the first row", done)
+			t.Errorf("got %d bytes read for the first row, want at most 1 MiB", done)
 		}
 		if count == rows {
 			if grown := heap() - before; grown > 2<<20 {
-				t.Errorf("%d bytes are held at the last row", grown)
+				t.Errorf("got %d bytes in memory at the last row, want at most 2 MiB", grown)
 			}
 		}
 	}
 	if want := int64(len("email,name\n") + rows*len(row)); count != rows || done != want {
-		t.Errorf("%d rows and %d bytes, want %d and %d", count, done, rows, want)
+		t.Errorf("got %d rows and %d bytes, want %d and %d", count, done, rows, want)
 	}
 }
 
 func FuzzReadEndsAndCountsLinesUpwards(f *testing.F) {
-	for _, seed := range []string{"email\na@b\n", "sep=;\r\nemail;name\r\"a@b\";\"x\"\"\r\ny", "\xff\xfee\x00", "a@b,\"\n\"c@d", "sep=\"\nemail\n\"\"\"", "\xef\xbb\xbf"} {
+	seeds := []string{
+		"email\na@b\n", "sep=;\r\nemail;name\r\"a@b\";\"x\"\"\r\ny", "\xff\xfee\x00",
+		"a@b,\"\n\"c@d", "sep=\"\nemail\n\"\"\"", "\xef\xbb\xbf",
+	}
+	for _, seed := range seeds {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, file string) {
@@ -199,7 +214,7 @@ func FuzzReadEndsAndCountsLinesUpwards(f *testing.F) {
 					break
 				}
 				if row.Line <= previous || row.Line > len(file) {
-					t.Fatalf("line %d follows line %d", row.Line, previous)
+					t.Fatalf("got line %d, want one after line %d and within the file", row.Line, previous)
 				}
 				previous = row.Line
 			}

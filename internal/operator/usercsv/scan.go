@@ -8,13 +8,16 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 // maxRecord bounds memory, even when a quote is never closed.
 const maxRecord = 64 << 10
 
 var (
-	errQuote    = errors.New(`a quoted cell does not end where it should; close it with ", and write a quote inside it as ""`)
+	errQuote = hint.New("a quoted cell does not end where it should",
+		`close it with ", and write a quote inside it as ""`)
 	errLongLine = errors.New("the row is longer than 64 KiB")
 )
 
@@ -23,9 +26,9 @@ type cell struct {
 	quoted bool
 }
 
-// scanner splits text into records. encoding/csv would not do: it takes no bare
-// CR as a line's end, changes line ends inside cells, and after an open quote
-// reads the rest of the file into memory instead of going on at the next line.
+// scanner splits text into records. It replaces encoding/csv, which does not take a
+// bare CR as a line end, and changes line ends inside cells. After an unclosed quote,
+// that also reads the rest of the file into memory instead of going on at the next line.
 type scanner struct {
 	text      *bufio.Reader
 	separator byte
@@ -37,8 +40,8 @@ func newScanner(text io.Reader) *scanner {
 	return &scanner{text: bufio.NewReaderSize(text, 4*maxRecord), separator: ',', line: 1}
 }
 
-// window returns the text ahead, and whether that is all of it.
-func (s *scanner) window() (ahead []byte, last bool, err error) {
+// window returns the next maxRecord bytes without consuming them, and whether the file ends there.
+func (s *scanner) window() (ahead []byte, atEOF bool, err error) {
 	ahead, err = s.text.Peek(maxRecord)
 	if errors.Is(err, io.EOF) && len(ahead) > 0 {
 		return ahead, true, nil
@@ -48,13 +51,13 @@ func (s *scanner) window() (ahead []byte, last bool, err error) {
 
 // next returns a record, a [*RowError] for a line that it skipped, or io.EOF.
 func (s *scanner) next() ([]cell, error) {
-	ahead, last, err := s.window()
+	ahead, atEOF, err := s.window()
 	if err != nil {
 		return nil, err
 	}
-	cells, size, err := parseRecord(ahead, s.separator, last)
+	cells, size, err := parseRecord(ahead, s.separator, atEOF)
 	if err != nil {
-		bad := &RowError{s.line, err.Error()}
+		bad := &RowError{Line: s.line, Reason: err.Error()}
 		if err := s.skipLine(); err != nil {
 			return nil, err
 		}
@@ -64,7 +67,7 @@ func (s *scanner) next() ([]cell, error) {
 	return cells, nil
 }
 
-// advance passes over text that window returned.
+// advance consumes text that window returned, and counts its lines.
 func (s *scanner) advance(text []byte) {
 	s.line += bytes.Count(text, []byte("\n")) + bytes.Count(text, []byte("\r")) - bytes.Count(text, []byte("\r\n"))
 	_, _ = s.text.Discard(len(text)) // it is buffered, so this cannot fail
@@ -72,16 +75,16 @@ func (s *scanner) advance(text []byte) {
 
 func (s *scanner) skipLine() error {
 	for {
-		ahead, last, err := s.window()
+		ahead, atEOF, err := s.window()
 		if err != nil {
 			return err
 		}
-		// The window's last byte waits for the next round: it may be half a CRLF.
+		// The window's last byte is left for the next round, because it may be half a CRLF.
 		if end := bytes.IndexAny(ahead[:len(ahead)-1], "\r\n"); end >= 0 {
-			s.advance(ahead[:end+lineEnd(ahead[end:])])
+			s.advance(ahead[:end+lineEndSize(ahead[end:])])
 			return nil
 		}
-		if last {
+		if atEOF {
 			s.advance(ahead)
 			return nil
 		}
@@ -89,8 +92,8 @@ func (s *scanner) skipLine() error {
 	}
 }
 
-// lineEnd returns the size of the line end with which the text starts.
-func lineEnd(text []byte) int {
+// lineEndSize returns the size of the line end with which the text starts, or 0.
+func lineEndSize(text []byte) int {
 	switch {
 	case bytes.HasPrefix(text, []byte("\r\n")):
 		return 2
@@ -101,36 +104,47 @@ func lineEnd(text []byte) int {
 }
 
 // parseRecord returns the first record of the text, and its size with its line end.
-func parseRecord(text []byte, separator byte, last bool) ([]cell, int, error) {
+func parseRecord(text []byte, separator byte, atEOF bool) ([]cell, int, error) {
 	var cells []cell
-	for rest := text; ; rest = rest[1:] {
-		var c cell
-		if inside, quoted := bytes.CutPrefix(bytes.TrimLeft(rest, " "), []byte(`"`)); quoted {
-			end := closingQuote(inside)
-			if end < 0 {
-				return nil, 0, errQuote
-			}
-			c = cell{strings.ReplaceAll(string(inside[:end]), `""`, `"`), true}
-			rest = bytes.TrimLeft(inside[end+1:], " ")
-		} else {
-			end := slices.IndexFunc(rest, func(b byte) bool { return b == separator || b == '\r' || b == '\n' })
-			if end < 0 {
-				end = len(rest)
-			}
-			c, rest = cell{text: string(rest[:end])}, rest[end:]
+	remaining := text
+	for {
+		c, rest, err := parseCell(remaining, separator)
+		if err != nil {
+			return nil, 0, err
 		}
 		cells = append(cells, c)
 		switch {
-		case len(rest) < len("\r\n") && !last:
+		case len(rest) < len("\r\n") && !atEOF:
+			// The window ends here, so the record or its line end may go on beyond it.
 			return nil, 0, errLongLine
-		case len(rest) == 0 || lineEnd(rest) > 0:
-			return cells, len(text) - len(rest) + lineEnd(rest), nil
+		case len(rest) == 0 || lineEndSize(rest) > 0:
+			return cells, len(text) - len(rest) + lineEndSize(rest), nil
 		case rest[0] != separator:
 			return nil, 0, errQuote
 		}
+		remaining = rest[1:]
 	}
 }
 
+// parseCell returns the first cell of the text, and the text that follows it.
+func parseCell(text []byte, separator byte) (c cell, rest []byte, err error) {
+	inside, quoted := bytes.CutPrefix(bytes.TrimLeft(text, " "), []byte(`"`))
+	if !quoted {
+		end := slices.IndexFunc(text, func(b byte) bool { return b == separator || b == '\r' || b == '\n' })
+		if end < 0 {
+			end = len(text)
+		}
+		return cell{text: string(text[:end])}, text[end:], nil
+	}
+	end := closingQuote(inside)
+	if end < 0 {
+		return cell{}, nil, errQuote
+	}
+	c = cell{text: strings.ReplaceAll(string(inside[:end]), `""`, `"`), quoted: true}
+	return c, bytes.TrimLeft(inside[end+1:], " "), nil
+}
+
+// closingQuote returns the index of the first quote that is not doubled, or -1.
 func closingQuote(text []byte) int {
 	for i := 0; i < len(text); i++ {
 		if text[i] == '"' {
@@ -143,7 +157,7 @@ func closingQuote(text []byte) int {
 	return -1
 }
 
-// trim also drops what pasting and joining files leave behind: zero-width
+// trim removes white space, and what pasting and joining files leave behind: zero-width
 // spaces, byte-order marks and the end-of-file mark of DOS.
 func trim(text string) string {
 	return strings.TrimFunc(text, func(r rune) bool {
@@ -151,12 +165,12 @@ func trim(text string) string {
 	})
 }
 
-func blank(cells []cell) bool {
+func isBlank(cells []cell) bool {
 	return !slices.ContainsFunc(cells, func(c cell) bool { return trim(lenientText(c.text)) != "" })
 }
 
-// comment needs the space, because an address may start with #. A row that holds
-// an address in a later cell is data, whatever its first says.
-func comment(cells []cell) bool {
+// isComment reports whether a record starts with "# ". The space is needed because an
+// address may start with #. A record with an address in a later cell is never a comment.
+func isComment(cells []cell) bool {
 	return !cells[0].quoted && strings.HasPrefix(cells[0].text, "# ") && !slices.ContainsFunc(cells[1:], isAddress)
 }

@@ -15,7 +15,7 @@ type Writer struct {
 
 // NewWriter starts with the header. Hashes are left out unless asked for.
 func NewWriter(out io.Writer, hashes bool) *Writer {
-	w := &Writer{bufio.NewWriter(out), hashes}
+	w := &Writer{out: bufio.NewWriter(out), hashes: hashes}
 	_ = w.record("email", "name", "disabled", "hash") // the buffer keeps an error for the next call
 	return w
 }

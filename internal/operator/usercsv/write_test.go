@@ -35,7 +35,7 @@ var hostileRows = rapid.SliceOf(rapid.Custom(func(t *rapid.T) usercsv.Row {
 	}
 }))
 
-func TestImportingAnExportGivesTheSameAccounts(t *testing.T) {
+func TestExportThenImportRoundTrips(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		want := hostileRows.Draw(t, "rows")
 		var got []usercsv.Row
@@ -47,7 +47,7 @@ func TestImportingAnExportGivesTheSameAccounts(t *testing.T) {
 			got = append(got, row)
 		}
 		if !slices.Equal(got, want) {
-			t.Fatalf("got %#v", got)
+			t.Fatalf("got %#v, want %#v", got, want)
 		}
 	})
 }
@@ -59,15 +59,15 @@ func TestNoExportedCellStartsAFormula(t *testing.T) {
 		rows := hostileRows.Draw(t, "rows")
 		file := export(t, true, rows...)
 		if anywhere.MatchString(file) {
-			t.Fatalf("a formula in %q", file)
+			t.Fatalf("got %q, want no formula in it", file)
 		}
 		records, err := csv.NewReader(strings.NewReader(file)).ReadAll()
 		if err != nil || len(records) != len(rows)+1 {
-			t.Fatalf("encoding/csv reads %d records, %v", len(records), err)
+			t.Fatalf("encoding/csv: got %d records and %v, want %d and no error", len(records), err, len(rows)+1)
 		}
 		for _, cell := range slices.Concat(records...) {
 			if strings.IndexAny(cell, "\t\r\n") == 0 {
-				t.Fatalf("the cell %q starts with a control character", cell)
+				t.Fatalf("got the cell %q, want no control character at its start", cell)
 			}
 		}
 	})

@@ -3,28 +3,30 @@ package httpapi
 import (
 	"bytes"
 	"context"
-	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/config/loopback"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 
+// The calls of the protocol. Each name is also the last part of the call's URL.
 const (
-	setPassword = "set-password"
-
-	minTokenLength = 16
-	// patience is for listings. The reset flow gives its calls less.
-	patience = 15 * time.Second
+	callFind        = "find"
+	callGet         = "get"
+	callSetPassword = "set-password"
+	callTOTP        = "totp"
+	callList        = "list"
 )
 
+// requestTimeout matters mainly for listing. The reset flow sets shorter deadlines.
+const requestTimeout = 15 * time.Second
+
+// client makes calls to one host.
 type client struct {
 	base  *url.URL
 	token string
@@ -34,32 +36,26 @@ type client struct {
 // fields is the body of a request.
 type fields map[string]string
 
-// newClient never repeats the URL, in which someone may have put a secret.
 func newClient(settings config.Accounts) (client, error) {
-	base, err := url.Parse(settings.URL)
-	switch {
-	case err != nil || base.Hostname() == "" || base.Scheme != "https" && base.Scheme != "http":
-		return client{}, errors.New("accounts.url: not an HTTP address; write one such as https://app.example.com/sparekey")
-	case base.Scheme == "http" && !loopback.Is(base.Hostname()):
-		return client{}, errors.New("accounts.url: http:// would send passwords in the clear, so it is for loopback only; use https://, with accounts.ca_file for a private certificate")
-	case base.User != nil || base.RawQuery != "" || base.Fragment != "":
-		return client{}, errors.New("accounts.url: has a user name, query or fragment; remove it, and put the secret in accounts.token")
-	case len(settings.Token) < minTokenLength || strings.ContainsFunc(settings.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
-		return client{}, fmt.Errorf("accounts.token: needs %d or more ASCII characters and no spaces; make one with: openssl rand -hex 32", minTokenLength)
-	case settings.Preset != "":
-		return client{}, errors.New("accounts.preset: an HTTP host hashes passwords itself; remove the preset")
-	case settings.Password != "" || settings.Remote != config.Remote{Token: settings.Token, CAFile: settings.CAFile}:
-		return client{}, errors.New("accounts: an HTTP host takes only url, token and ca_file; remove the other keys")
-	}
-	secure, err := settings.TLS()
+	base, err := parseBaseURL(settings.URL)
 	if err != nil {
 		return client{}, err
 	}
-	return client{base, settings.Token, outbound.NewClient(patience, secure)}, nil
+	if err := checkToken(settings.Token); err != nil {
+		return client{}, err
+	}
+	if err := checkUnusedSettings(settings); err != nil {
+		return client{}, err
+	}
+	tlsConfig, err := settings.TLS()
+	if err != nil {
+		return client{}, err
+	}
+	return client{base: base, token: settings.Token, http: outbound.NewClient(requestTimeout, tlsConfig)}, nil
 }
 
-// call takes only 200 for an answer: any other status may come from a proxy or
-// a wrong URL, and says nothing about an account.
+// call posts a request and decodes the reply. Any status but 200 is an error: it may
+// come from a proxy or a wrong URL, so it says nothing about an account.
 func call[T any](ctx context.Context, c client, name string, request fields, reply *T) error {
 	body, err := json.Marshal(request)
 	if err != nil {
@@ -72,64 +68,33 @@ func call[T any](ctx context.Context, c client, name string, request fields, rep
 	post.Header.Set("Authorization", "Bearer "+c.token)
 	post.Header.Set("Content-Type", "application/json")
 	post.Header.Set("Accept", "application/json")
-	if name != setPassword {
-		// Not sent: it lets net/http repeat a read when a kept connection has died.
+	if name != callSetPassword {
+		// A nil header is not sent. It tells net/http that the request only reads,
+		// and may be repeated if a reused connection turns out to be closed.
 		post.Header["Idempotency-Key"] = nil
 	}
 	answer, err := c.http.Do(post)
 	switch {
 	case err != nil:
-		return transportFault(name, err)
+		return transportError(name, err)
 	case answer.Code != http.StatusOK:
-		return statusFault(name, answer.Code)
+		return statusError(name, answer.Code)
 	case errors.Is(answer.Incomplete, outbound.ErrTooLong):
-		return breach(name, answer.Incomplete.Error())
+		return protocolError(name, answer.Incomplete.Error())
 	case answer.Incomplete != nil:
-		return transportFault(name, answer.Incomplete)
+		return transportError(name, answer.Incomplete)
 	}
 	return decode(name, answer.Body, reply)
 }
 
-// fault is a failed call, with what the operator can do about it.
-type fault struct {
-	call   string
-	status int
-	cause  error
-	fix    string
-}
-
-func (f *fault) Error() string {
-	return fmt.Sprintf("account host: %s: %v; %s", f.call, f.cause, f.fix)
-}
-func (f *fault) Unwrap() error { return f.cause }
-
-func breach(name, what string) error {
-	return &fault{name, http.StatusOK, errors.New(what), "check accounts.url, and make the host answer as docs/http-accounts.md describes"}
-}
-
-func transportFault(name string, err error) error {
-	fix := "check the scheme, host and port in accounts.url, and that the host is up"
-	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		fix = "the certificate must name the host in accounts.url, and be signed by accounts.ca_file or a public authority"
+// decode reads JSON. Its errors quote nothing of the text, which may hold secrets.
+func decode[T any](name string, text []byte, into *T) error {
+	err := json.Unmarshal(text, into)
+	if err == nil {
+		return nil
 	}
-	return &fault{name, 0, err, fix}
-}
-
-func statusFault(name string, status int) error {
-	fix := "see the host's log"
-	switch {
-	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		fix = "check that accounts.token is the host's token, and that the route is exempt from its CSRF check"
-	case unrouted(status):
-		fix = "check accounts.url, and that the host offers POST /" + name + " under it; a missing account is answered with 200"
-	case status/100 == 3:
-		fix = "redirects are not followed; set accounts.url to the final address, and exempt it from sign-in pages"
-	case status/100 == 2:
-		fix = "make the host answer 200 with a JSON body"
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return protocolError(name, fmt.Sprintf("%q has the wrong JSON type", wrong.Field))
 	}
-	return &fault{name, status, fmt.Errorf("status %d", status), fix}
-}
-
-func unrouted(status int) bool {
-	return status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusNotImplemented
+	return protocolError(name, "expected a JSON object")
 }

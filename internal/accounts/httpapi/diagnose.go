@@ -11,7 +11,8 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
-// Diagnose tries each call. It asks to write only for an account that does not exist.
+// Diagnose tries each call for doctor. It changes nothing, because its only write is
+// for an account that does not exist.
 func (s *source) Diagnose(ctx context.Context) []check.Finding {
 	id := "sparekey-doctor-" + strings.ToLower(rand.Text())
 	nobody := account.Account{ID: id, Email: id + "@example.invalid", Stamp: rand.Text()}
@@ -22,44 +23,57 @@ func (s *source) Diagnose(ctx context.Context) []check.Finding {
 	if s.base.Scheme == "http" {
 		transport = "without TLS, on loopback"
 	}
-	_, missing := s.Get(ctx, nobody.ID)
-	written := s.SetPassword(ctx, nobody, rand.Text()+"a!")
+	_, getErr := s.Get(ctx, nobody.ID)
+	getErr = expectError(getErr, account.ErrNotFound, callGet, "an unknown id gave an account")
+	writeErr := s.SetPassword(ctx, nobody, rand.Text()+"a!")
+	writeErr = expectError(writeErr, account.ErrChanged, callSetPassword,
+		`the result for an unknown account is not "changed"`)
 	return []check.Finding{
 		outcome("connect", s.base.Host+" takes the token and answers find "+transport, nil),
-		s.diagnoseToken(ctx, nobody),
-		outcome("get", "an unknown id is answered with null", expect(missing, account.ErrNotFound, "get", "an unknown id gave an account")),
-		outcome("write rights", "set-password answers, and turns down an unknown account",
-			expect(written, account.ErrChanged, setPassword, `the result for an unknown account is not "changed"`)),
+		outcome("token", "a wrong token is refused on every call", s.checkWrongToken(ctx, nobody)),
+		outcome("get", "an unknown id is answered with null", getErr),
+		outcome("write rights", "set-password answers, and turns down an unknown account", writeErr),
 		s.diagnoseAccounts(ctx),
 		note("index", "indexes cannot be seen from here; find should use one on the lower-case address"),
 		note("sessions", "a reset ends the sessions that the host's set-password ends, and no others"),
-		note("promises", "a reset is all or nothing only if set-password compares the stamp and writes in one transaction, which cannot be checked from here"),
+		note("promises", "a reset is all or nothing only if set-password compares the stamp and writes "+
+			"in one transaction, which cannot be checked from here"),
 	}
 }
 
-// diagnoseToken makes sure that the host is not open to everyone.
-func (s *source) diagnoseToken(ctx context.Context, nobody account.Account) check.Finding {
+// checkWrongToken makes sure that the host refuses every call that has a wrong token.
+func (s *source) checkWrongToken(ctx context.Context, nobody account.Account) error {
 	stranger := s.client
 	stranger.token = rand.Text()
-	request := fields{"id": nobody.ID, "email": nobody.Email, "stamp": nobody.Stamp, "password": rand.Text(), "cursor": ""}
-	for _, name := range []string{"find", "get", setPassword, "totp", "list"} {
+	request := fields{
+		"id": nobody.ID, "email": nobody.Email, "stamp": nobody.Stamp, "password": rand.Text(), "cursor": "",
+	}
+	for _, name := range []string{callFind, callGet, callSetPassword, callTOTP, callList} {
 		err := call(ctx, stranger, name, request, new(struct{}))
-		switch status := statusOf(err); {
-		case err == nil || status/100 == 2:
-			return outcome("token", "", &fault{name, status, errors.New("a wrong token was accepted"), "make the host check the token on every call, and answer 401"})
-		case status == 0:
-			return outcome("token", "", err)
+		status := statusOf(err)
+		accepted := err == nil || status/100 == 2
+		if accepted {
+			return &callError{
+				call:   name,
+				status: status,
+				cause:  errors.New("a wrong token was accepted"),
+				fix:    "make the host check the token on every call, and answer 401",
+			}
+		}
+		if status == 0 {
+			return err // the host did not answer, which proves nothing
 		}
 	}
-	return outcome("token", "a wrong token is refused on every call", nil)
+	return nil
 }
 
-// diagnoseAccounts reads real accounts, which it can come by only through list.
+// diagnoseAccounts checks real accounts. It can find them only if the host offers list.
 func (s *source) diagnoseAccounts(ctx context.Context) check.Finding {
-	reply, err := s.page(ctx, "list", fields{"cursor": ""})
+	reply, err := s.fetchPage(ctx, callList, fields{"cursor": ""})
 	switch {
-	case unrouted(statusOf(err)):
-		return note("accounts", "the host offers no list, so no account was checked, and commands on all accounts will not work")
+	case isUnrouted(statusOf(err)):
+		return note("accounts",
+			"the host offers no list, so no account was checked, and commands on all accounts will not work")
 	case err != nil:
 		return outcome("accounts", "", err)
 	case len(reply.Accounts) == 0:
@@ -67,18 +81,21 @@ func (s *source) diagnoseAccounts(ctx context.Context) check.Finding {
 	}
 	var sample user
 	for _, record := range reply.Accounts {
-		found, err := readUser("list", record)
+		found, err := readUser(callList, record)
 		if err != nil {
 			return outcome("accounts", "", err)
 		}
+		// Prefer an account with a second factor, so that the totp call is tried too.
 		if !sample.hasTOTP {
 			sample = found
 		}
 	}
-	return outcome("accounts", "the first page of accounts is well-formed, and find and get agree with it", s.agree(ctx, sample.Account))
+	return outcome("accounts", "the first page of accounts is well-formed, and find and get agree with it",
+		s.checkCallsAgree(ctx, sample.Account))
 }
 
-func (s *source) agree(ctx context.Context, listed account.Account) error {
+// checkCallsAgree makes sure that find, get and totp agree with list about an account.
+func (s *source) checkCallsAgree(ctx context.Context, listed account.Account) error {
 	same := func(a account.Account) bool {
 		return a.ID == listed.ID && a.Email == listed.Email && a.Stamp == listed.Stamp
 	}
@@ -91,41 +108,37 @@ func (s *source) agree(ctx context.Context, listed account.Account) error {
 		return err
 	}
 	if !same(got) || !slices.ContainsFunc(found, same) {
-		return breach("list", "find or get misses account "+listed.ID+", or gives another email or stamp")
+		return protocolError(callList, "find or get misses account "+listed.ID+", or gives another email or stamp")
 	}
 	_, err = s.TOTPSecret(ctx, listed.ID)
 	return err
 }
 
-func expect(err, want error, name, otherwise string) error {
+// expectError returns nil if a call gave the wanted error. If the call itself failed,
+// it returns that error. Any other result is reported as the given problem.
+func expectError(err, want error, name, problem string) error {
 	if errors.Is(err, want) {
 		return nil
 	}
-	if _, failed := errors.AsType[*fault](err); failed {
+	if _, failed := errors.AsType[*callError](err); failed {
 		return err
 	}
-	return breach(name, otherwise)
+	return protocolError(name, problem)
 }
 
-func statusOf(err error) int {
-	if f, ok := errors.AsType[*fault](err); ok {
-		return f.status
-	}
-	return 0
+func finding(status check.Status, name, detail, fix string) check.Finding {
+	return check.Finding{Name: "account host " + name, Status: status, Detail: detail, Fix: fix}
 }
 
-func note(name, detail string) check.Finding {
-	return check.Finding{Name: "account host " + name, Status: check.Note, Detail: detail}
-}
+func note(name, detail string) check.Finding { return finding(check.Note, name, detail, "") }
 
+// outcome reports err, or the text success if err is nil.
 func outcome(name, success string, err error) check.Finding {
-	finding := note(name, success)
-	finding.Status = check.OK
-	if err != nil {
-		finding.Status, finding.Detail, finding.Fix = check.Fail, err.Error(), "see the host's log"
+	if err == nil {
+		return finding(check.OK, name, success, "")
 	}
-	if f, ok := errors.AsType[*fault](err); ok {
-		finding.Detail, finding.Fix = f.call+": "+f.cause.Error(), f.fix
+	if failure, ok := errors.AsType[*callError](err); ok {
+		return finding(check.Fail, name, failure.call+": "+failure.cause.Error(), failure.fix)
 	}
-	return finding
+	return finding(check.Fail, name, err.Error(), "see the host's log")
 }

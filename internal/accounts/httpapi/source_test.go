@@ -162,7 +162,7 @@ func TestContradictionsAreErrors(t *testing.T) {
 
 func TestARefusalCarriesItsReasonButNeverThePassword(t *testing.T) {
 	for reason, want := range map[string]string{"Add a digit.": "Add a digit.", "": "Choose another", password + " is weak": "Choose another"} {
-		s := open(t, replies(map[string]string{setPassword: `{"result":"refused","max_bytes":72,"reason":"` + reason + `"}`}))
+		s := open(t, replies(map[string]string{callSetPassword: `{"result":"refused","max_bytes":72,"reason":"` + reason + `"}`}))
 		err := s.SetPassword(t.Context(), account.Account{}, password)
 		wantError(t, err, want)
 		if refusal, ok := errors.AsType[*account.RefusedError](err); !ok || refusal.MaxBytes != 72 {
@@ -219,7 +219,7 @@ func TestTheCertificateIsCheckedAgainstCAFile(t *testing.T) {
 
 func TestDiagnosisFindsACarelessHost(t *testing.T) {
 	s := open(t, replies(map[string]string{
-		"find": `{"accounts":[]}`, setPassword: `{"result":"ok"}`, "list": `{"accounts":[{"id":1}],"next":""}`,
+		"find": `{"accounts":[]}`, callSetPassword: `{"result":"ok"}`, "list": `{"accounts":[{"id":1}],"next":""}`,
 	}))
 	var failed []string
 	for _, f := range s.Diagnose(t.Context()) {

@@ -2,66 +2,72 @@ package httpapi
 
 import (
 	"encoding/json"
-	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
 )
 
+// user is an account, with what else the host said about it.
 type user struct {
 	account.Account
 	hasTOTP bool
 }
 
-// readUser demands every field that guards an account, so that a misspelt one
-// cannot pass for false. With an error comes the id alone, if there is one.
+// userJSON is an account as the host sends it. The flags that protect an account are
+// pointers and are required, so that a misspelt one is not read as false.
+type userJSON struct {
+	ID         string   `json:"id"`
+	Email      string   `json:"email"`
+	Stamp      string   `json:"stamp"`
+	Disabled   *bool    `json:"disabled"`
+	SSOOnly    *bool    `json:"sso_only"`
+	HasTOTP    *bool    `json:"has_totp"`
+	Aliases    []string `json:"aliases"`
+	Name       string   `json:"name"`
+	Username   string   `json:"username"`
+	NoPassword bool     `json:"no_password"`
+}
+
+// readUser decodes one account from the reply to the named call. On an error the
+// result holds only the id, if there is one, for the log.
 func readUser(name string, record json.RawMessage) (user, error) {
-	var r struct {
-		ID         string   `json:"id"`
-		Email      string   `json:"email"`
-		Stamp      string   `json:"stamp"`
-		Disabled   *bool    `json:"disabled"`
-		SSOOnly    *bool    `json:"sso_only"`
-		HasTOTP    *bool    `json:"has_totp"`
-		Aliases    []string `json:"aliases"`
-		Name       string   `json:"name"`
-		Username   string   `json:"username"`
-		NoPassword bool     `json:"no_password"`
-	}
+	var r userJSON
 	err := decode(name, record, &r)
-	var missing []string
-	need := func(field string, present bool) {
+	onlyID := user{Account: account.Account{ID: r.ID}}
+	if err != nil {
+		return onlyID, err
+	}
+	if missing := r.missingFields(); len(missing) > 0 {
+		return onlyID, protocolError(name, "an account has no "+strings.Join(missing, ", "))
+	}
+	return user{
+		Account: account.Account{
+			ID:         r.ID,
+			Email:      r.Email,
+			Aliases:    r.Aliases,
+			Name:       r.Name,
+			Username:   r.Username,
+			Stamp:      r.Stamp,
+			Disabled:   *r.Disabled,
+			SSOOnly:    *r.SSOOnly,
+			NoPassword: r.NoPassword,
+		},
+		hasTOTP: *r.HasTOTP,
+	}, nil
+}
+
+// missingFields returns the quoted names of the required fields that are absent.
+func (r userJSON) missingFields() (missing []string) {
+	require := func(field string, present bool) {
 		if !present {
 			missing = append(missing, `"`+field+`"`)
 		}
 	}
-	need("id", r.ID != "")
-	need("email", r.Email != "")
-	need("stamp", r.Stamp != "")
-	need("disabled", r.Disabled != nil)
-	need("sso_only", r.SSOOnly != nil)
-	need("has_totp", r.HasTOTP != nil)
-	if err == nil && missing != nil {
-		err = breach(name, "an account has no "+strings.Join(missing, ", "))
-	}
-	if err != nil {
-		return user{Account: account.Account{ID: r.ID}}, err
-	}
-	return user{account.Account{
-		ID: r.ID, Email: r.Email, Aliases: r.Aliases, Name: r.Name, Username: r.Username,
-		Stamp: r.Stamp, Disabled: *r.Disabled, SSOOnly: *r.SSOOnly, NoPassword: r.NoPassword,
-	}, *r.HasTOTP}, nil
-}
-
-// decode quotes nothing of the text, which may hold secrets.
-func decode[T any](name string, text []byte, into *T) error {
-	err := json.Unmarshal(text, into)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return breach(name, fmt.Sprintf("%q has the wrong JSON type", wrong.Field))
-	}
-	if err != nil {
-		return breach(name, "expected a JSON object")
-	}
-	return nil
+	require("id", r.ID != "")
+	require("email", r.Email != "")
+	require("stamp", r.Stamp != "")
+	require("disabled", r.Disabled != nil)
+	require("sso_only", r.SSOOnly != nil)
+	require("has_totp", r.HasTOTP != nil)
+	return missing
 }

@@ -20,19 +20,28 @@ const (
 	accountDisabled   = 0x2
 	smartCardRequired = 0x40000
 
+	// maxPasswordUnits is the longest password, in UTF-16 code units.
 	maxPasswordUnits = 256
-	// windowsEpoch is the seconds from 1601 to 1970.
-	windowsEpoch = 11_644_473_600
+	// Windows counts time in ticks of 100 ns since 1601, which is windowsEpoch seconds
+	// before 1970.
+	ticksPerSecond = 10_000_000
+	windowsEpoch   = 11_644_473_600
 
+	// errorPasswordRestriction is the Windows error code for a password that breaks the policy.
+	errorPasswordRestriction = "0000052D"
+
+	grantRead = `delegate "Read account restrictions" to accounts.bind_dn, ` +
+		"and use port 636 or 389, not the global catalog"
 	grantReset  = `delegate "Reset password" on the users under accounts.base_dn to accounts.bind_dn`
 	grantUnlock = `delegate "Write lockoutTime" on the users under accounts.base_dn to accounts.bind_dn`
 )
 
+// activeDirectory is the preset for Microsoft's Active Directory and for Samba.
 type activeDirectory struct{ log *slog.Logger }
 
 func (activeDirectory) defaults() config.Remote {
 	return config.Remote{
-		// People: no computers, contacts or trusts.
+		// This account type means a person, not a computer, contact or trust.
 		Filter: "(sAMAccountType=805306368)", IDAttribute: "objectGUID",
 		EmailAttribute: "mail", NameAttribute: "displayName", UsernameAttribute: "sAMAccountName",
 	}
@@ -42,35 +51,58 @@ func (activeDirectory) attributes() []string {
 	return []string{"userAccountControl", "accountExpires", "pwdLastSet", "lockoutTime", "adminCount"}
 }
 
-func (activeDirectory) state(c *conn, u *user) error {
-	var flags, expires, set int64
-	for attribute, number := range map[string]*int64{"userAccountControl": &flags, "accountExpires": &expires, "pwdLastSet": &set} {
-		var err error
-		if *number, err = strconv.ParseInt(value(u.entry, attribute), 10, 64); err != nil {
-			return unreadable(u.entry.DN, attribute, `delegate "Read account restrictions" to accounts.bind_dn, and use port 636 or 389, not the global catalog`)
-		}
+func (activeDirectory) readState(c *conn, u *user) error {
+	flags, err := requiredNumber(u.entry, "userAccountControl")
+	if err != nil {
+		return err
 	}
-	// Times are in steps of 100 ns. Never is 0, or the largest number.
-	expired := expires != 0 && expires/1e7-windowsEpoch <= time.Now().Unix()
+	expires, err := requiredNumber(u.entry, "accountExpires")
+	if err != nil {
+		return err
+	}
+	lastSet, err := requiredNumber(u.entry, "pwdLastSet")
+	if err != nil {
+		return err
+	}
+	// An account that never expires has either 0 or the largest number.
+	expired := expires != 0 && expires/ticksPerSecond-windowsEpoch <= time.Now().Unix()
 	u.Disabled = flags&accountDisabled != 0 || expired
 	u.SSOOnly = flags&smartCardRequired != 0
-	u.Stamp = strconv.FormatInt(set, 10)
-	if u.NoPassword = set == 0; !u.NoPassword {
+	u.NoPassword = lastSet == 0
+	u.Stamp = strconv.FormatInt(lastSet, 10)
+	if lastSet != 0 {
 		return nil
 	}
-	// With "must change at next logon" the time stays 0 from one temporary
-	// password to the next.
-	entry, err := c.entry(u.entry.DN, anyEntry, "replPropertyMetaData")
+	// With "must change at next logon", pwdLastSet stays 0 from one temporary password
+	// to the next. The stamp needs the password's version to tell them apart.
+	entry, err := c.readEntry(u.entry.DN, anyEntry, "replPropertyMetaData")
+	if err != nil {
+		return err
+	}
 	u.Stamp += " " + passwordVersion([]byte(value(entry, "replPropertyMetaData")))
-	return err
+	return nil
 }
 
-// passwordVersion finds how often unicodePwd has been written in an entry's
-// replication metadata: a header, then a record for each attribute.
+// requiredNumber reads a numeric attribute that every account has.
+func requiredNumber(entry *goldap.Entry, attribute string) (int64, error) {
+	number, err := strconv.ParseInt(value(entry, attribute), 10, 64)
+	if err != nil {
+		return 0, unreadableError(entry.DN, attribute, grantRead)
+	}
+	return number, nil
+}
+
+// passwordVersion returns how often unicodePwd has been written, or "". It reads an
+// entry's replication metadata, which is a header and then a record for each
+// attribute. A record starts with the attribute's id and its version, 4 bytes each.
 func passwordVersion(metadata []byte) string {
-	const headerSize, recordSize, unicodePwd = 16, 48, 0x9005a
+	const (
+		headerSize   = 16
+		recordSize   = 48
+		unicodePwdID = 0x9005a
+	)
 	for record := range slices.Chunk(metadata[min(headerSize, len(metadata)):], recordSize) {
-		if len(record) == recordSize && binary.LittleEndian.Uint32(record) == unicodePwd {
+		if len(record) == recordSize && binary.LittleEndian.Uint32(record) == unicodePwdID {
 			return strconv.FormatUint(uint64(binary.LittleEndian.Uint32(record[4:])), 10)
 		}
 	}
@@ -87,7 +119,8 @@ func (a activeDirectory) write(c *conn, entry *goldap.Entry, password string) er
 	}
 	reset := goldap.NewModifyRequest(entry.DN, hints)
 	reset.Replace("unicodePwd", []string{unicodePwd(password)})
-	// Only wrong guesses set lockoutTime: an administrator can but clear it.
+	// Clearing lockoutTime never undoes an administrator's decision, because only wrong
+	// passwords can set it.
 	lockout := value(entry, "lockoutTime")
 	locked := lockout != "" && lockout != "0"
 	if locked {
@@ -95,23 +128,27 @@ func (a activeDirectory) write(c *conn, entry *goldap.Entry, password string) er
 	}
 	err = c.Modify(reset)
 	if locked && goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights) {
+		// Perhaps only the right to unlock is missing, so try the password alone.
 		reset.Changes = reset.Changes[:1]
-		if err = c.Modify(reset); err == nil {
+		err = c.Modify(reset)
+		if err == nil {
 			a.log.Warn("the password is set, but the lockout could not be cleared", "dn", entry.DN, "fix", grantUnlock)
 		}
 	}
 	switch {
-	case answered(err) && strings.Contains(err.Error(), "0000052D"): // ERROR_PASSWORD_RESTRICTION
+	case isServerResult(err) && strings.Contains(err.Error(), errorPasswordRestriction):
 		return &account.RefusedError{Reason: restrictionReason(err.Error())}
-	case protected(entry) && goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights):
+	case isProtected(entry) && goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights):
 		return &account.RefusedError{Reason: reasonProtected}
 	}
-	return writeFault(err, grantReset)
+	return writeError(err, grantReset)
 }
 
-// protected accounts, such as domain administrators, inherit no delegated right.
-func protected(entry *goldap.Entry) bool { return value(entry, "adminCount") == "1" }
+// isProtected reports whether an account is privileged, such as a domain administrator.
+// Rights that were delegated to the service account do not apply to those.
+func isProtected(entry *goldap.Entry) bool { return value(entry, "adminCount") == "1" }
 
+// unicodePwd encodes a password as the attribute needs it: quoted, in UTF-16LE.
 func unicodePwd(password string) string {
 	var encoded []byte
 	for _, unit := range utf16.Encode([]rune(`"` + password + `"`)) {
@@ -121,19 +158,23 @@ func unicodePwd(password string) string {
 }
 
 // policyHints returns the control that makes a reset obey the password history,
-// under whichever of its two names the server knows.
+// under whichever of its two OIDs the server supports. It returns nil for neither.
 func policyHints(c *conn) ([]goldap.Control, error) {
-	supported, err := c.about("supportedControl")
+	supported, err := c.rootAttribute("supportedControl")
+	if err != nil {
+		return nil, err
+	}
 	for _, oid := range []string{"1.2.840.113556.1.4.2239", "1.2.840.113556.1.4.2066"} {
 		if slices.Contains(supported, oid) {
 			const enforce = "\x30\x03\x02\x01\x01" // SEQUENCE { INTEGER 1 }
 			return []goldap.Control{goldap.NewControlString(oid, false, enforce)}, nil
 		}
 	}
-	return nil, err
+	return nil, nil
 }
 
-// restrictionReason reads Samba's explanation. Windows gives none.
+// restrictionReason returns our words for why a password was refused. Samba explains
+// that in its message. Windows does not, and gets the general reason.
 func restrictionReason(message string) string {
 	switch {
 	case strings.Contains(message, "too short"):

@@ -47,7 +47,10 @@ func TestBadSettingsNameTheirKey(t *testing.T) {
 		}
 		c.spoil(&settings)
 		_, err := Open(settings, slog.Default())
-		wantError(t, err, "accounts."+c.key+":")
+		wantError(t, err, "accounts."+c.key)
+		if key := strings.TrimSuffix(strings.Fields(err.Error())[0], ":"); key != "accounts."+c.key {
+			t.Errorf("got %q, want an error that starts with accounts.%s", err, c.key)
+		}
 	}
 }
 

@@ -12,25 +12,31 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
-const sampleSize = 50
+const (
+	// sampleSize is how many accounts doctor reads.
+	sampleSize = 50
+	// certificateWarning is how long before its expiry a certificate gets a warning.
+	certificateWarning = 14 * 24 * time.Hour
+)
 
 // Diagnose checks the set-up on a connection of its own, and changes nothing.
 func (s *source) Diagnose(ctx context.Context) []check.Finding {
 	server := s.pool.server
 	c, err := server.connect(ctx)
 	if err != nil {
-		return []check.Finding{failed(err)}
+		return []check.Finding{failedFinding(err)}
 	}
 	defer c.close()
-	defer c.closeWith(ctx)()
+	stop := c.closeWhenDone(ctx)
+	defer stop()
 
 	findings := []check.Finding{
-		found(check.OK, "connect", server.addr+" answers", ""),
+		finding(check.OK, "connect", server.addr+" answers", ""),
 		diagnoseTLS(c),
-		found(check.OK, "bind", "signed in as "+server.bindDN, ""),
+		finding(check.OK, "bind", "signed in as "+server.bindDN, ""),
 	}
-	sample, searched := s.sample(c)
-	findings = append(findings, searched...)
+	sample, searchFindings := s.pickSample(c)
+	findings = append(findings, searchFindings...)
 	if sample.entry == nil {
 		return findings
 	}
@@ -39,69 +45,83 @@ func (s *source) Diagnose(ctx context.Context) []check.Finding {
 		_, err := s.totpSecret(c, sample.entry.DN)
 		findings = append(findings, outcome(err, "second factor", "accounts with a secret in "+name+" need a code"))
 	}
-	return append(findings, found(check.Note, "promises",
-		"a directory has no compare-and-set: the entry is read again just before the write, and a change or lock in between goes unseen", ""))
+	return append(findings, finding(check.Note, "promises",
+		"a directory has no compare-and-set: the entry is read again just before the write, "+
+			"and a change or lock in between goes unseen", ""))
 }
 
 func diagnoseTLS(c *conn) check.Finding {
 	state, _ := c.TLSConnectionState()
 	expires := state.PeerCertificates[0].NotAfter
-	detail := fmt.Sprintf("%s, with a certificate that is valid until %s", tls.VersionName(state.Version), expires.Format(time.DateOnly))
-	if time.Until(expires) < 14*24*time.Hour {
-		return found(check.Warn, "TLS", detail, "renew the directory's certificate")
+	detail := fmt.Sprintf("%s, with a certificate that is valid until %s",
+		tls.VersionName(state.Version), expires.Format(time.DateOnly))
+	if time.Until(expires) < certificateWarning {
+		return finding(check.Warn, "TLS", detail, "renew the directory's certificate")
 	}
-	return found(check.OK, "TLS", detail, "")
+	return finding(check.OK, "TLS", detail, "")
 }
 
-// sample reads some accounts, and picks an ordinary one to check rights on.
-func (s *source) sample(c *conn) (sample user, findings []check.Finding) {
+// pickSample reads some accounts and picks one, ordinary if possible, on which to check
+// rights. If it finds none, the sample has no entry and the findings say why.
+func (s *source) pickSample(c *conn) (sample user, findings []check.Finding) {
 	query := s.query("")
 	query.SizeLimit = sampleSize
 	result, err := c.Search(query)
 	if err != nil && !goldap.IsErrorWithCode(err, goldap.LDAPResultSizeLimitExceeded) {
-		return sample, []check.Finding{failed(searchFault(err))}
+		return sample, []check.Finding{failedFinding(searchError(err))}
 	}
 	if len(result.Entries) == 0 {
-		return sample, []check.Finding{found(check.Fail, "search", "nothing under "+query.BaseDN+" matches "+query.Filter,
-			"check accounts.preset, accounts.base_dn, accounts.filter and accounts.email_attribute, and that accounts.bind_dn may read the entries")}
+		const fix = "check accounts.preset, accounts.base_dn, accounts.filter and accounts.email_attribute, " +
+			"and that accounts.bind_dn may read the entries"
+		detail := "nothing under " + query.BaseDN + " matches " + query.Filter
+		return sample, []check.Finding{finding(check.Fail, "search", detail, fix)}
 	}
 	var skipped []error
 	for _, entry := range result.Entries {
-		if u, err := s.read(c, entry); err != nil {
+		u, err := s.read(c, entry)
+		if err != nil {
 			skipped = append(skipped, err)
-		} else if sample.entry == nil || !ordinary(sample) && ordinary(u) {
+			continue
+		}
+		isBetter := isOrdinary(u) && !isOrdinary(sample)
+		if sample.entry == nil || isBetter {
 			sample = u
 		}
 	}
 	if sample.entry == nil {
-		return sample, []check.Finding{failed(skipped[0])}
+		return sample, []check.Finding{failedFinding(skipped[0])}
 	}
-	findings = append(findings, found(check.OK, "search",
-		fmt.Sprintf("read %d of the first %d accounts under %s", len(result.Entries)-len(skipped), len(result.Entries), query.BaseDN), ""))
+	total := len(result.Entries)
+	detail := fmt.Sprintf("read %d of the first %d accounts under %s", total-len(skipped), total, query.BaseDN)
+	findings = append(findings, finding(check.OK, "search", detail, ""))
 	if len(skipped) > 0 {
-		warning := failed(skipped[0])
+		warning := failedFinding(skipped[0])
 		warning.Status = check.Warn
 		findings = append(findings, warning)
 	}
 	return sample, findings
 }
 
-func ordinary(u user) bool { return !u.Disabled && !u.SSOOnly && !u.NoPassword && !protected(u.entry) }
+// isOrdinary reports whether an account has a password that a reset may replace.
+func isOrdinary(u user) bool {
+	return !u.Disabled && !u.SSOOnly && !u.NoPassword && !isProtected(u.entry)
+}
 
-func found(status check.Status, name, detail, fix string) check.Finding {
+func finding(status check.Status, name, detail, fix string) check.Finding {
 	return check.Finding{Name: "directory " + name, Status: status, Detail: detail, Fix: fix}
 }
 
-func failed(err error) check.Finding {
-	if f, ok := errors.AsType[*fault](err); ok {
-		return found(check.Fail, f.step, f.cause.Error(), f.fix)
+func failedFinding(err error) check.Finding {
+	if failure, ok := errors.AsType[*stepError](err); ok {
+		return finding(check.Fail, failure.step, failure.cause.Error(), failure.fix)
 	}
-	return found(check.Fail, "search", err.Error(), "see the directory's log")
+	return finding(check.Fail, "search", err.Error(), "see the directory's log")
 }
 
+// outcome reports err, or the text success if err is nil.
 func outcome(err error, name, success string) check.Finding {
 	if err != nil {
-		return failed(err)
+		return failedFinding(err)
 	}
-	return found(check.OK, name, success, "")
+	return finding(check.OK, name, success, "")
 }

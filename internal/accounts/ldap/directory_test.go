@@ -128,7 +128,7 @@ func (d *directory) set(dn, attribute string, values ...string) {
 
 func (d *directory) read(dn, attribute string) string {
 	d.Helper()
-	entry, err := (&conn{Conn: d.admin}).entry(dn, anyEntry, attribute)
+	entry, err := (&conn{Conn: d.admin}).readEntry(dn, anyEntry, attribute)
 	d.check(err)
 	return value(entry, attribute)
 }

@@ -1,10 +1,7 @@
 package ldap
 
 import (
-	"encoding/hex"
 	"errors"
-	"fmt"
-	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -17,13 +14,15 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 )
 
-// preset is all that differs between kinds of directory.
+// preset holds everything that differs between kinds of directory.
 type preset interface {
+	// defaults returns the search settings that apply unless the operator sets them.
 	defaults() config.Remote
-	// attributes are those that state needs.
+	// attributes returns the attributes that readState and write need.
 	attributes() []string
-	// state fills in the stamp and the flags.
-	state(c *conn, u *user) error
+	// readState fills in the user's Stamp, Disabled, SSOOnly and NoPassword.
+	readState(c *conn, u *user) error
+	// write sets the password of an entry.
 	write(c *conn, entry *goldap.Entry, password string) error
 	// diagnose checks the service account's rights on a sample, changing nothing.
 	diagnose(c *conn, settings config.Remote, sample user) []check.Finding
@@ -33,29 +32,33 @@ type preset interface {
 type user struct {
 	account.Account
 	entry *goldap.Entry
-	// wait is how long a write must be put off to give another stamp.
-	wait time.Duration
+	// writeDelay is how long a write has to wait in order to change the stamp. It is
+	// set when the stamp is a recent time in whole seconds.
+	writeDelay time.Duration
 }
 
-// query selects accounts. An entry with no address is none, which keeps service
-// accounts out of operations on everyone.
+// query returns a search for the accounts that match term, a filter that may be empty.
 func (s *source) query(term string) *goldap.SearchRequest {
-	set := s.settings
+	settings := s.settings
+	attributes := append(s.preset.attributes(),
+		settings.IDAttribute, settings.EmailAttribute, settings.NameAttribute, settings.UsernameAttribute)
 	return &goldap.SearchRequest{
-		BaseDN:     set.BaseDN,
+		BaseDN:     settings.BaseDN,
 		Scope:      goldap.ScopeWholeSubtree,
-		Filter:     accountFilter(set, term),
-		Attributes: append(s.preset.attributes(), set.IDAttribute, set.EmailAttribute, set.NameAttribute, set.UsernameAttribute),
+		Filter:     accountFilter(settings, term),
+		Attributes: attributes,
 	}
 }
 
-func accountFilter(set config.Remote, term string) string {
-	return "(&" + term + set.Filter + "(" + set.EmailAttribute + "=*))"
+// accountFilter matches only entries that have a mail address. That keeps service
+// accounts out of the operations on all accounts.
+func accountFilter(settings config.Remote, term string) string {
+	return "(&" + term + settings.Filter + "(" + settings.EmailAttribute + "=*))"
 }
 
 func (s *source) get(c *conn, id string) (user, error) {
 	stored := id
-	if s.binaryID() {
+	if s.hasBinaryID() {
 		stored = parseGUID(id)
 	}
 	if stored == "" {
@@ -64,15 +67,17 @@ func (s *source) get(c *conn, id string) (user, error) {
 	result, err := c.Search(s.query(equals(s.settings.IDAttribute, stored)))
 	switch {
 	case err != nil:
-		return user{}, searchFault(err)
+		return user{}, searchError(err)
 	case len(result.Entries) == 0:
 		return user{}, account.ErrNotFound
 	case len(result.Entries) > 1:
-		return user{}, unreadable(result.Entries[0].DN, "a unique id", "set accounts.id_attribute to one that no two entries share")
+		return user{}, unreadableError(result.Entries[0].DN, "a unique id",
+			"set accounts.id_attribute to one that no two entries share")
 	}
 	return s.read(c, result.Entries[0])
 }
 
+// readAll turns entries into accounts. It logs and skips the unreadable ones.
 func (s *source) readAll(c *conn, entries []*goldap.Entry) ([]account.Account, error) {
 	var accounts []account.Account
 	for _, entry := range entries {
@@ -89,67 +94,50 @@ func (s *source) readAll(c *conn, entries []*goldap.Entry) ([]account.Account, e
 	return accounts, nil
 }
 
+// read turns an entry into an account. It may need further requests for that.
 func (s *source) read(c *conn, entry *goldap.Entry) (user, error) {
-	set := s.settings
+	settings := s.settings
 	u := user{entry: entry}
-	u.Name, u.Username = value(entry, set.NameAttribute), value(entry, set.UsernameAttribute)
-	if u.ID = value(entry, set.IDAttribute); s.binaryID() {
+	u.Name = value(entry, settings.NameAttribute)
+	u.Username = value(entry, settings.UsernameAttribute)
+	u.ID = value(entry, settings.IDAttribute)
+	if s.hasBinaryID() {
 		u.ID = formatGUID(u.ID)
 	}
 	if u.ID == "" || !utf8.ValidString(u.ID) {
-		return user{}, unreadable(entry.DN, set.IDAttribute, "check accounts.id_attribute, and let accounts.bind_dn read it")
+		return user{}, unreadableError(entry.DN, settings.IDAttribute,
+			"check accounts.id_attribute, and let accounts.bind_dn read it")
 	}
-	// The directory keeps values in the order they were stored, whichever matched.
-	for _, email := range values(entry, set.EmailAttribute) {
-		switch {
-		case address.Key(email) == "":
-		case u.Email == "":
+	// The directory returns values in their stored order, so the first well-formed
+	// address is the same whichever one the search matched.
+	for _, email := range values(entry, settings.EmailAttribute) {
+		if address.Key(email) == "" {
+			continue
+		}
+		if u.Email == "" {
 			u.Email = email
-		default:
+		} else {
 			u.Aliases = append(u.Aliases, email)
 		}
 	}
 	if u.Email == "" {
-		return user{}, unreadable(entry.DN, "a well-formed address in "+set.EmailAttribute, "correct the entry, or accounts.email_attribute")
+		return user{}, unreadableError(entry.DN, "a well-formed address in "+settings.EmailAttribute,
+			"correct the entry, or accounts.email_attribute")
 	}
-	if err := s.preset.state(c, &u); err != nil {
+	if err := s.preset.readState(c, &u); err != nil {
 		return user{}, err
 	}
-	disabled, err := c.selects(entry.DN, "accounts.disabled_filter", set.DisabledFilter)
+	disabled, err := c.matchesSetting(entry.DN, "accounts.disabled_filter", settings.DisabledFilter)
 	if err != nil {
 		return user{}, err
 	}
-	sso, err := c.selects(entry.DN, "accounts.sso_filter", set.SSOFilter)
+	sso, err := c.matchesSetting(entry.DN, "accounts.sso_filter", settings.SSOFilter)
 	if err != nil {
 		return user{}, err
 	}
-	u.Disabled, u.SSOOnly = u.Disabled || disabled, u.SSOOnly || sso
+	u.Disabled = u.Disabled || disabled
+	u.SSOOnly = u.SSOOnly || sso
 	return u, nil
 }
 
-func (s *source) binaryID() bool { return strings.EqualFold(s.settings.IDAttribute, "objectGUID") }
-
-// formatGUID spells an objectGUID as Windows shows it, or gives "".
-func formatGUID(stored string) string {
-	if len(stored) != 16 {
-		return ""
-	}
-	b := swapGUID([]byte(stored))
-	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
-}
-
-func parseGUID(text string) string {
-	b, err := hex.DecodeString(strings.ReplaceAll(text, "-", ""))
-	if err != nil || len(b) != 16 {
-		return ""
-	}
-	return string(swapGUID(b))
-}
-
-// swapGUID turns the first three fields, which are stored little-endian.
-func swapGUID(b []byte) []byte {
-	slices.Reverse(b[:4])
-	slices.Reverse(b[4:6])
-	slices.Reverse(b[6:8])
-	return b
-}
+func (s *source) hasBinaryID() bool { return strings.EqualFold(s.settings.IDAttribute, "objectGUID") }

@@ -5,37 +5,48 @@ import (
 	"fmt"
 
 	goldap "github.com/go-ldap/ldap/v3"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
-// fault is a failed step, with what the operator can do about it.
-type fault struct {
+// stepError is a failed step, such as "bind" or "search", with advice for the operator.
+type stepError struct {
 	step  string
 	cause error
 	fix   string
 }
 
-func (f *fault) Error() string { return fmt.Sprintf("directory: %s: %v; %s", f.step, f.cause, f.fix) }
-func (f *fault) Unwrap() error { return f.cause }
-
-// errUnreadable is a fault of one entry, which holds up no other.
-var errUnreadable = errors.New("cannot read")
-
-func unreadable(dn, what, fix string) error {
-	return &fault{"entries", fmt.Errorf("%w %s of %s", errUnreadable, what, dn), fix}
+func (e *stepError) Error() string {
+	return fmt.Sprintf("directory: %s: %v; %s", e.step, e.cause, e.fix)
 }
 
-func searchFault(err error) error {
+// Unwrap includes a [*hint.Error], so that commands can print the advice on its own line.
+func (e *stepError) Unwrap() []error {
+	return []error{e.cause, hint.New(e.cause.Error(), e.fix)}
+}
+
+// errUnreadable marks a problem with one entry. A search skips that entry and goes on.
+var errUnreadable = errors.New("cannot read")
+
+func unreadableError(dn, what, fix string) error {
+	return &stepError{step: "entries", cause: fmt.Errorf("%w %s of %s", errUnreadable, what, dn), fix: fix}
+}
+
+func searchError(err error) error {
 	fix := "check that the directory is up, and see its log"
 	switch {
-	case goldap.IsErrorAnyOf(err, goldap.LDAPResultNoSuchObject, goldap.LDAPResultReferral, goldap.LDAPResultInsufficientAccessRights):
+	case goldap.IsErrorAnyOf(err,
+		goldap.LDAPResultNoSuchObject, goldap.LDAPResultReferral, goldap.LDAPResultInsufficientAccessRights):
 		fix = "check accounts.base_dn, and that accounts.bind_dn may search it"
 	case goldap.IsErrorAnyOf(err, goldap.LDAPResultSizeLimitExceeded, goldap.LDAPResultAdminLimitExceeded):
 		fix = "raise the directory's limits for accounts.bind_dn (OpenLDAP: size.prtotal=unlimited)"
 	}
-	return &fault{"search", err, fix}
+	return &stepError{step: "search", cause: err, fix: fix}
 }
 
-func writeFault(err error, grant string) error {
+// writeError adds advice to the error of a write, and returns nil for nil. grant is
+// the advice for the case that the service account lacks the right.
+func writeError(err error, grant string) error {
 	fix := "see the directory's log, and run sparekey doctor"
 	switch {
 	case err == nil:
@@ -45,11 +56,12 @@ func writeFault(err error, grant string) error {
 	case goldap.IsErrorAnyOf(err, goldap.LDAPResultReferral, goldap.LDAPResultUnwillingToPerform):
 		fix = "check that accounts.url names a server that takes writes, not a read-only replica"
 	}
-	return &fault{"write rights", err, fix}
+	return &stepError{step: "write rights", cause: err, fix: fix}
 }
 
-// answered tells the directory's own result from a broken connection.
-func answered(err error) bool {
+// isServerResult reports whether err is a result that the directory sent, as opposed
+// to a broken connection.
+func isServerResult(err error) bool {
 	result, ok := errors.AsType[*goldap.Error](err)
 	return ok && result.Packet != nil && result.ResultCode != goldap.ErrorNetwork
 }

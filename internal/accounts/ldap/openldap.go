@@ -2,7 +2,6 @@ package ldap
 
 import (
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -19,15 +18,20 @@ import (
 
 const (
 	passwordModifyOID = "1.3.6.1.4.1.4203.1.11.1"
-	permanentLock     = "000001010000Z"
+	// permanentLock is the value of pwdAccountLockedTime for a lock without an end.
+	permanentLock = "000001010000Z"
 	// maxSkew is how far the directory's clock is expected to be from ours.
 	maxSkew = 5 * time.Minute
 
-	grantOpenLDAP = "give accounts.bind_dn write access to userPassword"
-	grantLocks    = "let accounts.bind_dn read pwdAccountLockedTime and pwdFailureTime, or a reset could lift an administrator's lock"
-	fixSafeModify = "set pwdSafeModify to FALSE in the password policy, or give accounts.bind_dn manage access to userPassword"
+	grantPassword = "give accounts.bind_dn write access to userPassword"
+	grantLocks    = "let accounts.bind_dn read pwdAccountLockedTime and pwdFailureTime, " +
+		"or a reset could lift an administrator's lock"
+	fixSafeModify = "set pwdSafeModify to FALSE in the password policy, " +
+		"or give accounts.bind_dn manage access to userPassword"
 )
 
+// openLDAP is the preset for OpenLDAP, with or without ppolicy. That is the overlay
+// (a server module) that enforces password rules and locks accounts.
 type openLDAP struct{ log *slog.Logger }
 
 func (openLDAP) defaults() config.Remote {
@@ -45,158 +49,147 @@ func (openLDAP) attributes() []string {
 	}
 }
 
-func (o openLDAP) state(c *conn, u *user) error {
-	u.Disabled = lockedByAdministrator(u.entry) || outOfDate(u.entry, time.Now())
+func (o openLDAP) readState(c *conn, u *user) error {
+	u.Disabled = lockedByAdministrator(u.entry) || outsideValidPeriod(u.entry, time.Now())
 	for _, hash := range values(u.entry, "userPassword") {
 		hash = strings.ToUpper(hash)
+		// With {SASL}, another service checks the password.
 		u.SSOOnly = u.SSOOnly || strings.HasPrefix(hash, "{SASL}")
-		// Unix tools lock an account by spoiling its hash.
-		u.Disabled = u.Disabled || strings.HasPrefix(hash, "{CRYPT}!") || strings.HasPrefix(hash, "{CRYPT}*") || strings.HasPrefix(hash, "!{")
+		u.Disabled = u.Disabled || isLockedHash(hash)
 	}
-	return o.stamp(c, u)
+	return o.readStamp(c, u)
 }
 
-func (openLDAP) stamp(c *conn, u *user) (err error) {
-	hashes, changed := values(u.entry, "userPassword"), value(u.entry, "pwdChangedTime")
+// isLockedHash reports whether an upper-case hash has one of the marks with which Unix
+// tools lock an account.
+func isLockedHash(hash string) bool {
+	return strings.HasPrefix(hash, "{CRYPT}!") || strings.HasPrefix(hash, "{CRYPT}*") || strings.HasPrefix(hash, "!{")
+}
+
+// readStamp builds the stamp from the best evidence that the service account may read:
+// the password hash, or else the time of the last password change, or else entryCSN,
+// which changes with every write to the entry. The stamp's first word says which.
+func (openLDAP) readStamp(c *conn, u *user) error {
+	hashes := values(u.entry, "userPassword")
+	changed := value(u.entry, "pwdChangedTime")
 	if len(hashes) == 0 {
-		if u.NoPassword, err = c.matches(u.entry.DN, "(!(userPassword=*))"); err != nil {
+		absent, err := c.lacksAttribute(u.entry.DN, "userPassword")
+		if err != nil {
 			return err
 		}
+		u.NoPassword = absent
 	}
 	if len(hashes) > 0 || u.NoPassword {
-		// Digested, since a directory may hold clear text.
+		// The stamp holds a digest, because userPassword may be in clear text.
 		u.Stamp = fmt.Sprintf("hash %x %s", sha256.Sum256([]byte(strings.Join(hashes, "\x00"))), changed)
 		return nil
 	}
-	controls, err := c.about("supportedControl")
+
+	controls, err := c.rootAttribute("supportedControl")
 	if err != nil {
 		return err
 	}
-	// Under ppolicy a failed bind changes entryCSN, so a stranger could end a link.
+	// With ppolicy, entryCSN is not usable even if there is no time yet. A failed bind
+	// changes it, so a stranger could invalidate a link by guessing a password.
 	if changed != "" || slices.Contains(controls, goldap.ControlTypeBeheraPasswordPolicy) {
 		u.Stamp = "time " + changed
-		if at, err := ber.ParseGeneralizedTime([]byte(changed)); err == nil && time.Since(at) < maxSkew {
-			u.wait = time.Second + 50*time.Millisecond // the time is in whole seconds, from a coarse clock
+		changedAt, err := ber.ParseGeneralizedTime([]byte(changed))
+		if err == nil && time.Since(changedAt) < maxSkew {
+			// The time is in whole seconds, so a write within the same second would
+			// keep the stamp. The extra 50 ms allow for the server's coarse clock.
+			u.writeDelay = time.Second + 50*time.Millisecond
 		}
 		return nil
 	}
+
 	csn := value(u.entry, "entryCSN")
 	if csn == "" {
-		return unreadable(u.entry.DN, "userPassword, pwdChangedTime or entryCSN", "let accounts.bind_dn read one of them")
+		return unreadableError(u.entry.DN, "userPassword, pwdChangedTime or entryCSN",
+			"let accounts.bind_dn read one of them")
 	}
 	u.Stamp = "entry " + csn
 	return nil
 }
 
-// lockedByAdministrator tells the two kinds of lock apart: ppolicy dates its
-// own to the second of the failure that caused it.
+// lockedByAdministrator reports whether the entry has a lock that wrong passwords did
+// not cause. When ppolicy locks an account, the lock's time is that of a failed bind.
 func lockedByAdministrator(entry *goldap.Entry) bool {
-	locked := value(entry, "pwdAccountLockedTime")
-	if locked == "" {
+	lockedAt := value(entry, "pwdAccountLockedTime")
+	if lockedAt == "" {
 		return false
 	}
-	return !slices.ContainsFunc(values(entry, "pwdFailureTime"), func(failed string) bool {
-		second, _, _ := strings.Cut(strings.TrimSuffix(failed, "Z"), ".")
-		return second+"Z" == locked
-	})
-}
-
-// outOfDate takes a time that it cannot read as a bar, as ppolicy does.
-func outOfDate(entry *goldap.Entry, now time.Time) bool {
-	for attribute, bars := range map[string]func(time.Time) bool{"pwdStartTime": now.Before, "pwdEndTime": now.After} {
-		if text := value(entry, attribute); text != "" {
-			if at, err := ber.ParseGeneralizedTime([]byte(text)); err != nil || bars(at) {
-				return true
-			}
+	for _, failedAt := range values(entry, "pwdFailureTime") {
+		wholeSeconds, _, _ := strings.Cut(strings.TrimSuffix(failedAt, "Z"), ".")
+		if wholeSeconds+"Z" == lockedAt {
+			return false
 		}
 	}
-	day, _ := strconv.ParseInt(value(entry, "shadowExpire"), 10, 64)
-	return day > 0 && day <= dayNumber(now)
+	return true
 }
 
-// noHiddenLock makes sure that a lock which was not read is not there. A search
-// leaves out a forbidden attribute in silence; a comparison says so.
-func noHiddenLock(c *conn, entry *goldap.Entry, attribute string) error {
+// outsideValidPeriod reports whether an account is not valid yet, or has expired. Like
+// ppolicy, it treats an account with a malformed time as not valid.
+func outsideValidPeriod(entry *goldap.Entry, now time.Time) bool {
+	if text := value(entry, "pwdStartTime"); text != "" {
+		start, err := ber.ParseGeneralizedTime([]byte(text))
+		if err != nil || now.Before(start) {
+			return true
+		}
+	}
+	if text := value(entry, "pwdEndTime"); text != "" {
+		end, err := ber.ParseGeneralizedTime([]byte(text))
+		if err != nil || now.After(end) {
+			return true
+		}
+	}
+	expiryDay, _ := strconv.ParseInt(value(entry, "shadowExpire"), 10, 64)
+	return expiryDay > 0 && expiryDay <= dayNumber(now)
+}
+
+// checkNoHiddenLock returns an error if a lock attribute may exist without our seeing
+// it. A search silently leaves out a hidden attribute, but a Compare request says
+// whether it is absent.
+func checkNoHiddenLock(c *conn, entry *goldap.Entry, attribute string) error {
 	if value(entry, attribute) != "" {
 		return nil
 	}
 	_, err := c.Compare(entry.DN, attribute, permanentLock)
-	switch {
-	case goldap.IsErrorAnyOf(err, goldap.LDAPResultNoSuchAttribute, goldap.LDAPResultUndefinedAttributeType):
+	if goldap.IsErrorAnyOf(err, goldap.LDAPResultNoSuchAttribute, goldap.LDAPResultUndefinedAttributeType) {
 		return nil
-	case err != nil && !answered(err):
-		return searchFault(err)
 	}
-	return &fault{"locks", fmt.Errorf("%w %s of %s", errUnreadable, attribute, entry.DN), grantLocks}
+	if err != nil && !isServerResult(err) {
+		return searchError(err)
+	}
+	cause := fmt.Errorf("%w %s of %s", errUnreadable, attribute, entry.DN)
+	return &stepError{step: "locks", cause: cause, fix: grantLocks}
 }
 
 func (o openLDAP) write(c *conn, entry *goldap.Entry, password string) error {
-	// ppolicy deletes any lock along with the old password.
-	if err := noHiddenLock(c, entry, "pwdAccountLockedTime"); err != nil {
+	// ppolicy removes any lock when the password changes, even an administrator's.
+	if err := checkNoHiddenLock(c, entry, "pwdAccountLockedTime"); err != nil {
 		return err
 	}
 	return withShadowDate(c, entry, o.log, func() error { return modifyPassword(c, entry, password) })
 }
 
+// modifyPassword sends a Password Modify request (RFC 3062), so that the server hashes
+// the password. It builds the request by hand, because the library's own cannot carry
+// the control that asks ppolicy for its reason.
 func modifyPassword(c *conn, entry *goldap.Entry, password string) error {
-	// The library's own Password Modify cannot carry the policy control.
+	const userIdentityTag, newPasswordTag = 0, 2
 	request := ber.NewSequence("")
-	request.AppendChild(ber.NewString(ber.ClassContext, ber.TypePrimitive, 0, entry.DN, ""))
-	request.AppendChild(ber.NewString(ber.ClassContext, ber.TypePrimitive, 2, password, ""))
+	request.AppendChild(ber.NewString(ber.ClassContext, ber.TypePrimitive, userIdentityTag, entry.DN, ""))
+	request.AppendChild(ber.NewString(ber.ClassContext, ber.TypePrimitive, newPasswordTag, password, ""))
 	_, err := c.Extended(&goldap.ExtendedRequest{
 		Name: passwordModifyOID, Value: request,
 		Controls: []goldap.Control{goldap.NewControlBeheraPasswordPolicy()},
 	})
-	switch code := policyError(err); {
+	code := policyErrorCode(err)
+	switch {
 	case code == goldap.BeheraMustSupplyOldPassword:
-		return &fault{"write rights", err, fixSafeModify}
+		return &stepError{step: "write rights", cause: err, fix: fixSafeModify}
 	case goldap.IsErrorWithCode(err, goldap.LDAPResultConstraintViolation):
 		return &account.RefusedError{Reason: policyReason(code)}
 	}
-	return writeFault(err, grantOpenLDAP)
-}
-
-// passwordTooLong is newer than the library's list of policy errors.
-const passwordTooLong = 9
-
-// policyReason does not pass on the server's text: a quality module may quote
-// the password in it, and names the entry.
-func policyReason(code int) string {
-	switch code {
-	case goldap.BeheraPasswordTooShort:
-		return reasonShort
-	case passwordTooLong:
-		return reasonLong
-	case goldap.BeheraInsufficientPasswordQuality:
-		return reasonWeak
-	case goldap.BeheraPasswordTooYoung:
-		return reasonYoung
-	case goldap.BeheraPasswordInHistory:
-		return reasonReused
-	}
-	return reasonPolicy
-}
-
-// policyError returns the error in a result's password policy control, or -1.
-func policyError(err error) int {
-	result, ok := errors.AsType[*goldap.Error](err)
-	if !ok || result.Packet == nil || len(result.Packet.Children) < 3 {
-		return -1
-	}
-	for _, control := range result.Packet.Children[2].Children {
-		fields := control.Children
-		if len(fields) < 2 || fields[0].Data.String() != goldap.ControlTypeBeheraPasswordPolicy {
-			continue
-		}
-		response, err := ber.DecodePacketErr(fields[len(fields)-1].Data.Bytes())
-		if err != nil {
-			continue
-		}
-		for _, field := range response.Children {
-			if field.Tag == 1 && field.Data.Len() == 1 {
-				return int(field.Data.Bytes()[0])
-			}
-		}
-	}
-	return -1
+	return writeError(err, grantPassword)
 }

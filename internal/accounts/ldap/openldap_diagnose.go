@@ -1,7 +1,6 @@
 package ldap
 
 import (
-	"cmp"
 	"crypto/rand"
 	"slices"
 	"strings"
@@ -14,80 +13,97 @@ import (
 
 func (o openLDAP) diagnose(c *conn, settings config.Remote, sample user) []check.Finding {
 	dn := sample.entry.DN
-	locks := cmp.Or(noHiddenLock(c, sample.entry, "pwdAccountLockedTime"), noHiddenLock(c, sample.entry, "pwdFailureTime"))
+	locksErr := checkNoHiddenLock(c, sample.entry, "pwdAccountLockedTime")
+	if locksErr == nil {
+		locksErr = checkNoHiddenLock(c, sample.entry, "pwdFailureTime")
+	}
 	policy := o.diagnosePolicy(c, dn)
 	findings := []check.Finding{
-		outcome(locks, "locks", "an administrator's lock is seen and kept; a lock from wrong guesses is cleared"),
+		outcome(locksErr, "locks", "an administrator's lock is seen and kept; a lock from wrong guesses is cleared"),
 		o.diagnoseStamp(sample, policy.Status == check.OK),
-		outcome(o.mayWrite(c, dn), "write rights", "may write userPassword, tried on "+dn+" with no change"),
+		outcome(o.checkWriteRight(c, dn), "write rights", "may write userPassword, tried on "+dn+" with no change"),
 		policy,
 		o.diagnoseIndex(c, settings),
-		found(check.Note, "sessions", "a reset stops new binds with the old password; it cannot end applications' sessions, or connections that are already bound", ""),
+		finding(check.Note, "sessions", "a reset stops new binds with the old password; "+
+			"it cannot end applications' sessions, or connections that are already bound", ""),
 	}
 	return slices.Concat(findings, o.diagnoseShadow(c, settings, sample), diagnoseOtherHashes(c, settings))
 }
 
-// mayWrite deletes a value that is not there. Rights are checked first.
-func (openLDAP) mayWrite(c *conn, dn string) error {
+// checkWriteRight tests the right to write userPassword without changing it, by
+// deleting a value that does not exist. The server checks rights before it looks for
+// the value, so "no such attribute" means that the right is there.
+func (openLDAP) checkWriteRight(c *conn, dn string) error {
 	probe := goldap.NewModifyRequest(dn, nil)
 	probe.Delete("userPassword", []string{rand.Text()})
-	if err := c.Modify(probe); !goldap.IsErrorWithCode(err, goldap.LDAPResultNoSuchAttribute) {
-		return writeFault(err, grantOpenLDAP)
+	err := c.Modify(probe)
+	if goldap.IsErrorWithCode(err, goldap.LDAPResultNoSuchAttribute) {
+		return nil
 	}
-	return nil
+	return writeError(err, grantPassword)
 }
 
-// diagnosePolicy sends a change that ppolicy has to judge. Its second half
-// always fails, and a Modify is all or nothing.
+// diagnosePolicy finds out whether ppolicy checks our writes. It sends a new password
+// together with a deletion that always fails. A Modify request is all or nothing, so
+// the password stays as it is.
 func (openLDAP) diagnosePolicy(c *conn, dn string) check.Finding {
 	probe := goldap.NewModifyRequest(dn, []goldap.Control{goldap.NewControlBeheraPasswordPolicy()})
 	probe.Replace("userPassword", []string{rand.Text()})
 	probe.Delete("userPassword", []string{rand.Text()})
 	err := c.Modify(probe)
-	switch code := policyError(err); {
-	case code == goldap.BeheraMustSupplyOldPassword && goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights):
-		return found(check.Fail, "policy", "the password policy demands the old password, which a reset does not have", fixSafeModify)
-	case code >= 0:
-		return found(check.OK, "policy", "the directory's password policy applies to resets", "")
+	code := policyErrorCode(err)
+	denied := goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights)
+	switch {
+	case code == goldap.BeheraMustSupplyOldPassword && denied:
+		const detail = "the password policy demands the old password, which a reset does not have"
+		return finding(check.Fail, "policy", detail, fixSafeModify)
+	case code != noPolicyError:
+		return finding(check.OK, "policy", "the directory's password policy applies to resets", "")
 	}
-	return found(check.Note, "policy", "the directory applied no password policy to "+dn+
-		": either there is none, or accounts.bind_dn skips it as the root DN or by manage access, where write is enough", "")
+	return finding(check.Note, "policy", "the directory applied no password policy to "+dn+
+		": either there is none, or accounts.bind_dn skips it as the root DN "+
+		"or by manage access, where write is enough", "")
 }
 
+// diagnoseStamp reports which kind of stamp readStamp could build, and what that costs.
 func (openLDAP) diagnoseStamp(sample user, underPolicy bool) check.Finding {
 	const (
 		hidden = "userPassword is hidden, so {SASL} accounts and locked hashes are not recognised, and "
-		fix    = "let accounts.bind_dn read userPassword; or else cover those accounts with accounts.sso_filter and accounts.disabled_filter"
+		fix    = "let accounts.bind_dn read userPassword; " +
+			"or else cover those accounts with accounts.sso_filter and accounts.disabled_filter"
 	)
-	switch kind, changed, _ := strings.Cut(sample.Stamp, " "); {
+	kind, changed, _ := strings.Cut(sample.Stamp, " ")
+	switch {
 	case kind == "hash":
-		return found(check.OK, "stamp", "userPassword is readable, so any change of password ends a link", "")
+		return finding(check.OK, "stamp", "userPassword is readable, so any change of password ends a link", "")
 	case kind == "entry":
-		return found(check.Warn, "stamp", hidden+"any change to an entry ends its link", fix)
+		return finding(check.Warn, "stamp", hidden+"any change to an entry ends its link", fix)
 	case changed == "" && !underPolicy:
-		return found(check.Fail, "stamp", "userPassword is hidden and no policy keeps pwdChangedTime, so a link would outlive a change of password",
+		return finding(check.Fail, "stamp",
+			"userPassword is hidden and no policy keeps pwdChangedTime, so a link would outlive a change of password",
 			"let accounts.bind_dn read userPassword, or give the ppolicy overlay a default policy")
 	}
-	return found(check.Warn, "stamp", hidden+"changes are told by pwdChangedTime, to the second", fix)
+	return finding(check.Warn, "stamp", hidden+"changes are told by pwdChangedTime, to the second", fix)
 }
 
 func (openLDAP) diagnoseIndex(c *conn, settings config.Remote) check.Finding {
 	line := "olcDbIndex: " + settings.EmailAttribute + "," + settings.IDAttribute + " eq"
 	database := configOfDatabase(c, settings.BaseDN)
 	if database == nil {
-		return found(check.Note, "index", "indexes cannot be seen from here; a large directory needs "+line, "")
+		return finding(check.Note, "index", "indexes cannot be seen from here; a large directory needs "+line, "")
 	}
-	if indexed(database, settings.EmailAttribute) && indexed(database, settings.IDAttribute) {
-		return found(check.OK, "index", "addresses and ids are indexed", "")
+	if isIndexed(database, settings.EmailAttribute) && isIndexed(database, settings.IDAttribute) {
+		return finding(check.OK, "index", "addresses and ids are indexed", "")
 	}
-	return found(check.Warn, "index", "a look-up by address or id reads every entry", "add to "+database.DN+": "+line)
+	return finding(check.Warn, "index", "a look-up by address or id reads every entry", "add to "+database.DN+": "+line)
 }
 
 // configOfDatabase returns the entry in cn=config of the database that holds
 // baseDN. It is often nil, since few service accounts may read cn=config.
 func configOfDatabase(c *conn, baseDN string) *goldap.Entry {
 	result, err := c.Search(&goldap.SearchRequest{
-		BaseDN: "cn=config", Scope: goldap.ScopeSingleLevel, Filter: "(olcSuffix=*)", Attributes: []string{"olcSuffix", "olcDbIndex"},
+		BaseDN: "cn=config", Scope: goldap.ScopeSingleLevel, Filter: "(olcSuffix=*)",
+		Attributes: []string{"olcSuffix", "olcDbIndex"},
 	})
 	if err != nil {
 		return nil
@@ -102,9 +118,16 @@ func configOfDatabase(c *conn, baseDN string) *goldap.Entry {
 	return nil
 }
 
-func indexed(database *goldap.Entry, attribute string) bool {
-	return slices.ContainsFunc(values(database, "olcDbIndex"), func(index string) bool {
+// isIndexed reports whether a database has an equality index on an attribute. An
+// index is written as "mail,uid eq,sub", and one that names no kind has the default.
+func isIndexed(database *goldap.Entry, attribute string) bool {
+	for _, index := range values(database, "olcDbIndex") {
 		names, kinds, _ := strings.Cut(strings.ToLower(index), " ")
-		return slices.Contains(strings.Split(names, ","), strings.ToLower(attribute)) && (kinds == "" || strings.Contains(kinds, "eq"))
-	})
+		coversAttribute := slices.Contains(strings.Split(names, ","), strings.ToLower(attribute))
+		forEquality := kinds == "" || strings.Contains(kinds, "eq")
+		if coversAttribute && forEquality {
+			return true
+		}
+	}
+	return false
 }

@@ -1,9 +1,6 @@
 package ldap
 
 import (
-	"slices"
-	"strings"
-
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/sparekey/sparekey/internal/config"
@@ -44,15 +41,17 @@ func diagnoseOtherHashes(c *conn, settings config.Remote) []check.Finding {
 		entry, err := firstAccount(c, settings, equals("objectClass", hash.class))
 		switch {
 		case err != nil:
-			return append(findings, failed(err))
+			return append(findings, failedFinding(err))
 		case entry == nil:
+			continue // no account uses this service
 		case overlayUpdates(c, settings, hash.module):
-			findings = append(findings, found(check.OK, hash.service, "the smbk5pwd overlay updates "+hash.attribute, ""))
+			detail := "the smbk5pwd overlay updates " + hash.attribute
+			findings = append(findings, finding(check.OK, hash.service, detail, ""))
 		default:
-			detail := "accounts such as " + entry.DN + " keep a password for " + hash.service + " in " + hash.attribute +
-				", and no overlay that updates it can be seen; " +
+			detail := "accounts such as " + entry.DN + " keep a password for " + hash.service +
+				" in " + hash.attribute + ", and no overlay that updates it can be seen; " +
 				"without one, " + hash.service + " takes the old password after a reset"
-			findings = append(findings, found(check.Warn, hash.service, detail, hash.fix))
+			findings = append(findings, finding(check.Warn, hash.service, detail, hash.fix))
 		}
 	}
 	return findings
@@ -79,14 +78,10 @@ func firstAccount(c *conn, settings config.Remote, term string, attributes ...st
 		Filter: accountFilter(settings, term), Attributes: append(attributes, "objectClass"),
 	})
 	if err != nil && !goldap.IsErrorWithCode(err, goldap.LDAPResultSizeLimitExceeded) {
-		return nil, searchFault(err)
+		return nil, searchError(err)
 	}
 	if len(result.Entries) == 0 {
 		return nil, nil
 	}
 	return result.Entries[0], nil
-}
-
-func hasClass(entry *goldap.Entry, class string) bool {
-	return slices.ContainsFunc(values(entry, "objectClass"), func(name string) bool { return strings.EqualFold(name, class) })
 }

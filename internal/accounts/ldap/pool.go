@@ -11,9 +11,10 @@ import (
 
 const maxConnections = 8
 
+// pool bounds the connections to a directory, and keeps idle ones for reuse.
 type pool struct {
 	server server
-	slots  chan struct{}
+	slots  chan struct{} // a semaphore, with one slot for each connection in use
 
 	mu     sync.Mutex
 	idle   []*conn
@@ -24,8 +25,8 @@ func newPool(s server) *pool {
 	return &pool{server: s, slots: make(chan struct{}, maxConnections)}
 }
 
-// use lends a connection to work. If a kept one turns out to be dead, work is
-// run again on a new one, unless it may have written.
+// use calls work with a connection. If a reused connection turns out to be broken,
+// it calls work again with a new one, unless work may already have written.
 func (p *pool) use(ctx context.Context, work func(*conn) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -37,7 +38,8 @@ func (p *pool) use(ctx context.Context, work func(*conn) error) error {
 		return fmt.Errorf("directory: waiting for a connection: %w", ctx.Err())
 	}
 	if c := p.take(); c != nil {
-		if again, err := p.run(ctx, c, work); !again {
+		mayRetry, err := p.run(ctx, c, work)
+		if !mayRetry {
 			return err
 		}
 	}
@@ -49,28 +51,40 @@ func (p *pool) use(ctx context.Context, work func(*conn) error) error {
 	return err
 }
 
-func (p *pool) run(ctx context.Context, c *conn, work func(*conn) error) (again bool, err error) {
-	stop := c.closeWith(ctx)
+// run calls work, and then keeps or closes the connection.
+func (p *pool) run(ctx context.Context, c *conn, work func(*conn) error) (mayRetry bool, err error) {
+	stop := c.closeWhenDone(ctx)
 	err = work(c)
-	open := stop()
-	switch {
-	case open && settled(err):
+	interrupted := !stop()
+	answered := gotAllAnswers(err)
+
+	if answered && !interrupted {
 		p.keep(c)
 		return false, err
-	case !open && !settled(err):
-		err = fmt.Errorf("directory: no answer: %w", ctx.Err())
 	}
 	c.close()
-	return open && !c.wrote, err
+	if interrupted && !answered {
+		// work saw only a closed socket, so report the context's error.
+		return false, fmt.Errorf("directory: no answer: %w", ctx.Err())
+	}
+	return !interrupted && !c.wrote, err
 }
 
-// settled reports whether work got all its answers, good or bad.
-func settled(err error) bool {
+// gotAllAnswers reports whether the directory answered each request of a piece of
+// work that returned err, even if with a refusal. The connection is then reusable.
+func gotAllAnswers(err error) bool {
+	if err == nil || isServerResult(err) {
+		return true
+	}
 	_, refused := errors.AsType[*account.RefusedError](err)
-	return err == nil || refused || answered(err) || errors.Is(err, errUnreadable) ||
-		errors.Is(err, account.ErrNotFound) || errors.Is(err, account.ErrChanged) || errors.Is(err, account.ErrUnsupported)
+	return refused ||
+		errors.Is(err, errUnreadable) ||
+		errors.Is(err, account.ErrNotFound) ||
+		errors.Is(err, account.ErrChanged) ||
+		errors.Is(err, account.ErrUnsupported)
 }
 
+// take returns an idle connection, or nil.
 func (p *pool) take() *conn {
 	p.mu.Lock()
 	defer p.mu.Unlock()

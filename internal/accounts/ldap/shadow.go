@@ -11,6 +11,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 // Unix sign-in takes a password for expired once shadowMax days have passed
@@ -31,6 +32,7 @@ type shadowAge struct {
 	mayBeExpired bool
 }
 
+// dayNumber returns the days since 1970, the unit of the shadow attributes.
 func dayNumber(t time.Time) int64 { return t.Unix() / (24 * 60 * 60) }
 
 func readShadowAge(c *conn, entry *goldap.Entry, now time.Time) (shadowAge, error) {
@@ -62,28 +64,29 @@ func readShadowAge(c *conn, entry *goldap.Entry, now time.Time) (shadowAge, erro
 	return shadowAge{hasDate: true, mayBeExpired: lastChange == 0 || isTooOld || maxIsHidden}, nil
 }
 
-// isHidden tells an attribute that may not be read from one that is absent. A
-// search leaves both out, but only an absent one matches the negated filter.
+// isHidden reports whether an entry may have an attribute that we may not read.
 func isHidden(c *conn, entry *goldap.Entry, attribute string) (bool, error) {
 	if value(entry, attribute) != "" {
 		return false, nil
 	}
-	absent, err := c.matches(entry.DN, "(!("+attribute+"=*))")
+	absent, err := c.lacksAttribute(entry.DN, attribute)
 	return !absent, err
 }
 
-// mayWriteShadowDate deletes a value that is not there. Rights are checked first.
+// mayWriteShadowDate tests the right to write shadowLastChange without changing it.
+// It works like checkWriteRight.
 func mayWriteShadowDate(c *conn, dn string) (bool, error) {
 	const impossibleDay = "-987654321"
 	probe := goldap.NewModifyRequest(dn, nil)
 	probe.Delete(shadowLastChange, []string{impossibleDay})
-	switch err := c.Modify(probe); {
+	err := c.Modify(probe)
+	switch {
 	case goldap.IsErrorWithCode(err, goldap.LDAPResultNoSuchAttribute):
 		return true, nil
 	case goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights):
 		return false, nil
 	default:
-		return false, writeFault(err, grantShadow)
+		return false, writeError(err, grantShadow)
 	}
 }
 
@@ -104,15 +107,16 @@ func withShadowDate(c *conn, entry *goldap.Entry, log *slog.Logger, setPassword 
 		return err
 	}
 	if !mayWrite && age.mayBeExpired {
-		return fmt.Errorf("%w: the new password of %s would count as expired, since shadowLastChange cannot be updated; %s",
-			account.ErrUnsupported, entry.DN, grantShadow)
+		problem := "the new password of " + entry.DN + " would count as expired, " +
+			"since shadowLastChange cannot be updated"
+		return fmt.Errorf("%w: %w", account.ErrUnsupported, hint.New(problem, grantShadow))
 	}
 	if err := setPassword(); err != nil {
 		return err
 	}
 	update := goldap.NewModifyRequest(entry.DN, nil)
 	update.Replace(shadowLastChange, []string{strconv.FormatInt(dayNumber(now), 10)})
-	err = writeFault(c.Modify(update), grantShadow)
+	err = writeError(c.Modify(update), grantShadow)
 	if err != nil && age.mayBeExpired {
 		return fmt.Errorf("the password of %s was set, but counts as expired: %w", entry.DN, err)
 	}
@@ -123,31 +127,32 @@ func withShadowDate(c *conn, entry *goldap.Entry, log *slog.Logger, setPassword 
 	return nil
 }
 
-// diagnoseShadow says nothing about a directory whose passwords do not age.
+// diagnoseShadow checks that a reset can update shadowLastChange. It has no finding
+// for a directory whose passwords do not age.
 func (o openLDAP) diagnoseShadow(c *conn, settings config.Remote, sample user) []check.Finding {
 	const name = "password age"
 	entry, err := firstAccount(c, settings, "(shadowLastChange=*)(!(shadowLastChange=-1))", o.attributes()...)
 	if err != nil {
-		return []check.Finding{failed(err)}
+		return []check.Finding{failedFinding(err)}
 	}
 	if entry == nil {
 		entry = sample.entry // the date may be hidden from searches
 	}
 	age, err := readShadowAge(c, entry, time.Now())
 	if err != nil {
-		return []check.Finding{failed(err)}
+		return []check.Finding{failedFinding(err)}
 	}
 	if !age.hasDate {
 		return nil
 	}
 	mayWrite, err := mayWriteShadowDate(c, entry.DN)
 	if err != nil {
-		return []check.Finding{failed(err)}
+		return []check.Finding{failedFinding(err)}
 	}
 	if !mayWrite {
 		detail := "may not write shadowLastChange of " + entry.DN +
 			", so a new password keeps the age of the old one, and an expired one cannot be reset"
-		return []check.Finding{found(check.Warn, name, detail, grantShadow)}
+		return []check.Finding{finding(check.Warn, name, detail, grantShadow)}
 	}
-	return []check.Finding{found(check.OK, name, "a reset sets shadowLastChange to that day", "")}
+	return []check.Finding{finding(check.OK, name, "a reset sets shadowLastChange to that day", "")}
 }

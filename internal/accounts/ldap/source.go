@@ -1,4 +1,13 @@
-// Package ldap resets passwords in OpenLDAP and Active Directory.
+// Package ldap is the account source for OpenLDAP and Active Directory.
+//
+// A directory holds entries. Each has a distinguished name (DN) and attributes, and
+// an account is an entry with a mail address. To bind is to sign in: sparekey binds
+// as the service account, accounts.bind_dn. A preset holds what differs between the
+// two kinds of directory.
+//
+// An attribute is hidden if the service account may not read it. A search result
+// looks the same for a hidden attribute as for an absent one, so this package asks
+// again wherever the difference could let a reset bypass a lock or a second factor.
 package ldap
 
 import (
@@ -21,42 +30,45 @@ import (
 // pageSize is within the default limits of both kinds of directory.
 const pageSize = 250
 
-// source is deliberately no account.PasswordChecker: a directory checks a
-// password by a bind, and a failed bind counts toward a lockout.
+// source does not implement account.PasswordChecker. A directory checks a password by
+// a bind, and a failed bind would count toward locking the account.
 type source struct {
 	settings config.Remote
 	preset   preset
 	pool     *pool
 	log      *slog.Logger
-	// writing stands in for compare-and-set, within this process.
-	writing [32]chan struct{}
+	// writeLocks keep two writes to one account apart within this process, because a
+	// directory has no compare-and-set. They are channels so that a wait can be cancelled.
+	writeLocks [32]chan struct{}
 }
 
 // Open checks the settings and makes no connection. The result is an io.Closer
-// with Diagnose(context.Context) []check.Finding.
+// and has a Diagnose method for doctor. Errors are of type [*config.Error].
 func Open(settings config.Accounts, log *slog.Logger) (account.Source, error) {
 	s := &source{log: log}
 	switch settings.Preset {
 	case "openldap":
-		s.preset = openLDAP{log}
+		s.preset = openLDAP{log: log}
 	case "active-directory":
-		s.preset = activeDirectory{log}
+		s.preset = activeDirectory{log: log}
 	default:
-		return nil, fmt.Errorf("accounts.preset: %q is not a kind of directory; set it to openldap or active-directory", settings.Preset)
+		return nil, wrongSetting("accounts.preset", fmt.Sprintf("%q is not a kind of directory", settings.Preset),
+			"set it to openldap or active-directory")
 	}
 	server, err := parseServer(settings)
 	if err != nil {
 		return nil, err
 	}
-	if s.settings, err = complete(settings.Remote, s.preset.defaults()); err != nil {
+	s.settings = withDefaults(settings.Remote, s.preset.defaults())
+	if err := checkSearchSettings(s.settings); err != nil {
 		return nil, err
 	}
 	s.pool = newPool(server)
-	for i := range s.writing {
-		s.writing[i] = make(chan struct{}, 1)
+	for i := range s.writeLocks {
+		s.writeLocks[i] = make(chan struct{}, 1)
 	}
 	if s.settings.TOTPAttribute != "" {
-		return withTOTP{s}, nil
+		return withTOTP{source: s}, nil
 	}
 	return s, nil
 }
@@ -82,9 +94,10 @@ func (s *source) findBy(ctx context.Context, attribute, text string) (found []ac
 	err = s.pool.use(ctx, func(c *conn) error {
 		result, err := c.Search(s.query(equals(attribute, text)))
 		if goldap.IsErrorWithCode(err, goldap.LDAPResultSizeLimitExceeded) {
-			s.log.Warn("more entries share an address or name than the directory will return", "returned", len(result.Entries))
+			s.log.Warn("more entries share an address or name than the directory will return",
+				"returned", len(result.Entries))
 		} else if err != nil {
-			return searchFault(err)
+			return searchError(err)
 		}
 		found, err = s.readAll(c, result.Entries)
 		return err
@@ -101,55 +114,50 @@ func (s *source) Get(ctx context.Context, id string) (account.Account, error) {
 	return found.Account, err
 }
 
-// All reads every page before it yields, because a directory forgets its place
-// while a slow caller works.
+// All reads every page before it yields the first account, because a directory may
+// drop a paged search while a slow caller works.
 func (s *source) All(ctx context.Context) iter.Seq2[account.Account, error] {
 	return func(yield func(account.Account, error) bool) {
 		var all []account.Account
 		err := s.pool.use(ctx, func(c *conn) error {
 			result, err := c.SearchWithPaging(s.query(""), pageSize)
 			if err != nil {
-				return searchFault(err)
+				return searchError(err)
 			}
 			all, err = s.readAll(c, result.Entries)
 			return err
 		})
+		if err != nil {
+			yield(account.Account{}, err)
+			return
+		}
 		for _, a := range all {
-			if err = ctx.Err(); err != nil {
-				break
+			if err := ctx.Err(); err != nil {
+				yield(account.Account{}, err)
+				return
 			}
 			if !yield(a, nil) {
 				return
 			}
 		}
-		if err != nil {
-			yield(account.Account{}, err)
-		}
 	}
 }
 
 func (s *source) SetPassword(ctx context.Context, seen account.Account, password string) error {
-	// Given an empty password, OpenLDAP makes one up. Some hashes stop at a NUL.
+	// OpenLDAP replaces an empty password with a random one, and some hash functions
+	// ignore everything after a NUL.
 	if password == "" || !utf8.ValidString(password) || strings.ContainsRune(password, 0) {
 		return &account.RefusedError{Reason: reasonUnstorable}
 	}
-	turn := s.writing[crc32.ChecksumIEEE([]byte(seen.ID))%uint32(len(s.writing))]
+	lock := s.writeLocks[crc32.ChecksumIEEE([]byte(seen.ID))%uint32(len(s.writeLocks))]
 	select {
-	case turn <- struct{}{}:
-		defer func() { <-turn }()
+	case lock <- struct{}{}:
+		defer func() { <-lock }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 	return s.pool.use(ctx, func(c *conn) error {
-		current, err := s.unchanged(c, seen)
-		if err == nil && current.wait > 0 {
-			select {
-			case <-time.After(current.wait):
-				current, err = s.unchanged(c, seen)
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-		}
+		current, err := s.readForWrite(ctx, c, seen)
 		if err != nil {
 			return err
 		}
@@ -162,7 +170,27 @@ func (s *source) SetPassword(ctx context.Context, seen account.Account, password
 	})
 }
 
-func (s *source) unchanged(c *conn, seen account.Account) (user, error) {
+// readForWrite reads the account just before a write. If the write has to be delayed,
+// it waits and then reads again.
+func (s *source) readForWrite(ctx context.Context, c *conn, seen account.Account) (user, error) {
+	current, err := s.getUnchanged(c, seen)
+	if err != nil {
+		return user{}, err
+	}
+	if current.writeDelay == 0 {
+		return current, nil
+	}
+	select {
+	case <-time.After(current.writeDelay):
+		return s.getUnchanged(c, seen)
+	case <-ctx.Done():
+		return user{}, ctx.Err()
+	}
+}
+
+// getUnchanged reads an account again. It returns account.ErrChanged if the account
+// differs from the one that was seen, or may no longer get a password.
+func (s *source) getUnchanged(c *conn, seen account.Account) (user, error) {
 	current, err := s.get(c, seen.ID)
 	switch {
 	case errors.Is(err, account.ErrNotFound):
@@ -173,35 +201,4 @@ func (s *source) unchanged(c *conn, seen account.Account) (user, error) {
 		return user{}, account.ErrChanged
 	}
 	return current, nil
-}
-
-// withTOTP is a source whose entries may hold an authenticator's secret.
-type withTOTP struct{ *source }
-
-func (s withTOTP) TOTPSecret(ctx context.Context, id string) (secret string, err error) {
-	err = s.pool.use(ctx, func(c *conn) error {
-		found, err := s.get(c, id)
-		if err != nil {
-			return err
-		}
-		secret, err = s.totpSecret(c, found.entry.DN)
-		return err
-	})
-	return secret, err
-}
-
-func (s *source) totpSecret(c *conn, dn string) (string, error) {
-	name := s.settings.TOTPAttribute
-	entry, err := c.entry(dn, anyEntry, name)
-	if err != nil {
-		return "", err
-	}
-	if secret := value(entry, name); secret != "" {
-		return secret, nil
-	}
-	// A hidden or misspelt attribute must not pass for an absent one.
-	if absent, err := c.matches(dn, "(!("+name+"=*))"); err != nil || absent {
-		return "", err
-	}
-	return "", unreadable(dn, name, "check accounts.totp_attribute, and let accounts.bind_dn read it")
 }

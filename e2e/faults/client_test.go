@@ -12,25 +12,30 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-// cutOff is the status of a call that got no answer.
-const cutOff = 0
+// noAnswer is the status of a call whose connection failed or was cut.
+const noAnswer = 0
 
-var client = &http.Client{Timeout: 90 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 64, IdleConnTimeout: 5 * time.Second}}
+var client = &http.Client{
+	Timeout:   90 * time.Second,
+	Transport: &http.Transport{MaxIdleConnsPerHost: 64, IdleConnTimeout: 5 * time.Second},
+}
 
+// fields is the JSON body of a request.
 type fields map[string]string
 
+// reply is the outcome of one HTTP call. The exported fields come from its JSON body.
 type reply struct {
 	status     int
 	retryAfter string
-	body       string // or why there is none
+	body       string // the error's text if the status is noAnswer
 
 	Code      string    `json:"code"`
 	Token     string    `json:"token"`
 	ExpiresAt time.Time `json:"expires_at"`
 }
 
-// call posts a body, or without one gets. It and the calls below fail no test,
-// so any goroutine may make them.
+// call sends a POST if there is a body, and a GET otherwise. It never fails the
+// test, so it and the wrappers below may be used from any goroutine.
 func (s *site) call(path string, body fields, session string) reply {
 	method, content := http.MethodGet, []byte(nil)
 	if body != nil {
@@ -76,13 +81,14 @@ func (s *site) login(email, password string) reply {
 
 func (s *site) session(token string) reply { return s.call("/api/auth/session", nil, token) }
 
-// submitAside sends the new password, and does not wait for the answer.
-func (s *site) submitAside(token string) <-chan reply {
+// submitInBackground submits newPassword and returns a channel for the answer.
+func (s *site) submitInBackground(token string) <-chan reply {
 	answer := make(chan reply, 1)
 	go func() { answer <- s.submit(token, newPassword) }()
 	return answer
 }
 
+// want ends the test unless the reply has this status. It returns the reply.
 func (s *site) want(what string, got reply, status int) reply {
 	s.t.Helper()
 	if got.status != status {
@@ -91,37 +97,41 @@ func (s *site) want(what string, got reply, status int) reply {
 	return got
 }
 
+// wantUnavailable ends the test unless the reply tells the client to try again later.
 func (s *site) wantUnavailable(what string, got reply) {
 	s.t.Helper()
-	if s.want(what, got, 503); got.Code != "UNAVAILABLE" || got.retryAfter == "" {
-		s.t.Fatalf("%s: got code %q and Retry-After %q", what, got.Code, got.retryAfter)
+	s.want(what, got, 503)
+	if got.Code != "UNAVAILABLE" || got.retryAfter == "" {
+		s.t.Fatalf("%s: got code %q and Retry-After %q, want UNAVAILABLE and a delay", what, got.Code, got.retryAfter)
 	}
 }
 
-// askAll asks for links, and does not wait for them.
-func (s *site) askAll(emails ...string) {
+// requestLinks requests a link for each address, and does not wait for the mail.
+func (s *site) requestLinks(emails ...string) {
 	s.t.Helper()
 	for _, email := range emails {
 		s.want("asking for "+email, s.ask(email), 200)
 	}
 }
 
-// link returns the token of a new link, once its mail is recorded as sent.
-func (s *site) link(email string) string {
+// mailedToken requests a link, and returns its token once the mail is recorded as sent.
+func (s *site) mailedToken(email string) string {
 	s.t.Helper()
-	s.askAll(email)
+	s.requestLinks(email)
 	token := s.mail.Next(s.t, email).Token()
-	s.recovers()
+	s.waitUntilIdle()
 	return token
 }
 
-// heals waits until a call that a fault has broken works again.
-func (s *site) heals(what string, call func() reply) {
+// waitForOK repeats a call until it answers 200.
+func (s *site) waitForOK(what string, call func() reply) {
 	s.t.Helper()
 	testenv.Eventually(s.t, what, func() bool { return call().status == 200 })
 }
 
-// race submits one link with many passwords at once, to each node in turn.
+// race submits one link from several clients at once, spread over the nodes, and
+// returns the replies by password. Each client has its own password, and the label
+// keeps the passwords of two races for the same link apart.
 func race(token, label string, racers int, nodes ...*site) map[string]reply {
 	var mu sync.Mutex
 	var running sync.WaitGroup

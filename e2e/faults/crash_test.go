@@ -3,11 +3,6 @@ package faults_test
 import (
 	"database/sql"
 	"flag"
-	"fmt"
-	"maps"
-	"math/rand/v2"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,14 +16,12 @@ var (
 	seed  = flag.Uint64("seed", 1, "picks the moments of the crash test's kills")
 )
 
-const (
-	asksPerLife   = 4
-	racesPerLife  = 8
-	racersPerLink = 3
-)
-
+// The crash test kills the server again and again while clients request links and
+// race to use them (crash_load_test.go). It then lets the server recover, and
+// compares what each client was told with what happened to the account. The
+// promises are numbered as in docs/design.md.
 func TestRandomKillsBreakNoPromise(t *testing.T) {
-	waits(t)
+	slowParallel(t)
 	for name, engine := range engines {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -40,8 +33,11 @@ func TestRandomKillsBreakNoPromise(t *testing.T) {
 				sessions[email] = c.want("signing in", c.login(email, oldPassword), 200).Token
 			}
 			c.run()
-			c.check(c.ownDatabase(), `SELECT hash, version - 1 FROM users WHERE email = $1`,
-				func(email string) bool { return c.session(sessions[email]).status == 200 })
+			c.checkPromises(accountTable{
+				db:         c.ownDatabase(),
+				query:      `SELECT hash, version - 1 FROM users WHERE email = $1`,
+				hasSession: func(email string) bool { return c.session(sessions[email]).status == 200 },
+			})
 		})
 	}
 	t.Run("separate accounts", func(t *testing.T) {
@@ -51,182 +47,146 @@ func TestRandomKillsBreakNoPromise(t *testing.T) {
 		host := fillSQLHost(t, url, c.emails...)
 		c.Start()
 		c.run()
-		c.check(host, `SELECT password_digest, writes FROM users WHERE email_address = $1`, func(email string) bool {
-			return count(t, host, `SELECT count(*) FROM sessions JOIN users ON id = user_id WHERE email_address = $1`, email) > 0
+		const countSessions = `SELECT count(*) FROM sessions JOIN users ON id = user_id WHERE email_address = $1`
+		c.checkPromises(accountTable{
+			db:         host,
+			query:      `SELECT password_digest, writes FROM users WHERE email_address = $1`,
+			hasSession: func(email string) bool { return count(t, host, countSessions, email) > 0 },
 		})
 	})
 }
 
-// crashTest takes each account through one reset, and keeps every answer.
-type crashTest struct {
-	*site
-	emails   []string
-	unasked  []string
-	answered atomic.Int64
-
-	mu      sync.Mutex
-	history map[string]*history
+// accountTable says how to read the accounts of one set-up.
+type accountTable struct {
+	db *sql.DB
+	// query takes an address, and selects its password hash and how often that was written.
+	query string
+	// hasSession reports whether the session from before the first kill still works.
+	hasSession func(email string) bool
 }
 
-type history struct {
-	asked       reply
-	submissions map[string]reply // by password
-	racing      bool
+// outcome is everything known about one account after the server has recovered.
+type outcome struct {
+	*history // what the account's clients were told
+
+	email      string
+	hash       string
+	writes     int // how often the password was written
+	hasSession bool
+	mail       mailbox
 }
 
-func newCrashTest(s *site) *crashTest {
-	c := &crashTest{site: s, emails: people(2 * *kills * asksPerLife), history: map[string]*history{}}
-	c.unasked = c.emails
-	for _, email := range c.emails {
-		c.history[email] = &history{submissions: map[string]reply{}}
-	}
-	return c
-}
-
-func (c *crashTest) run() {
-	// Half have their links beforehand. Mail that a kill interrupts takes a minute,
-	// so otherwise there would be few to race for.
-	for range *kills {
-		var asking sync.WaitGroup
-		c.startAsks(&asking)
-		asking.Wait()
-	}
-	c.recovers()
-
-	random := rand.New(rand.NewPCG(*seed, 0))
-	for range *kills {
-		c.liveAndDie(random.IntN(asksPerLife+racesPerLife*racersPerLink), time.Duration(random.IntN(3000))*time.Microsecond)
-		c.Start()
-	}
-}
-
-// liveAndDie kills after so many answers and mails, and a little longer. A kill
-// by the clock alone would find a fast machine idle and a slow one not yet begun.
-func (c *crashTest) liveAndDie(steps int, longer time.Duration) {
-	progress := func() int { return int(c.answered.Load()) + c.mail.Count() }
-	goal, giveUp := progress()+steps, time.Now().Add(2*time.Second)
-	var load sync.WaitGroup
-	c.startAsks(&load)
-	for races, mails := 0, -1; ; time.Sleep(200 * time.Microsecond) {
-		if now := c.mail.Count(); now != mails && races < racesPerLife {
-			mails = now
-			races += c.startRaces(&load, racesPerLife-races)
-		}
-		if progress() >= goal || time.Now().After(giveUp) {
-			break
-		}
-	}
-	time.Sleep(longer)
-	c.Kill()
-	load.Wait()
-}
-
-func (c *crashTest) startAsks(load *sync.WaitGroup) {
-	for _, email := range c.unasked[:asksPerLife] {
-		load.Go(func() {
-			answer := c.ask(email)
-			c.answered.Add(1)
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			c.history[email].asked = answer
-		})
-	}
-	c.unasked = c.unasked[asksPerLife:]
-}
-
-// startRaces takes links that are untried, and those whose first race had no winner.
-func (c *crashTest) startRaces(load *sync.WaitGroup, most int) (started int) {
-	messages := c.mail.Messages()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, message := range messages {
-		h := c.history[message.To]
-		if started == most || h.racing || len(h.submissions) > racersPerLink || h.answers(200) > 0 || message.Token() == "" {
-			continue
-		}
-		started++
-		h.racing = true
-		label := fmt.Sprint(len(h.submissions))
-		load.Go(func() {
-			answers := race(message.Token(), label, racersPerLink, c.site)
-			c.answered.Add(racersPerLink)
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			maps.Copy(h.submissions, answers)
-			h.racing = false
-		})
-	}
-	return started
-}
-
-func (h *history) answers(status int) (n int) {
-	for _, answer := range h.submissions {
-		if answer.status == status {
-			n++
-		}
-	}
-	return n
-}
-
-// check reads an account's hash, and how often it was written, with the query.
-func (c *crashTest) check(accounts *sql.DB, query string, signedIn func(email string) bool) {
+// checkPromises waits for recovery, checks every account, and logs what the run covered.
+func (c *crashTest) checkPromises(accounts accountTable) {
 	t, own := c.t, c.ownDatabase()
-	interrupted := count(t, own, `SELECT count(*) FROM requests WHERE state = 'claimed'`)
-	took := c.recovers()
-	boxes := c.mailboxes()
-	var accepted, resets, unanswered, repeated int
+	openClaims := count(t, own, `SELECT count(*) FROM requests WHERE state = 'claimed'`)
+	recoveryTime := c.waitUntilIdle()
+	mailboxes := c.mailboxes()
+
+	var accepted, resets, unanswered, repeatedMails int
 	for _, email := range c.emails {
-		h, box := c.history[email], boxes[email]
-		var hash string
-		var writes int
-		must(t, accounts.QueryRow(query, email).Scan(&hash, &writes))
-		if h.asked.status == 200 {
-			if accepted++; len(box.tokens) == 0 {
-				t.Errorf("promise 6: the request of %s was accepted, and no link came", email)
-			}
+		o := outcome{history: c.history[email], email: email, mail: mailboxes[email]}
+		must(t, accounts.db.QueryRow(accounts.query, email).Scan(&o.hash, &o.writes))
+		o.hasSession = accounts.hasSession(email)
+
+		o.checkRequestWasNotLost(t)
+		o.checkLinkWorkedAtMostOnce(t)
+		o.checkAllOrNothing(t)
+		o.checkRemainingLinks(c.site) // last, because it may change the password
+
+		if o.request.status == 200 {
+			accepted++
 		}
-		if writes > 1 || h.answers(200) > writes {
-			t.Errorf("promise 3: the link of %s had %d winners and wrote %d times", email, h.answers(200), writes)
-		}
-		if !h.explains(hash, writes) {
-			t.Errorf("promise 7: %s has the wrong password after %d writes and %v", email, writes, h.submissions)
-		}
-		if live, reset := signedIn(email), writes > 0; live == reset || (box.notices > 0) != reset {
-			t.Errorf("promise 7: %s has %d writes, %d notices, and a live session: %t", email, writes, box.notices, live)
-		}
-		for i, token := range box.tokens {
-			want := 409
-			if writes == 0 && i == 0 {
-				want = 200
-			}
-			if got := c.submit(token, newPassword); got.status != want {
-				t.Errorf("promises 3 and 7: after %d writes, link %d of %s gave %d %s, want %d", writes, i, email, got.status, got.body, want)
-			}
-		}
-		resets += writes
-		unanswered += h.answers(cutOff)
-		repeated += max(len(box.tokens)-1, 0) + max(box.notices-1, 0)
+		resets += o.writes
+		unanswered += o.countAnswers(noAnswer)
+		repeatedMails += max(len(o.mail.tokens)-1, 0) + max(o.mail.notices-1, 0)
 	}
 	if accepted == 0 {
 		t.Error("no request was accepted, so nothing was tested")
 	}
-	t.Logf("%s: seed %d, %d kills, %d accounts: %d requests accepted, %d resets, %d submissions cut off, %d claims open at the last start, "+
-		"%d resets settled by recovery, %d mails repeated; recovered in %v", t.Name(), *seed, *kills, len(c.emails), accepted, resets, unanswered, interrupted,
-		count(t, own, `SELECT count(*) FROM events WHERE outcome = 'recovered'`), repeated, took.Round(time.Second))
+
+	recovered := count(t, own, `SELECT count(*) FROM events WHERE outcome = 'recovered'`)
+	t.Logf("%s: seed %d, %d kills, %d accounts: %d requests accepted, %d resets, %d submissions cut off, "+
+		"%d claims open at the last start, %d resets settled by recovery, %d mails repeated; recovered in %v",
+		t.Name(), *seed, *kills, len(c.emails), accepted, resets, unanswered,
+		openClaims, recovered, repeatedMails, recoveryTime.Round(time.Second))
 }
 
-// explains tells whether a hash is that of the winner, or without one that of a
-// submission left in doubt, or without a write the old one.
-func (h *history) explains(hash string, writes int) bool {
-	matches := func(password string) bool {
-		return bcrypt.CompareHashAndPassword([]byte(hash), []byte(password)) == nil
+// checkRequestWasNotLost guards promise 6: an accepted request is never lost.
+func (o outcome) checkRequestWasNotLost(t *testing.T) {
+	if o.request.status == 200 && len(o.mail.tokens) == 0 {
+		t.Errorf("promise 6: %s: got no link, want one because the request was accepted", o.email)
 	}
-	if writes == 0 {
-		return matches(oldPassword)
+}
+
+// checkLinkWorkedAtMostOnce guards promise 3: a link works once, however many
+// submissions race for it. A write without a success is fine, because a kill can
+// cut off the winner's answer.
+func (o outcome) checkLinkWorkedAtMostOnce(t *testing.T) {
+	if o.writes > 1 {
+		t.Errorf("promise 3: %s: got %d writes, want at most 1", o.email, o.writes)
 	}
-	for password, answer := range h.submissions {
-		unsure := answer.status == cutOff || answer.status == 503
-		if (answer.status == 200 || (unsure && h.answers(200) == 0)) && matches(password) {
+	if successes := o.countAnswers(200); successes > o.writes {
+		t.Errorf("promise 3: %s: got %d successes, want no more than the %d writes", o.email, successes, o.writes)
+	}
+}
+
+// checkAllOrNothing guards promise 7: either nothing has changed, or the password is
+// new, the sessions are ended and the owner has been told.
+func (o outcome) checkAllOrNothing(t *testing.T) {
+	if o.writes == 0 {
+		if !o.hasPassword(oldPassword) {
+			t.Errorf("promise 7: %s was not reset: got another password, want the old one", o.email)
+		}
+		if !o.hasSession {
+			t.Errorf("promise 7: %s was not reset: got no session, want the old one", o.email)
+		}
+		if o.mail.notices > 0 {
+			t.Errorf("promise 7: %s was not reset: got %d notices, want 0", o.email, o.mail.notices)
+		}
+		return
+	}
+	if !o.hasWinningPassword() {
+		t.Errorf("promise 7: %s was reset: got another password, want the winner's among %v", o.email, o.submissions)
+	}
+	if o.hasSession {
+		t.Errorf("promise 7: %s was reset: got a live session, want none", o.email)
+	}
+	if o.mail.notices == 0 {
+		t.Errorf("promise 7: %s was reset: got no notice, want at least 1", o.email)
+	}
+}
+
+// checkRemainingLinks guards promises 3 and 7 by submitting every mailed link. An
+// account has several if a kill made the server send its mail again. After a reset
+// none may work. Otherwise the first must work, and using it ends the others.
+func (o outcome) checkRemainingLinks(s *site) {
+	for i, token := range o.mail.tokens {
+		want := 409
+		if o.writes == 0 && i == 0 {
+			want = 200
+		}
+		if got := s.submit(token, newPassword); got.status != want {
+			s.t.Errorf("promises 3 and 7: %s, link %d after %d writes: got %d %s, want %d",
+				o.email, i, o.writes, got.status, got.body, want)
+		}
+	}
+}
+
+func (o outcome) hasPassword(password string) bool {
+	return bcrypt.CompareHashAndPassword([]byte(o.hash), []byte(password)) == nil
+}
+
+// hasWinningPassword reports whether the stored password is that of the submission
+// that was told of success. If none was, any submission that was not refused may have won.
+func (o outcome) hasWinningPassword() bool {
+	winnerKnown := o.countAnswers(200) > 0
+	for password, answer := range o.submissions {
+		mayHaveWon := answer.status == noAnswer || answer.status == 503
+		if winnerKnown {
+			mayHaveWon = answer.status == 200
+		}
+		if mayHaveWon && o.hasPassword(password) {
 			return true
 		}
 	}

@@ -13,20 +13,20 @@ import (
 )
 
 func TestFullDiskRefusesRequestsAndLosesNone(t *testing.T) {
-	waits(t)
+	slowParallel(t)
 	s, emails := newSite(t), people(200)
 	fill, free := smallDisk(s)
 	s.addUsers(append(emails, ann, bob)...)
 	s.Start()
-	token := s.link(ann)
+	token := s.mailedToken(ann)
 	s.mail.Stop()
-	s.askAll(bob)
+	s.requestLinks(bob)
 	s.WaitLog("msg=send outcome=failed")
 
 	fill()
 	must(t, s.mail.Restart())
 	accepted := []string{bob}
-	for _, email := range emails { // a few may fit in room that the files have already
+	for _, email := range emails { // the first few may fit in space that the files already have
 		if answer := s.ask(email); answer.status != 200 {
 			s.wantUnavailable("a request", answer)
 			break
@@ -39,19 +39,19 @@ func TestFullDiskRefusesRequestsAndLosesNone(t *testing.T) {
 	s.WaitLog("disk")
 
 	free()
-	s.heals("readiness", func() reply { return s.get("/readyz") })
-	s.recovers()
+	s.waitForOK("readiness", func() reply { return s.get("/readyz") })
+	s.waitUntilIdle()
 	s.wantLinks(accepted...)
 	s.want("the reset again", s.submit(token, newPassword), 200)
-	var verdict string
-	must(t, s.ownDatabase().QueryRow(`PRAGMA integrity_check`).Scan(&verdict))
-	if verdict != "ok" {
-		t.Errorf("the database is damaged: %s", verdict)
+	var integrity string
+	must(t, s.ownDatabase().QueryRow(`PRAGMA integrity_check`).Scan(&integrity))
+	if integrity != "ok" {
+		t.Errorf("the database's integrity check: got %q, want ok", integrity)
 	}
 }
 
-// smallDisk puts the site's folder on a disk that can be filled. Without the
-// right to mount one, a limit on the size of files stands in for it.
+// smallDisk mounts a small tmpfs on the site's folder, and returns functions that
+// fill and free it. If mounting is not allowed, they limit the server's file size instead.
 func smallDisk(s *site) (fill, free func()) {
 	t := s.t
 	if exec.Command("mount", "-t", "tmpfs", "-o", "size=16m", "sparekey-test", s.Dir).Run() != nil {
@@ -65,7 +65,7 @@ func smallDisk(s *site) (fill, free func()) {
 	ballast := filepath.Join(s.Dir, "ballast")
 	fill = func() {
 		if err := os.WriteFile(ballast, make([]byte, 16<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
-			t.Fatalf("filling the disk: %v", err)
+			t.Fatalf("filling the disk: got %v, want ENOSPC", err)
 		}
 	}
 	return fill, func() { must(t, os.Remove(ballast)) }

@@ -11,110 +11,110 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-// valve passes connections on to a server. While it is shut, they stay open and
-// no byte moves.
-type valve struct {
-	// gate is the one that new connections pass through.
+// pausableProxy is a TCP proxy that imitates a server that hangs: while it is
+// paused, connections stay open but no data passes.
+type pausableProxy struct {
+	// gate is the lock that new connections will use. Each write holds it for
+	// reading, so holding it for writing pauses them all.
 	gate atomic.Pointer[sync.RWMutex]
 }
 
-// behindValve returns another URL for the same database.
-func behindValve(t *testing.T, databaseURL string) (string, *valve) {
+// startProxy returns a URL that reaches the same database through a new proxy.
+func startProxy(t *testing.T, databaseURL string) (string, *pausableProxy) {
 	target, err := url.Parse(databaseURL)
 	must(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	t.Cleanup(func() { listener.Close() })
-	v, server := new(valve), target.Host
-	v.bypass()
+	proxy, server := new(pausableProxy), target.Host
+	proxy.failOver()
 	go func() {
 		for {
-			near, err := listener.Accept()
+			clientConn, err := listener.Accept()
 			if err != nil {
 				return
 			}
-			far, err := net.Dial("tcp", server)
+			serverConn, err := net.Dial("tcp", server)
 			if err != nil {
-				near.Close()
+				clientConn.Close()
 				continue
 			}
-			gate := v.gate.Load()
-			go pump(near, far, gate)
-			go pump(far, near, gate)
+			gate := proxy.gate.Load()
+			go forward(clientConn, serverConn, gate)
+			go forward(serverConn, clientConn, gate)
 		}
 	}()
 	target.Host = listener.Addr().String()
-	return target.String(), v
+	return target.String(), proxy
 }
 
-func (v *valve) shut() (open func()) {
-	gate := v.gate.Load()
+func (p *pausableProxy) pause() (resume func()) {
+	gate := p.gate.Load()
 	gate.Lock()
 	return sync.OnceFunc(gate.Unlock)
 }
 
-// bypass lets new connections through and leaves the old ones as they are, as a
-// failover does.
-func (v *valve) bypass() { v.gate.Store(new(sync.RWMutex)) }
+// failOver lets new connections through while the old ones stay paused.
+func (p *pausableProxy) failOver() { p.gate.Store(new(sync.RWMutex)) }
 
-func pump(to, from net.Conn, gate *sync.RWMutex) {
+func forward(to, from net.Conn, gate *sync.RWMutex) {
 	defer to.Close()
-	_, _ = io.Copy(gated{to, gate}, from) // it ends with either connection
+	_, _ = io.Copy(gatedWriter{to: to, gate: gate}, from) // ends when either connection does
 }
 
-type gated struct {
+type gatedWriter struct {
 	to   io.Writer
 	gate *sync.RWMutex
 }
 
-func (w gated) Write(p []byte) (int, error) {
+func (w gatedWriter) Write(p []byte) (int, error) {
 	w.gate.RLock()
 	defer w.gate.RUnlock()
 	return w.to.Write(p)
 }
 
-func TestHostDatabaseThatHangsDelaysRequestsAndLosesNone(t *testing.T) {
-	waits(t)
+func TestHungHostDatabaseLosesNoRequest(t *testing.T) {
+	slowParallel(t)
 	direct := testenv.Postgres(t)
 	fillSQLHost(t, direct, ann, bob)
-	through, valve := behindValve(t, direct)
-	s := newSite(t, sqlHostAt(through))
+	proxyURL, proxy := startProxy(t, direct)
+	s := newSite(t, sqlHostAt(proxyURL))
 	s.Start()
-	token := s.link(ann)
+	token := s.mailedToken(ann)
 
-	open := valve.shut()
-	defer open()
-	s.askAll(bob)
+	resume := proxy.pause()
+	defer resume()
+	s.requestLinks(bob)
 	s.wantUnavailable("a reset", s.submit(token, newPassword))
 	s.WaitLog("cannot look up accounts; the requests are kept")
 	s.want("readiness", s.get("/readyz"), 200)
 
-	open()
-	s.recovers()
+	resume()
+	s.waitUntilIdle()
 	s.wantLinks(bob)
 	s.want("the reset again", s.submit(token, newPassword), 200)
 }
 
-func TestPostgreSQLFailoverThatClosesNoConnectionLosesNothing(t *testing.T) {
-	waits(t)
-	through, valve := behindValve(t, testenv.Postgres(t))
-	s := newSite(t, postgresAt(through))
+func TestSilentPostgreSQLFailoverLosesNothing(t *testing.T) {
+	slowParallel(t)
+	proxyURL, proxy := startProxy(t, testenv.Postgres(t))
+	s := newSite(t, postgresAt(proxyURL))
 	s.addUsers(ann, bob, cat)
 	s.Start()
-	token := s.link(ann)
+	token := s.mailedToken(ann)
 
-	s.askAll(bob)
-	open := valve.shut()
-	defer open()
-	answer := s.submitAside(token)
+	s.requestLinks(bob)
+	resume := proxy.pause()
+	defer resume()
+	answer := s.submitInBackground(token)
 	s.wantUnavailable("a request", s.ask(cat))
 	s.wantUnavailable("a reset", <-answer)
 	s.want("readiness", s.get("/readyz"), 503)
 	s.want("health", s.get("/healthz"), 200)
 
-	valve.bypass()
-	s.heals("readiness", func() reply { return s.get("/readyz") })
-	s.recovers()
+	proxy.failOver()
+	s.waitForOK("readiness", func() reply { return s.get("/readyz") })
+	s.waitUntilIdle()
 	s.wantLinks(bob)
 	s.want("the reset again", s.submit(token, newPassword), 200)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -16,6 +17,8 @@ import (
 
 const loginURL = "http://localhost/login"
 
+// sqlHostAt returns the settings for a Rails application's database. The extra
+// end_sessions statement runs with each password write, so it counts them.
 func sqlHostAt(url string) proctest.Settings {
 	return proctest.Settings{
 		"accounts.url": url, "accounts.preset": "rails", "login_url": loginURL, "password.hash": "",
@@ -27,7 +30,8 @@ func sqlHostAt(url string) proctest.Settings {
 func fillSQLHost(t *testing.T, url string, emails ...string) *sql.DB {
 	db := openDatabase(t, "pgx", url)
 	_, err := db.Exec(`
-		CREATE TABLE users (id BIGSERIAL PRIMARY KEY, email_address TEXT UNIQUE, password_digest TEXT, writes INT DEFAULT 0);
+		CREATE TABLE users (
+			id BIGSERIAL PRIMARY KEY, email_address TEXT UNIQUE, password_digest TEXT, writes INT DEFAULT 0);
 		CREATE TABLE sessions (user_id BIGINT)`)
 	must(t, err)
 	_, err = db.Exec(`
@@ -46,23 +50,24 @@ const (
 	afterWrite  step = "between write and settling"
 )
 
-// httpHost has an account for every address, and can hold one call at a step.
+// httpHost is an application that speaks the protocol in docs/http-accounts.md.
+// It has an account for every address, and can pause one reset at a chosen step.
 type httpHost struct {
 	t        *testing.T
 	settings proctest.Settings
-	// verdict lets the held call go on if true, and hangs up on it if false.
-	verdict chan bool
+	// proceed ends a pause: true continues the call, and false drops its connection.
+	proceed chan bool
 
 	mu      sync.Mutex
 	written map[string][]string // passwords, by address
-	holdAt  step
+	pauseAt step
 }
 
 func startHTTPHost(t *testing.T) *httpHost {
-	h := &httpHost{t: t, verdict: make(chan bool, 1), written: map[string][]string{}}
+	h := &httpHost{t: t, proceed: make(chan bool, 1), written: map[string][]string{}}
 	server := httptest.NewServer(h)
 	t.Cleanup(func() {
-		close(h.verdict)
+		close(h.proceed)
 		server.Close()
 	})
 	h.settings = proctest.Settings{
@@ -72,42 +77,65 @@ func startHTTPHost(t *testing.T) *httpHost {
 	return h
 }
 
-// hold submits the new password, and returns once the reset stands at the step.
-func (h *httpHost) hold(at step, s *site, token string) <-chan reply {
-	h.locked(func() { h.holdAt = at })
-	answer := s.submitAside(token)
-	testenv.Eventually(h.t, "a call "+string(at), func() (held bool) {
-		h.locked(func() { held = h.holdAt == "" })
-		return held
+// submitAndPause submits newPassword, and returns once the reset is paused at the
+// step. The test must then call resume or dropCall.
+func (h *httpHost) submitAndPause(at step, s *site, token string) <-chan reply {
+	h.mu.Lock()
+	h.pauseAt = at
+	h.mu.Unlock()
+	answer := s.submitInBackground(token)
+	testenv.Eventually(h.t, "a call "+string(at), func() bool {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		return h.pauseAt == ""
 	})
 	return answer
 }
 
-func (h *httpHost) wantWritten(email string, passwords ...string) {
-	h.t.Helper()
-	var got []string
-	h.locked(func() { got = h.written[email] })
-	if fmt.Sprint(got) != fmt.Sprint(passwords) {
-		h.t.Fatalf("the passwords written for %s are %q, want %q", email, got, passwords)
-	}
-}
+func (h *httpHost) resume() { h.proceed <- true }
 
-func (h *httpHost) locked(do func()) {
+func (h *httpHost) dropCall() { h.proceed <- false }
+
+// pauseIfAsked blocks the first call that reaches the step chosen by submitAndPause.
+func (h *httpHost) pauseIfAsked(at step) {
 	h.mu.Lock()
-	defer h.mu.Unlock()
-	do()
-}
-
-func (h *httpHost) pass(at step) {
-	var held bool
-	h.locked(func() {
-		if held = h.holdAt == at; held {
-			h.holdAt = ""
-		}
-	})
-	if held && !<-h.verdict {
+	if h.pauseAt != at {
+		h.mu.Unlock()
+		return
+	}
+	h.pauseAt = ""
+	h.mu.Unlock()
+	if proceed := <-h.proceed; !proceed {
 		panic(http.ErrAbortHandler)
 	}
+}
+
+// wantWritten ends the test unless exactly these passwords were written for the address.
+func (h *httpHost) wantWritten(email string, passwords ...string) {
+	h.t.Helper()
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if got := h.written[email]; !slices.Equal(got, passwords) {
+		h.t.Fatalf("passwords written for %s: got %q, want %q", email, got, passwords)
+	}
+}
+
+// accountJSON describes an account. Its id is its address, and its stamp counts its writes.
+func (h *httpHost) accountJSON(email string) string {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return fmt.Sprintf(`{"id":%q,"email":%q,"stamp":"%d","disabled":false,"sso_only":false,"has_totp":false}`,
+		email, email, len(h.written[email]))
+}
+
+func (h *httpHost) setPassword(email, stamp, password string) (result string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if stamp != fmt.Sprint(len(h.written[email])) {
+		return "changed"
+	}
+	h.written[email] = append(h.written[email], password)
+	return "ok"
 }
 
 func (h *httpHost) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -116,27 +144,16 @@ func (h *httpHost) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
-	account := func(email string) (text string) {
-		h.locked(func() {
-			text = fmt.Sprintf(`{"id":%q,"email":%[1]q,"stamp":"%d","disabled":false,"sso_only":false,"has_totp":false}`, email, len(h.written[email]))
-		})
-		return text
-	}
 	switch r.URL.Path {
 	case "/find":
-		fmt.Fprintf(w, `{"accounts":[%s]}`, account(in.Email))
+		fmt.Fprintf(w, `{"accounts":[%s]}`, h.accountJSON(in.Email))
 	case "/get":
-		h.pass(beforeClaim)
-		fmt.Fprintf(w, `{"account":%s}`, account(in.ID))
+		h.pauseIfAsked(beforeClaim)
+		fmt.Fprintf(w, `{"account":%s}`, h.accountJSON(in.ID))
 	case "/set-password":
-		h.pass(beforeWrite)
-		result := "changed"
-		h.locked(func() {
-			if in.Stamp == fmt.Sprint(len(h.written[in.ID])) {
-				result, h.written[in.ID] = "ok", append(h.written[in.ID], in.Password)
-			}
-		})
-		h.pass(afterWrite)
+		h.pauseIfAsked(beforeWrite)
+		result := h.setPassword(in.ID, in.Stamp, in.Password)
+		h.pauseIfAsked(afterWrite)
 		fmt.Fprintf(w, `{"result":%q}`, result)
 	default:
 		http.NotFound(w, r)

@@ -1,5 +1,12 @@
-// Package faults_test holds the real command to its promises through crashes,
-// outages and floods, and on several nodes.
+// Package faults_test checks that the real command keeps the promises in
+// docs/design.md through crashes, outages and floods, and on several nodes.
+//
+// A node is one sparekey process with its folder. A site is a node together with
+// the mail server that it sends to. A host is the application that owns the accounts.
+//
+// Most tests start a site, cause a fault, end it, wait until the site is idle, and
+// check that nothing was lost. The helpers are in this file, client_test.go and
+// hosts_test.go. With -short, tests that must wait for a real time-out are skipped.
 package faults_test
 
 import (
@@ -24,22 +31,23 @@ const (
 	ann, bob, cat = "ann@example.com", "bob@example.com", "cat@example.com"
 	oldPassword   = "the old walnut ladder"
 	newPassword   = "a new copper kettle"
-	// recoveryBound is how long the work of a dead process may stay undone.
-	recoveryBound = 2 * time.Minute
+	// recoveryTimeout is how long the work of a killed process may stay unfinished.
+	recoveryTimeout = 2 * time.Minute
 )
 
 func TestMain(m *testing.M) {
-	// These tests mostly wait, so they overlap however few cores there are.
+	// These tests mostly wait, so run them all at once even on few cores.
 	if err := flag.Set("test.parallel", "64"); err != nil {
 		panic(err)
 	}
 	proctest.Main(m)
 }
 
-// waits marks a test that sits out one of the product's own time-outs.
-func waits(t *testing.T) { waitsIf(t, true) }
+// slowParallel is t.Parallel for a test that waits for one of the product's own
+// time-outs. It skips the test under -short.
+func slowParallel(t *testing.T) { slowParallelIf(t, true) }
 
-func waitsIf(t *testing.T, slow bool) {
+func slowParallelIf(t *testing.T, slow bool) {
 	if slow && testing.Short() {
 		t.Skip("waits for a time-out")
 	}
@@ -61,11 +69,14 @@ func newSite(t *testing.T, settings ...proctest.Settings) *site {
 		"limits.request_per_ip": "off", "limits.attempt_per_ip": "off",
 		"password.hash": "bcrypt", "password.bcrypt_cost": fmt.Sprint(bcrypt.MinCost),
 	}
-	return &site{proctest.New(t, append([]proctest.Settings{base}, settings...)...), t, mail}
+	node := proctest.New(t, append([]proctest.Settings{base}, settings...)...)
+	return &site{Node: node, t: t, mail: mail}
 }
 
-// sibling returns another node with the same settings.
-func (s *site) sibling() *site { return &site{proctest.New(s.t, s.Settings), s.t, s.mail} }
+// sibling returns another stopped node with the same settings and mail server.
+func (s *site) sibling() *site {
+	return &site{Node: proctest.New(s.t, s.Settings), t: s.t, mail: s.mail}
+}
 
 func onSQLite(*testing.T) proctest.Settings { return nil }
 
@@ -75,6 +86,7 @@ func postgresAt(url string) proctest.Settings {
 	return proctest.Settings{"database": url, "secret": strings.Repeat("0123456789abcdef", 4)}
 }
 
+// engines gives the settings for a new database on each engine.
 var engines = map[string]func(*testing.T) proctest.Settings{"SQLite": onSQLite, "PostgreSQL": onPostgres}
 
 func people(count int) (emails []string) {
@@ -93,16 +105,22 @@ func oldHash(t *testing.T) string {
 // addUsers makes built-in accounts with the old password.
 func (s *site) addUsers(emails ...string) {
 	s.t.Helper()
-	end := "," + oldHash(s.t) + "\n"
-	s.Run("email,hash\n"+strings.Join(emails, end)+end, "user", "import", "-")
+	hash := oldHash(s.t)
+	var csv strings.Builder
+	csv.WriteString("email,hash\n")
+	for _, email := range emails {
+		fmt.Fprintf(&csv, "%s,%s\n", email, hash)
+	}
+	s.Run(csv.String(), "user", "import", "-")
 }
 
-// ownDatabase opens the node's state.
+// ownDatabase opens sparekey's own database, as opposed to the host's.
 func (s *site) ownDatabase() *sql.DB {
 	if url := s.Settings["database"]; url != "" {
 		return openDatabase(s.t, "pgx", url)
 	}
-	return openDatabase(s.t, "sqlite", "file:"+filepath.Join(s.Dir, "sparekey.db")+"?mode=ro&_pragma=busy_timeout(10000)")
+	path := filepath.Join(s.Dir, "sparekey.db")
+	return openDatabase(s.t, "sqlite", "file:"+path+"?mode=ro&_pragma=busy_timeout(10000)")
 }
 
 func openDatabase(t *testing.T, driver, url string) *sql.DB {
@@ -118,35 +136,41 @@ func count(t *testing.T, db *sql.DB, query string, args ...any) (n int) {
 	return n
 }
 
-// recovers waits until the node has no work left, after which no more mail
+// waitUntilIdle waits until the node has no work left, after which no more mail
 // comes and no link changes. It returns how long that took.
-func (s *site) recovers() time.Duration {
+func (s *site) waitUntilIdle() time.Duration {
 	s.t.Helper()
+	const pendingWork = `SELECT
+		(SELECT count(*) FROM inbox),
+		(SELECT count(*) FROM outbox),
+		(SELECT count(*) FROM requests WHERE state = 'claimed' OR (in_doubt AND claimed_at > $1))`
 	db, started := s.ownDatabase(), time.Now()
 	defer db.Close()
 	for ; ; time.Sleep(200 * time.Millisecond) {
 		var inbox, outbox, claims int
-		// A write in doubt stays so long after the first look has found that it did not land.
-		lookedAt := time.Now().Add(-2 * reset.SettleAfter).UnixMilli()
-		must(s.t, db.QueryRow(`SELECT (SELECT count(*) FROM inbox), (SELECT count(*) FROM outbox),
-			(SELECT count(*) FROM requests WHERE state = 'claimed' OR (in_doubt AND claimed_at > $1))`, lookedAt).Scan(&inbox, &outbox, &claims))
+		// An unconfirmed write keeps its in_doubt flag for many minutes. Wait only
+		// until the settle job has had time to check it once.
+		checkedBefore := time.Now().Add(-2 * reset.SettleAfter).UnixMilli()
+		must(s.t, db.QueryRow(pendingWork, checkedBefore).Scan(&inbox, &outbox, &claims))
 		if inbox+outbox+claims == 0 {
 			return time.Since(started)
 		}
-		if time.Since(started) > recoveryBound {
-			s.t.Fatalf("after %v, %d batches of requests, %d mails and %d claims still wait", recoveryBound, inbox, outbox, claims)
+		if time.Since(started) > recoveryTimeout {
+			s.t.Fatalf("after %v: got %d batches of requests, %d mails and %d claims waiting, want none",
+				recoveryTimeout, inbox, outbox, claims)
 		}
 	}
 }
 
-// received is the mail of one address.
-type received struct {
-	tokens  []string
-	notices int // that the password was changed
+// mailbox sums up the mail that one address has received.
+type mailbox struct {
+	tokens  []string // of its links, oldest first
+	notices int      // how many mails said that the password was changed
 }
 
-func (s *site) mailboxes() map[string]received {
-	all := map[string]received{}
+// mailboxes returns the mail so far, by address.
+func (s *site) mailboxes() map[string]mailbox {
+	all := map[string]mailbox{}
 	for _, message := range s.mail.Messages() {
 		box := all[message.To]
 		if token := message.Token(); token != "" {
@@ -165,7 +189,7 @@ func (s *site) wantLinks(emails ...string) {
 	boxes := s.mailboxes()
 	for _, email := range emails {
 		if len(boxes[email].tokens) == 0 {
-			s.t.Errorf("%s got no link", email)
+			s.t.Errorf("%s: got no link, want at least 1", email)
 		}
 		for _, token := range boxes[email].tokens {
 			s.want("the link of "+email, s.validate(token), 200)
@@ -176,7 +200,7 @@ func (s *site) wantLinks(emails ...string) {
 func (s *site) wantNotices(email string, want int) {
 	s.t.Helper()
 	if got := s.mailboxes()[email].notices; got != want {
-		s.t.Errorf("%s was told %d times of a new password, want %d", email, got, want)
+		s.t.Errorf("%s: got %d notices of a new password, want %d", email, got, want)
 	}
 }
 

@@ -25,17 +25,22 @@ func TestMoveToPostgreSQLLosesNothing(t *testing.T) {
 	host := startHTTPHost(t)
 	broken := httptest.NewServer(nil)
 	defer broken.Close()
-	s := newSite(t, proctest.Settings{"realms.staff.accounts.url": broken.URL,
-		"realms.staff.accounts.token": host.settings["accounts.token"], "realms.staff.login_url": loginURL})
+	s := newSite(t, proctest.Settings{
+		"realms.staff.accounts.url":   broken.URL,
+		"realms.staff.accounts.token": host.settings["accounts.token"],
+		"realms.staff.login_url":      loginURL,
+	})
+
+	// Create state of every kind: a second factor, a session, a link, a waiting mail and a waiting request.
 	s.addUsers(ann, bob, cat)
 	enrolment := s.Run("", "user", "totp", bob)
 	uri, err := url.Parse(regexp.MustCompile(`otpauth://\S+`).FindString(enrolment))
 	must(t, err)
 	s.Start()
 	session := s.want("signing in", s.login(ann, oldPassword), 200).Token
-	token := s.link(ann)
+	token := s.mailedToken(ann)
 	s.mail.Stop()
-	s.askAll(cat)
+	s.requestLinks(cat)
 	s.WaitLog("msg=send outcome=failed")
 	s.want("asking for Dan", s.call("/api/staff/auth/forgot-password", fields{"email": dan}, ""), 200)
 	accounts := s.Run("", "user", "export", "--hashes")
@@ -46,19 +51,23 @@ func TestMoveToPostgreSQLLosesNothing(t *testing.T) {
 	s.wantRefusal("moved to PostgreSQL", "user", "list")
 
 	must(t, s.mail.Restart())
-	maps.Copy(s.Settings, proctest.Settings{"database": target, "secret_file": secret.FileFor(filepath.Join(s.Dir, "sparekey.db")),
-		"realms.staff.accounts.url": host.settings["accounts.url"]})
+	maps.Copy(s.Settings, proctest.Settings{
+		"database":                  target,
+		"secret_file":               secret.FileFor(filepath.Join(s.Dir, "sparekey.db")),
+		"realms.staff.accounts.url": host.settings["accounts.url"],
+	})
 	s.Start()
 	if moved := s.Run("", "user", "export", "--hashes"); moved != accounts {
-		t.Errorf("the accounts were\n%s\nand are now\n%s", accounts, moved)
+		t.Errorf("accounts after the move: got\n%s\nwant\n%s", moved, accounts)
 	}
 	s.want("the session", s.session(session), 200)
 	s.want("signing in without the second factor", s.login(bob, oldPassword), 403)
 	code, err := totp.GenerateCode(uri.Query().Get("secret"), time.Now())
 	must(t, err)
-	s.want("signing in with it", s.call("/api/auth/login", fields{"email": bob, "password": oldPassword, "totp_code": code}, ""), 200)
+	withCode := fields{"email": bob, "password": oldPassword, "totp_code": code}
+	s.want("signing in with it", s.call("/api/auth/login", withCode, ""), 200)
 	s.want("the live link", s.submit(token, newPassword), 200)
-	s.recovers()
+	s.waitUntilIdle()
 	s.wantLinks(cat)
 	s.want("Dan's link", s.get("/api/staff/auth/reset-password/validate?token="+s.mail.Next(t, dan).Token()), 200)
 }
@@ -75,7 +84,7 @@ func TestBackupOfARunningServiceRestores(t *testing.T) {
 	s := newSite(t)
 	s.addUsers(ann)
 	s.Start()
-	token := s.link(ann)
+	token := s.mailedToken(ann)
 	restored := s.sibling()
 	s.Run("", "backup", filepath.Join(restored.Dir, "sparekey.db"))
 	restored.Settings["secret_file"] = secret.FileFor(filepath.Join(s.Dir, "sparekey.db"))

@@ -32,7 +32,7 @@ func TestNodesShareLinksAndSessions(t *testing.T) {
 	a.addUsers(ann)
 	session := a.want("signing in", a.login(ann, oldPassword), 200).Token
 	b.want("the session on the other node", b.session(session), 200)
-	token := a.link(ann)
+	token := a.mailedToken(ann)
 	b.want("the link on the other node", b.validate(token), 200)
 
 	var winners []string
@@ -44,15 +44,15 @@ func TestNodesShareLinksAndSessions(t *testing.T) {
 		}
 	}
 	if len(winners) != 1 {
-		t.Fatalf("the race had %d winners", len(winners))
+		t.Fatalf("got %d winners of the race, want 1", len(winners))
 	}
 	for _, node := range []*site{a, b} {
 		node.want("the winner's password", node.login(ann, winners[0]), 200)
 		node.want("the old session", node.session(session), 401)
 	}
-	a.recovers()
+	a.waitUntilIdle()
 	if got := a.mail.Count(); got != 2 {
-		t.Errorf("%d mails went out, want one link and one notice", got)
+		t.Errorf("got %d mails, want 2: one link and one notice", got)
 	}
 }
 
@@ -77,10 +77,12 @@ func TestPurgeRunsOnceAcrossNodes(t *testing.T) {
 	a.Env = []string{"TZ=UTC"}
 	a.Start()
 	db := a.ownDatabase()
-	testenv.Eventually(t, "the first upkeep", func() bool { return count(t, db, `SELECT count(*) FROM meta WHERE name = 'purged_for'`) > 0 })
+	testenv.Eventually(t, "the first purge to be recorded", func() bool {
+		return count(t, db, `SELECT count(*) FROM meta WHERE name = 'purged_for'`) > 0
+	})
 	a.Stop()
 
-	// To both nodes, a purge now fell due while they were stopped.
+	// Moving the time of the purge makes both nodes believe that they missed one.
 	a.Settings["cleanup.at"] = ago(time.Hour)
 	b := a.sibling()
 	b.Env = a.Env
@@ -92,27 +94,27 @@ func TestPurgeRunsOnceAcrossNodes(t *testing.T) {
 	a.Stop()
 	b.Stop()
 	if got := purges(); got != 1 {
-		t.Errorf("the purge ran %d times", got)
+		t.Errorf("got %d purges, want 1", got)
 	}
 }
 
 func TestNodeFinishesTheWorkOfAKilledOne(t *testing.T) {
-	waits(t)
+	slowParallel(t)
 	host := startHTTPHost(t)
 	a := newSite(t, onPostgres(t), host.settings)
 	a.Start()
-	token := a.link(ann)
+	token := a.mailedToken(ann)
 	a.mail.Script(smtptest.Rule{Step: smtptest.Recipient, Stall: true})
-	a.askAll(bob)
-	a.mailMisbehaves(1)
+	a.requestLinks(bob)
+	a.waitForMailFaults(1)
 	b := a.sibling()
 	b.Start()
 
-	// It dies amid Ann's reset and Bob's mail, having just accepted Cat's request.
-	host.hold(afterWrite, a, token)
-	a.askAll(cat)
+	// The first node dies during Ann's reset and Bob's mail, just after accepting Cat's request.
+	host.submitAndPause(afterWrite, a, token)
+	a.requestLinks(cat)
 	a.Kill()
-	host.verdict <- false
+	host.dropCall()
 	a.mail.ClearRules()
 	wantAllOrNothing(b, host, token, true)
 	b.wantLinks(bob, cat)
@@ -121,7 +123,7 @@ func TestNodeFinishesTheWorkOfAKilledOne(t *testing.T) {
 // A machine that loses power or its network closes no connection, so PostgreSQL
 // does not notice that the holder of a lock is gone.
 func TestFrozenNodeDoesNotHoldUpTheOthers(t *testing.T) {
-	waits(t)
+	slowParallel(t)
 	a := newSite(t, onPostgres(t))
 	a.addUsers(ann, bob)
 	a.Start()
@@ -130,23 +132,25 @@ func TestFrozenNodeDoesNotHoldUpTheOthers(t *testing.T) {
 	must(t, err)
 	_, err = blocker.Exec(`LOCK TABLE requests`)
 	must(t, err)
-	a.askAll(ann)
+	a.requestLinks(ann)
+	const countBlocked = `SELECT count(*) FROM pg_stat_activity
+		WHERE datname = current_database() AND wait_event = 'relation'`
 	testenv.Eventually(t, "the node to be inside a transaction", func() bool {
-		return count(t, db, `SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'`) > 0
+		return count(t, db, countBlocked) > 0
 	})
 	a.Signal(syscall.SIGSTOP)
 	must(t, blocker.Rollback())
 
 	b := a.sibling()
 	b.Start()
-	b.askAll(bob)
-	b.recovers()
+	b.requestLinks(bob)
+	b.waitUntilIdle()
 	b.wantLinks(ann, bob)
 
 	a.Signal(syscall.SIGCONT)
-	a.heals("the thawed node", func() reply { return a.get("/readyz") })
-	a.recovers()
+	a.waitForOK("the thawed node", func() reply { return a.get("/readyz") })
+	a.waitUntilIdle()
 	if got := a.mail.Count(); got != 2 {
-		t.Errorf("%d mails went out for two requests", got)
+		t.Errorf("got %d mails, want 2", got)
 	}
 }

@@ -20,7 +20,7 @@ type ownPostgres struct {
 }
 
 func startOwnPostgres(t *testing.T) *ownPostgres {
-	dir, err := os.MkdirTemp("", "sparekey-postgres-") // a TempDir is closed to other users
+	dir, err := os.MkdirTemp("", "sparekey-postgres-") // the server may run as a user who cannot enter t.TempDir
 	must(t, err)
 	p := &ownPostgres{t: t, dir: dir, addr: testenv.FreeAddr(t)}
 	p.url = "postgres://test@" + p.addr + "/postgres?sslmode=disable"
@@ -28,7 +28,8 @@ func startOwnPostgres(t *testing.T) *ownPostgres {
 		p.crash()
 		os.RemoveAll(dir)
 	})
-	if output, err := p.command("initdb", "-U", "test", "--auth=trust", "-E", "UTF8", "--locale=C", "--no-sync").CombinedOutput(); err != nil {
+	initdb := p.command("initdb", "-U", "test", "--auth=trust", "-E", "UTF8", "--locale=C", "--no-sync")
+	if output, err := initdb.CombinedOutput(); err != nil {
 		t.Fatalf("initdb: %v\n%s", err, output)
 	}
 	p.start()
@@ -36,8 +37,10 @@ func startOwnPostgres(t *testing.T) *ownPostgres {
 }
 
 func (p *ownPostgres) command(program string, args ...string) *exec.Cmd {
-	debian, _ := filepath.Glob("/usr/lib/postgresql/*/bin/" + program) // the pattern is well formed
-	command := exec.Command(testenv.Program(p.t, append([]string{program}, debian...)...), append(args, "-D", p.dir)...)
+	// Debian installs the server's programs outside PATH.
+	debianPaths, _ := filepath.Glob("/usr/lib/postgresql/*/bin/" + program) // the pattern is well formed
+	path := testenv.Program(p.t, append([]string{program}, debianPaths...)...)
+	command := exec.Command(path, append(args, "-D", p.dir)...)
 	command.Dir = p.dir
 	if os.Getuid() == 0 { // PostgreSQL will not run as root
 		const nobody = 65534
@@ -61,21 +64,21 @@ func (p *ownPostgres) start() {
 func (p *ownPostgres) crash() {
 	if p.running != nil {
 		must(p.t, p.running.Process.Signal(syscall.SIGQUIT))
-		_ = p.running.Wait() // any end will do
+		_ = p.running.Wait() // its exit status does not matter
 		p.running = nil
 	}
 }
 
 func TestPostgreSQLRestartLosesNothing(t *testing.T) {
-	waits(t)
+	slowParallel(t)
 	server := startOwnPostgres(t)
 	s, emails := newSite(t, postgresAt(server.url)), people(20)
 	s.addUsers(append(emails, ann, bob)...)
 	s.Start()
 	session := s.want("signing in", s.login(ann, oldPassword), 200).Token
-	token := s.link(ann)
+	token := s.mailedToken(ann)
 
-	s.askAll(emails...)
+	s.requestLinks(emails...)
 	server.crash()
 	s.wantUnavailable("a request", s.ask(bob))
 	s.wantUnavailable("a reset", s.submit(token, newPassword))
@@ -85,9 +88,9 @@ func TestPostgreSQLRestartLosesNothing(t *testing.T) {
 	s.WaitLog("connection refused")
 
 	server.start()
-	s.heals("readiness", func() reply { return s.get("/readyz") })
-	s.heals("a request", func() reply { return s.ask(bob) })
-	s.recovers()
+	s.waitForOK("readiness", func() reply { return s.get("/readyz") })
+	s.waitForOK("a request", func() reply { return s.ask(bob) })
+	s.waitUntilIdle()
 	s.wantLinks(append(emails, bob)...)
 	s.want("the session", s.session(session), 200)
 	s.want("the reset again", s.submit(token, newPassword), 200)

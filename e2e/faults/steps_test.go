@@ -8,23 +8,25 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-// resetUnderWay starts a site on an HTTP host, and returns Ann's link.
-func resetUnderWay(t *testing.T) (*site, *httpHost, string) {
+// siteWithLink starts a site on an HTTP host, and returns the token of a link for Ann.
+func siteWithLink(t *testing.T) (*site, *httpHost, string) {
 	host := startHTTPHost(t)
 	s := newSite(t, host.settings)
 	s.Start()
-	return s, host, s.link(ann)
+	return s, host, s.mailedToken(ann)
 }
 
-// wantAllOrNothing is promise 7 for Ann's reset.
+// wantAllOrNothing checks promise 7 for Ann's interrupted reset. If the password was
+// not written, her link must still work. Either way she ends with one write, one
+// notice and a used link.
 func wantAllOrNothing(s *site, host *httpHost, token string, written bool) {
 	s.t.Helper()
-	s.recovers()
+	s.waitUntilIdle()
 	if !written {
 		host.wantWritten(ann)
 		s.wantNotices(ann, 0)
 		s.want("the link that wrote nothing", s.submit(token, newPassword), 200)
-		s.recovers()
+		s.waitUntilIdle()
 	}
 	s.want("the used link", s.submit(token, "another silver spoon"), 409)
 	host.wantWritten(ann, newPassword)
@@ -32,25 +34,25 @@ func wantAllOrNothing(s *site, host *httpHost, token string, written bool) {
 }
 
 func TestKillAtEachStepLeavesAllOrNothing(t *testing.T) {
-	waits(t)
+	slowParallel(t)
 	for _, at := range []step{beforeClaim, beforeWrite, afterWrite} {
 		t.Run(string(at), func(t *testing.T) {
 			t.Parallel()
-			s, host, token := resetUnderWay(t)
-			answer := host.hold(at, s, token)
+			s, host, token := siteWithLink(t)
+			answer := host.submitAndPause(at, s, token)
 			s.Kill()
-			host.verdict <- false
-			s.want("the interrupted submission", <-answer, cutOff)
+			host.dropCall()
+			s.want("the interrupted submission", <-answer, noAnswer)
 			s.Start()
 			wantAllOrNothing(s, host, token, at == afterWrite)
 		})
 	}
 	t.Run("between settling and the notice", func(t *testing.T) {
 		t.Parallel()
-		s, host, token := resetUnderWay(t)
+		s, host, token := siteWithLink(t)
 		s.mail.Script(smtptest.Rule{Step: smtptest.Recipient, Stall: true})
 		s.want("the reset", s.submit(token, newPassword), 200)
-		s.mailMisbehaves(1)
+		s.waitForMailFaults(1)
 		s.Kill()
 		s.mail.ClearRules()
 		s.Start()
@@ -58,14 +60,14 @@ func TestKillAtEachStepLeavesAllOrNothing(t *testing.T) {
 	})
 }
 
-func TestLostAnswerOfTheHostLeavesAllOrNothing(t *testing.T) {
-	waits(t)
+func TestLostHostAnswerLeavesAllOrNothing(t *testing.T) {
+	slowParallel(t)
 	for _, at := range []step{beforeWrite, afterWrite} {
 		t.Run(string(at), func(t *testing.T) {
 			t.Parallel()
-			s, host, token := resetUnderWay(t)
-			answer := host.hold(at, s, token)
-			host.verdict <- false
+			s, host, token := siteWithLink(t)
+			answer := host.submitAndPause(at, s, token)
+			host.dropCall()
 			s.wantUnavailable("the submission", <-answer)
 			wantAllOrNothing(s, host, token, at == afterWrite)
 		})
@@ -74,18 +76,19 @@ func TestLostAnswerOfTheHostLeavesAllOrNothing(t *testing.T) {
 
 func TestSIGTERMFinishesAResetInFlight(t *testing.T) {
 	t.Parallel()
-	s, host, token := resetUnderWay(t)
-	answer := host.hold(beforeWrite, s, token)
+	s, host, token := siteWithLink(t)
+	answer := host.submitAndPause(beforeWrite, s, token)
 	s.Signal(syscall.SIGTERM)
 	s.WaitLog("stopping")
-	host.verdict <- true
+	host.resume()
 	s.want("the submission", <-answer, 200)
 	s.WaitExit()
 	s.Start()
 	wantAllOrNothing(s, host, token, true)
 }
 
-func (s *site) mailMisbehaves(times int) {
+// waitForMailFaults waits until the mail server has applied its rules that many times.
+func (s *site) waitForMailFaults(times int) {
 	s.t.Helper()
 	testenv.Eventually(s.t, "the mail server's fault", func() bool { return s.mail.Misbehaved() >= times })
 }

@@ -19,7 +19,7 @@ func TestNoSecretIsLeftInFilesOrLogs(t *testing.T) {
 	s.Run(oldPassword, "user", "add", ann, "--password-stdin")
 	s.Start()
 	s.mail.Script(smtptest.Rule{Step: smtptest.Data, Drop: true, Times: 1})
-	link := s.link(ann)
+	link := s.mailedToken(ann)
 	s.want("the page", s.get("/reset-password?token="+link), 200)
 	s.want("the other page", s.get("/password-reset/"+link), 200)
 	s.want("a short password", s.submit(link, refusedPassword), 422)
@@ -28,8 +28,8 @@ func TestNoSecretIsLeftInFilesOrLogs(t *testing.T) {
 	s.want("the old password", s.login(ann, oldPassword), 401)
 	session := s.want("signing in", s.login(ann, newPassword), 200).Token
 	s.want("the session", s.session(session), 200)
-	s.recovers()
-	s.Kill() // which leaves every version of every page in the write-ahead log
+	s.waitUntilIdle()
+	s.Kill() // a clean stop would remove the write-ahead log, with its old versions of each page
 
 	secrets := []string{oldPassword, newPassword, refusedPassword}
 	for _, text := range append(s.mailboxes()[ann].tokens, session) {
@@ -46,7 +46,7 @@ func TestNoSecretIsLeftInFilesOrLogs(t *testing.T) {
 		left += string(content)
 	}
 	if !strings.Contains(left, token.Hash(link)) {
-		t.Fatal("the link's hash is not in the files, so they are the wrong ones")
+		t.Fatal("the link's hash is not in the files, so the test is searching the wrong ones")
 	}
 	for _, secret := range secrets {
 		if strings.Contains(left, secret) {

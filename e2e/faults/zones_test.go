@@ -21,7 +21,7 @@ func TestLinkKeepsItsLifeAcrossTimeZones(t *testing.T) {
 			s.Start()
 			s.WaitLog("-10:00 ")
 			asked := time.Now().Truncate(time.Second)
-			token := s.link(ann)
+			token := s.mailedToken(ann)
 			mailed := time.Now()
 			s.Stop()
 
@@ -30,7 +30,7 @@ func TestLinkKeepsItsLifeAcrossTimeZones(t *testing.T) {
 			s.WaitLog("+09:00 ")
 			expires := s.want("the link", s.validate(token), 200).ExpiresAt
 			if issued := expires.Add(-time.Hour); issued.Before(asked) || issued.After(mailed) {
-				t.Errorf("a link of one hour, mailed at %v, expires at %v", mailed, expires)
+				t.Errorf("got expiry %v, want one hour after a time between %v and %v", expires, asked, mailed)
 			}
 			s.want("the reset", s.submit(token, newPassword), 200)
 		})

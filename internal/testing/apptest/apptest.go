@@ -4,7 +4,6 @@ package apptest
 
 import (
 	"context"
-	"errors"
 	"net/http/httptest"
 	"path/filepath"
 	"regexp"
@@ -26,6 +25,7 @@ const (
 	NewPassword = "New-Kettle-7-humming"
 )
 
+// Passwords that every policy accepts.
 // Service is a running app.App.
 type Service struct {
 	*app.App
@@ -36,12 +36,12 @@ type Service struct {
 	Mailbox *sparekeytest.Mailbox
 	Clock   *testenv.Clock
 	Logs    *testenv.Log
-	// Stop ends the service as SIGTERM does. The test's end does so too.
+	// Stop shuts the service down as SIGTERM does. It also runs when the test ends.
 	Stop func()
 }
 
-// Option changes a service before it is made. It starts from the defaults, with
-// all limits off and the cheapest hash. A nil Sender uses the mail settings.
+// Option changes the options of a service before it starts. They begin as the defaults,
+// with all limits off and the cheapest hash. Set Sender to nil to send by the mail settings.
 type Option func(*app.Options)
 
 // Start returns a service with its background work running.
@@ -64,12 +64,24 @@ func Start(t testing.TB, options ...Option) *Service {
 	return s
 }
 
-// Idle returns a service whose background work is left to the test.
+// Idle returns a service that answers HTTP but runs no background work, so that a
+// test can run each step itself.
 func Idle(t testing.TB, options ...Option) *Service {
 	t.Helper()
 	server := httptest.NewUnstartedServer(nil)
-	s := &Service{URL: "http://" + server.Listener.Addr().String(), Mailbox: new(sparekeytest.Mailbox), Clock: new(testenv.Clock), Logs: new(testenv.Log)}
-	o := app.Options{Settings: config.Defaults(), Sender: s.Mailbox, Logger: s.Logs.Logger(), Now: s.Clock.Now, Upgrade: true}
+	s := &Service{
+		URL:     "http://" + server.Listener.Addr().String(),
+		Mailbox: new(sparekeytest.Mailbox),
+		Clock:   new(testenv.Clock),
+		Logs:    new(testenv.Log),
+	}
+	o := app.Options{
+		Settings: config.Defaults(),
+		Sender:   s.Mailbox,
+		Logger:   s.Logs.Logger(),
+		Now:      s.Clock.Now,
+		Upgrade:  true,
+	}
 	o.Settings.PublicURL = s.URL
 	o.Settings.Database = "sqlite:" + filepath.Join(t.TempDir(), "sparekey.db")
 	o.Settings.Secret = "a secret for tests, and no other use"
@@ -78,10 +90,8 @@ func Idle(t testing.TB, options ...Option) *Service {
 	for _, option := range options {
 		option(&o)
 	}
-	err := errors.Join(o.Settings.Finish(), premigrate(o.Settings.Database))
-	if err == nil {
-		s.App, err = app.New(t.Context(), o)
-	}
+	var err error
+	s.App, err = newApp(t.Context(), o)
 	if err != nil {
 		server.Close()
 		t.Fatal(err)
@@ -96,11 +106,22 @@ func Idle(t testing.TB, options ...Option) *Service {
 		}
 	})
 	t.Cleanup(func() {
-		if s.Stop(); t.Failed() {
+		s.Stop()
+		if t.Failed() {
 			t.Log("service log:\n" + s.Logs.String())
 		}
 	})
 	return s
+}
+
+func newApp(ctx context.Context, o app.Options) (*app.App, error) {
+	if err := o.Settings.Finish(); err != nil {
+		return nil, err
+	}
+	if err := premigrate(o.Settings.Database); err != nil {
+		return nil, err
+	}
+	return app.New(ctx, o)
 }
 
 // WithSource gives the main realm another application's accounts.

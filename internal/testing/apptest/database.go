@@ -11,11 +11,14 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 )
 
-// premigrate puts a copy of an empty database where a SQLite file is missing,
-// since migrating is most of what a short test would cost.
+// premigrate creates a missing SQLite file as a copy of an empty, migrated database.
+// Migrating would otherwise take most of a short test's time.
 func premigrate(databaseURL string) error {
-	path, _ := store.SQLitePath(databaseURL) // a wrong URL is for the service to report
-	if _, err := os.Stat(path); path == "" || !errors.Is(err, fs.ErrNotExist) {
+	path, _ := store.SQLitePath(databaseURL) // the service itself reports a wrong URL
+	if path == "" {
+		return nil
+	}
+	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
 	content, err := emptyDatabase()

@@ -14,14 +14,14 @@ const (
 	axeInstall = "npm install --prefix e2e/browser --no-package-lock --ignore-scripts"
 )
 
-// Violations returns what axe-core holds against the page under WCAG 2.2 AA and
+// Violations returns the problems that axe-core finds on the page, under WCAG 2.2 AA and
 // its own best practices. The page must allow scripts.
 func (p *Page) Violations() []string {
 	p.t.Helper()
 	if !Eval[bool](p, `() => "axe" in window`) {
 		Run(p, "loading axe-core", chromedp.Evaluate[chromedp.Void](p.axeSource()+"\n;undefined"))
 	}
-	// Preloading would fetch stylesheets, which a strict policy forbids to scripts.
+	// Preloading is off because the Content-Security-Policy forbids scripts to fetch stylesheets.
 	return Eval[[]string](p, `async () => {
 		const {violations} = await axe.run({
 			runOnly: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"],
@@ -40,7 +40,7 @@ func (p *Page) CheckAccessible() {
 	}
 }
 
-// axeSource looks upwards from the test's package for the root of the repository.
+// axeSource reads axe-core, searching the folders above the test's package.
 func (p *Page) axeSource() string {
 	p.t.Helper()
 	dir, err := os.Getwd()

@@ -15,15 +15,17 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-// Names under .test lead to this machine, though the browser does not trust
-// them as it does localhost. No other name or address resolves.
+// resolverRules sends names under .test to this machine, so that tests can use
+// origins that the browser does not treat as secure, unlike localhost. Every
+// other name fails to resolve.
 const resolverRules = "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"
 
 const unwantedFeatures = "PaintHolding," +
 	// These call other hosts.
 	"Translate,AutofillServerCommunication,OptimizationHints,MediaRouter," +
-	// These make each window or page cost more.
-	"WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,RenderDocument"
+	// These slow down each new window or page.
+	"WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,WebUIReloadButton," +
+	"PreloadTopChromeWebUI,SpareRendererForSitePerProcess,RenderDocument"
 
 var shared struct {
 	once sync.Once
@@ -48,7 +50,7 @@ func browser(t testing.TB) context.Context {
 				chromedp.Flag("no-proxy-server", true),
 				chromedp.Flag("host-resolver-rules", resolverRules),
 				chromedp.Flag("disable-site-isolation-trials", true),
-				// Or a click just after a page has loaded can be dropped.
+				// Without this, a click just after a page has loaded can be dropped.
 				chromedp.Flag("allow-pre-commit-input", true),
 				chromedp.Flag("disable-back-forward-cache", true),
 				chromedp.Flag("disable-features", unwantedFeatures),

@@ -17,9 +17,10 @@ func (p *Page) Open(url string) int {
 // Load performs steps that lead to another page, and returns its status.
 func (p *Page) Load(steps ...chromedp.Action[chromedp.Void]) int {
 	p.t.Helper()
-	return status(Run(p, "waiting for the next page", func(ctx context.Context, _ *chromedp.Target) (*network.Response, error) {
+	action := func(ctx context.Context, _ *chromedp.Target) (*network.Response, error) {
 		return chromedp.RunResponse(ctx, steps...)
-	}))
+	}
+	return status(Run(p, "waiting for the next page", action))
 }
 
 func status(response *network.Response) int {
@@ -46,7 +47,7 @@ func (p *Page) Locate(words string) (x, y float64) {
 	return point[0], point[1]
 }
 
-// Click clicks something that stays on the page.
+// Click clicks something that does not load another page. See Follow for those that do.
 func (p *Page) Click(words string) {
 	p.t.Helper()
 	Run(p, "clicking "+words, chromedp.MouseClickXY(p.Locate(words)))

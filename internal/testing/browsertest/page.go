@@ -17,8 +17,8 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-// patience only ends a step that would otherwise hang, and measures nothing.
-const patience = 4 * time.Minute
+// stepTimeout is generous, because it is only there to end a step that hangs.
+const stepTimeout = 4 * time.Minute
 
 // Options describe a visitor. The zero value has a desktop in light colours.
 type Options struct {
@@ -55,11 +55,15 @@ func New(t testing.TB, options ...Options) *Page {
 	p.must("opening a tab", chromedp.Do(ctx))
 	// Tabs of parallel tests each need the focus.
 	Call(p, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
-	p.Emulate(append(options, Options{})[0])
+	var visitor Options
+	if len(options) > 0 {
+		visitor = options[0]
+	}
+	p.Emulate(visitor)
 	return p
 }
 
-// Emulate changes the screen at once, and scripts from the next page on.
+// Emulate applies new options. The screen changes at once, and NoScript with the next page.
 func (p *Page) Emulate(o Options) {
 	p.t.Helper()
 	scheme := "light"
@@ -67,17 +71,21 @@ func (p *Page) Emulate(o Options) {
 		scheme = "dark"
 	}
 	Call(p, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: o.NoScript})
-	Call(p, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
-	Run(p, "setting the viewport", chromedp.EmulateViewport(int64(cmp.Or(o.Width, 1280)), int64(cmp.Or(o.Height, 800)), chromedp.EmulateScale(cmp.Or(o.Scale, 1))))
+	Call(p, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+	})
+	width, height, scale := cmp.Or(o.Width, 1280), cmp.Or(o.Height, 800), cmp.Or(o.Scale, 1)
+	Run(p, "setting the viewport", chromedp.EmulateViewport(int64(width), int64(height), chromedp.EmulateScale(scale)))
 }
 
+// watch records script errors and policy violations as faults.
 func (p *Page) watch(event any) {
 	var fault string
 	switch e := event.(type) {
 	case *runtime.EventExceptionThrown:
 		fault = (&chromedp.ExceptionError{ExceptionDetails: e.ExceptionDetails}).Error()
 	case *log.EventEntryAdded:
-		// The network's errors include each page with a status such as 422.
+		// Network errors are ignored, because the browser logs one for every status such as 422.
 		if e.Entry.Level == log.EntryLevelError && e.Entry.Source != log.EntrySourceNetwork {
 			fault = e.Entry.Text
 		}
@@ -108,7 +116,7 @@ func (p *Page) must(what string, err error) {
 // Run performs any chromedp action.
 func Run[T any](p *Page, what string, action chromedp.Action[T]) T {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	ctx, cancel := context.WithTimeout(p.ctx, stepTimeout)
 	defer cancel()
 	result, err := chromedp.Run(ctx, action)
 	p.must(what, err)
@@ -129,7 +137,8 @@ func Eval[T any](p *Page, function string, args ...string) T {
 	p.t.Helper()
 	list, err := json.Marshal(append([]string{}, args...))
 	p.must("encoding arguments", err)
-	return Run(p, fmt.Sprintf("running a script on %.80q", args), chromedp.Evaluate[T](fmt.Sprintf("(%s)(...%s)", function, list), chromedp.EvalAwaitPromise))
+	call := chromedp.Evaluate[T](fmt.Sprintf("(%s)(...%s)", function, list), chromedp.EvalAwaitPromise)
+	return Run(p, fmt.Sprintf("running a script on %.80q", args), call)
 }
 
 // URL is what the address bar holds.
@@ -150,7 +159,7 @@ func (p *Page) Shows(texts ...string) {
 	shown := p.Text()
 	for _, text := range texts {
 		if !strings.Contains(shown, text) {
-			p.t.Fatalf("%s does not show %q, but:\n%s", p.URL(), text, shown)
+			p.t.Fatalf("%s: want the text %q, got:\n%s", p.URL(), text, shown)
 		}
 	}
 }

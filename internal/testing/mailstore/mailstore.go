@@ -13,8 +13,8 @@ import (
 	"github.com/sparekey/sparekey/internal/email/address"
 )
 
-// patience only ends a test that would otherwise hang, and measures nothing.
-const patience = 90 * time.Second
+// waitTimeout is generous, because it is only there to end a test that hangs.
+const waitTimeout = 90 * time.Second
 
 // Store holds messages of type M. Its zero value is empty and ready.
 type Store[M any] struct {
@@ -24,6 +24,7 @@ type Store[M any] struct {
 	arrival chan struct{} // closed by the next Add
 }
 
+// Add stores a message and wakes everyone who is waiting.
 func (s *Store[M]) Add(to string, message M) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -69,14 +70,14 @@ func (s *Store[M]) Wait(ctx context.Context, to string) (message M, err error) {
 	}
 }
 
-// Next is Wait for a test, which it fails if nothing comes.
+// Next is like Wait, but fails the test if no message arrives.
 func (s *Store[M]) Next(t testing.TB, to string) M {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	message, err := s.Wait(ctx, to)
 	if err != nil {
-		t.Fatalf("no new mail to %s within %v; %d mails have arrived in all", to, patience, len(s.All()))
+		t.Fatalf("no new mail to %s within %v; %d mails have arrived in all", to, waitTimeout, len(s.All()))
 	}
 	return message
 }

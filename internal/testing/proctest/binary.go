@@ -30,8 +30,8 @@ func Main(m *testing.M) {
 	m.Run()
 }
 
-// build leaves the race detector out: it would change the timing and the memory
-// that these tests are about.
+// build compiles the command once. It leaves out the race detector, which would
+// change the timing and memory use that these tests look at.
 var build = sync.OnceValues(func() (string, error) {
 	path := filepath.Join(binaryDir, "sparekey")
 	output, err := exec.Command("go", "build", "-race=false", "-buildvcs=false", "-ldflags=-w", "-o", path,

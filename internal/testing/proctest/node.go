@@ -64,11 +64,14 @@ func New(t testing.TB, settings ...Settings) *Node {
 	return n
 }
 
-// Command prepares a command with the node's settings, and none of the caller's.
+// Command prepares a command with the node's settings. SPAREKEY_ variables of the
+// test process are not passed on.
 func (n *Node) Command(args ...string) *exec.Cmd {
 	command := exec.Command(Binary(n.t), args...)
 	command.Dir = n.Dir
-	command.Env = slices.DeleteFunc(os.Environ(), func(pair string) bool { return strings.HasPrefix(pair, config.Variable("")) })
+	command.Env = slices.DeleteFunc(os.Environ(), func(pair string) bool {
+		return strings.HasPrefix(pair, config.Variable(""))
+	})
 	for key, value := range n.Settings {
 		command.Env = append(command.Env, config.Variable(key)+"="+value)
 	}
@@ -89,7 +92,7 @@ func (n *Node) Try(stdin string, args ...string) (string, error) {
 	return string(output), err
 }
 
-// Run is Try for a command that must succeed.
+// Run is like Try, but ends the test if the command fails.
 func (n *Node) Run(stdin string, args ...string) string {
 	n.t.Helper()
 	output, err := n.Try(stdin, args...)
@@ -99,7 +102,7 @@ func (n *Node) Run(stdin string, args ...string) string {
 	return output
 }
 
-// Start is Launch and then WaitReady.
+// Start launches the server and waits until it is ready.
 func (n *Node) Start(args ...string) {
 	n.t.Helper()
 	n.Launch(args...)
@@ -121,7 +124,7 @@ func (n *Node) Launch(args ...string) {
 		n.t.Fatal(err)
 	}
 	go func() {
-		_ = s.Wait() // wait reads the status
+		_ = s.Wait() // Node.wait reads the exit status from ProcessState
 		close(s.exited)
 	}()
 	n.server = s
@@ -161,7 +164,7 @@ func (n *Node) URL() string {
 	return url
 }
 
-// PID is that of the running server.
+// PID returns the process id of the running server.
 func (n *Node) PID() int { return n.server.Process.Pid }
 
 // Log returns what the servers of all starts have printed.
@@ -173,10 +176,10 @@ func (n *Node) WaitLog(text string) {
 	testenv.Eventually(n.t, fmt.Sprintf("%q in the log", text), func() bool { return strings.Contains(n.Log(), text) })
 }
 
-// Signal sends the server a signal. If it has ended already, its status says how.
+// Signal sends the server a signal. If it has already ended, Kill or WaitExit reports that.
 func (n *Node) Signal(signal os.Signal) { _ = n.server.Process.Signal(signal) }
 
-// Stop sends SIGTERM, and then is WaitExit.
+// Stop sends SIGTERM and waits for a clean exit.
 func (n *Node) Stop() {
 	n.t.Helper()
 	n.Signal(syscall.SIGTERM)

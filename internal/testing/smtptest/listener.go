@@ -49,7 +49,7 @@ func (l *listener) Accept() (net.Conn, error) {
 	return c, nil
 }
 
-func (l *listener) cut() {
+func (l *listener) closeAll() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.Close()

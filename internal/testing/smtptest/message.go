@@ -61,15 +61,16 @@ func (m *Message) parse() error {
 func (m *Message) parsePart(header mail.Header, body io.Reader) error {
 	kind, params, _ := mime.ParseMediaType(header.Get("Content-Type")) // without one, it is text
 	if strings.HasPrefix(kind, "multipart/") {
-		for parts := multipart.NewReader(body, params["boundary"]); ; {
+		parts := multipart.NewReader(body, params["boundary"])
+		for {
 			part, err := parts.NextRawPart()
 			if errors.Is(err, io.EOF) {
 				return nil
 			}
-			if err == nil {
-				err = m.parsePart(mail.Header(part.Header), part)
-			}
 			if err != nil {
+				return err
+			}
+			if err := m.parsePart(mail.Header(part.Header), part); err != nil {
 				return err
 			}
 		}

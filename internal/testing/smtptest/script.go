@@ -71,6 +71,7 @@ type script struct {
 	applied int
 }
 
+// spent is the Times of a rule that has been used up, since 0 means "always".
 const spent = -1
 
 // match returns the zero Rule, which changes nothing, if none applies.
@@ -93,6 +94,7 @@ func (s *script) match(step Step, to string) Rule {
 	return *rule
 }
 
+// misbehave stalls or drops the connection if the rule says so.
 func (r Rule) misbehave(running context.Context, conn net.Conn) {
 	if r.Stall {
 		select {
@@ -105,7 +107,8 @@ func (r Rule) misbehave(running context.Context, conn net.Conn) {
 	}
 }
 
-// reply is in the form in which go-smtp takes any answer, a good one too.
+// reply returns the rule's Reply as an error, because go-smtp takes every custom
+// answer in that form, even a success.
 func (r Rule) reply() error {
 	if r.Reply == "" {
 		return nil

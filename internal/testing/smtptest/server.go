@@ -62,7 +62,11 @@ type Server struct {
 // Start runs a server until the test ends. It takes one Options at most.
 func Start(t testing.TB, options ...Options) *Server {
 	t.Helper()
-	server, err := Listen(append(options, Options{})[0])
+	var chosen Options
+	if len(options) > 0 {
+		chosen = options[0]
+	}
+	server, err := Listen(chosen)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -107,12 +111,12 @@ func (s *Server) Stop() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.listener != nil {
-		s.listener.cut()
+		s.listener.closeAll()
 		s.listener = nil
 	}
 }
 
-// Restart listens on the same port again, after a Stop of its own if needed.
+// Restart listens on the same port again. It stops the server first if that is running.
 func (s *Server) Restart() error {
 	s.Stop()
 	s.mu.Lock()
@@ -132,11 +136,11 @@ func (s *Server) Restart() error {
 	server.AllowInsecureAuth = s.options.TLS == NoTLS
 	server.TLSConfig = s.tls
 	server.ErrorLog = log.New(io.Discard, "", 0)
-	var entrance net.Listener = s.listener
+	var incoming net.Listener = s.listener
 	if s.options.TLS == ImplicitTLS {
-		entrance = tls.NewListener(entrance, s.tls)
+		incoming = tls.NewListener(incoming, s.tls)
 	}
-	go func() { _ = server.Serve(entrance) }() // it ends with an error at Stop
+	go func() { _ = server.Serve(incoming) }() // Serve always returns an error at Stop
 	return nil
 }
 
@@ -163,5 +167,5 @@ func (s *Server) Next(t testing.TB, to string) Message {
 	return s.inbox.Next(t, to)
 }
 
-// Wait is Next outside a test.
+// Wait is like Next, for callers that are not tests.
 func (s *Server) Wait(ctx context.Context, to string) (Message, error) { return s.inbox.Wait(ctx, to) }

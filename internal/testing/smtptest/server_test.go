@@ -17,17 +17,21 @@ func send(server *smtptest.Server) error {
 
 func TestCountOnlyKeepsNothing(t *testing.T) {
 	server := smtptest.Start(t, smtptest.Options{CountOnly: true})
-	if err := send(server); err != nil || server.Count() != 1 || len(server.Messages()) != 0 {
-		t.Errorf("got %v, a count of %d and %v", err, server.Count(), server.Messages())
+	if err := send(server); err != nil {
+		t.Fatal(err)
+	}
+	if server.Count() != 1 || len(server.Messages()) != 0 {
+		t.Errorf("got a count of %d and messages %v, want 1 and none", server.Count(), server.Messages())
 	}
 }
 
 func TestARuleAppliesAsOftenAsAsked(t *testing.T) {
 	server := smtptest.Start(t)
 	server.Script(smtptest.Rule{Step: smtptest.Recipient, Reply: "451 later", Times: 2})
-	for attempt, want := range []bool{false, false, true} {
-		if err := send(server); (err == nil) != want {
-			t.Errorf("attempt %d: %v", attempt, err)
+	for attempt, wantSent := range []bool{false, false, true} {
+		err := send(server)
+		if sent := err == nil; sent != wantSent {
+			t.Errorf("attempt %d: got error %v, want sent = %t", attempt, err, wantSent)
 		}
 	}
 }
@@ -44,8 +48,9 @@ func TestClearRulesLetsAStalledMailThrough(t *testing.T) {
 		t.Error("the mail came during the stall")
 	}
 	server.ClearRules()
-	if got := server.Next(t, ann); got.Subject != "Hi" || got.Text != "Hello\n" || got.Link() != "" || got.Arrived.IsZero() {
-		t.Errorf("got %+v", got)
+	got := server.Next(t, ann)
+	if got.Subject != "Hi" || got.Text != "Hello\n" || got.Link() != "" || got.Arrived.IsZero() {
+		t.Errorf("got %+v, want subject Hi, text Hello, no link and a time of arrival", got)
 	}
 	if err := <-result; err != nil {
 		t.Error(err)

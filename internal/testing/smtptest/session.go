@@ -51,10 +51,13 @@ func (s *session) Auth(mechanism string) (sasl.Server, error) {
 		s.mechanism = mechanism
 		return nil
 	}
-	switch offered := slices.Contains(s.AuthMechanisms(), mechanism); {
-	case offered && mechanism == sasl.Plain:
+	if !slices.Contains(s.AuthMechanisms(), mechanism) {
+		return nil, smtp.ErrAuthUnknownMechanism
+	}
+	switch mechanism {
+	case sasl.Plain:
 		return sasl.NewPlainServer(verify), nil
-	case offered && mechanism == sasl.Login:
+	case sasl.Login:
 		return &login{verify: verify}, nil
 	}
 	return nil, smtp.ErrAuthUnknownMechanism
@@ -74,14 +77,26 @@ func (s *session) Rcpt(to string, _ *smtp.RcptOptions) error {
 	return s.answer(Recipient, to)
 }
 
-func (s *session) Data(r io.Reader) (err error) {
-	m, countOnly := s.envelope, s.server.options.CountOnly
-	if countOnly {
+// readMessage reads and parses the mail, or only discards it with CountOnly.
+func (s *session) readMessage(r io.Reader) (m Message, err error) {
+	m = s.envelope
+	if s.server.options.CountOnly {
 		_, err = io.Copy(io.Discard, r)
-	} else if m.Raw, err = io.ReadAll(r); err == nil {
-		m.Arrived = time.Now()
-		err = m.parse()
+		return m, err
 	}
+	m.Raw, err = io.ReadAll(r)
+	if err != nil {
+		return m, err
+	}
+	m.Arrived = time.Now()
+	err = m.parse()
+	return m, err
+}
+
+// Data keeps the mail before it stalls or drops the connection, so that a test can
+// see a mail that arrived although its sender was never told so.
+func (s *session) Data(r io.Reader) error {
+	m, err := s.readMessage(r)
 	if err != nil {
 		return err
 	}
@@ -89,7 +104,7 @@ func (s *session) Data(r io.Reader) (err error) {
 	if rule.Reply == "" || strings.HasPrefix(rule.Reply, "2") {
 		number := s.server.accepted.Add(1)
 		rule.Reply = cmp.Or(rule.Reply, fmt.Sprintf("250 2.0.0 queued as Q%d", number))
-		if !countOnly {
+		if !s.server.options.CountOnly {
 			s.server.inbox.Add(m.To, m)
 		}
 	}

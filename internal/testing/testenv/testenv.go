@@ -1,4 +1,5 @@
-// Package testenv gives tests the real parts that they run against.
+// Package testenv finds the databases and programs that tests need, and has small
+// tools for any test: a clock that can jump, a log, and a way to wait.
 package testenv
 
 import (
@@ -9,7 +10,8 @@ import (
 	"time"
 )
 
-// Missing skips the test on a bare machine, and fails it in CI.
+// Missing reports that something the test needs is not installed. It skips the
+// test, or fails it when CI=true so that CI never skips silently.
 func Missing(t testing.TB, reason string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
@@ -41,13 +43,15 @@ func FreeAddr(t testing.TB) string {
 	return listener.Addr().String()
 }
 
-// Eventually waits for background work. Its limit only ends a test that would
-// otherwise hang, and measures nothing.
+// Eventually polls until done returns true. Its time-out is generous, because it
+// is only there to end a test that hangs.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(90 * time.Second); !done(); time.Sleep(10 * time.Millisecond) {
+	deadline := time.Now().Add(90 * time.Second)
+	for !done() {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting for %s", what)
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"html/template"
 	"log"
 	"log/slog"
 	"net/http"
@@ -40,13 +39,15 @@ func run(ctx context.Context, listen string, sender mail.Sender) error {
 	if _, err := people.add("ann@example.com", "Ann", "the one she forgot"); err != nil {
 		return err
 	}
-	// These users last only as long as the process, so their links need not either.
+	// The users live in memory, so a temporary database is enough for their links.
+	// A real program keeps this file, so that links survive a restart.
 	folder, err := os.MkdirTemp("", "sparekey-embed-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(folder)
 
+	// 1. Create the service over the program's own users (users.go).
 	resets, err := sparekey.New(sparekey.Config{
 		PublicURL: "http://" + listen + "/auth",
 		LoginURL:  "http://" + listen + "/",
@@ -60,11 +61,13 @@ func run(ctx context.Context, listen string, sender mail.Sender) error {
 	}
 	defer resets.Close()
 
+	// 2. Mount it at the path of PublicURL.
 	mux := http.NewServeMux()
 	mux.Handle("/auth/", resets)
 	mux.Handle("/{$}", http.NewCrossOriginProtection().Handler(home(people)))
 	server := &http.Server{Addr: listen, Handler: mux, ReadTimeout: 10 * time.Second}
 
+	// 3. Run its background work beside the server. Without Run, no mail is sent.
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return resets.Run(ctx) })
 	group.Go(server.ListenAndServe)
@@ -77,37 +80,4 @@ func run(ctx context.Context, listen string, sender mail.Sender) error {
 		return err
 	}
 	return nil
-}
-
-var page = template.Must(template.New("").Parse(`<!doctype html>
-<html lang="en"><meta name="viewport" content="width=device-width"><title>Example Shop</title>
-<h1>Example Shop</h1>
-<p>{{.}}</p>
-<form method="post">
-  <p><label>Email <input name="email" type="email" autocomplete="username"></label>
-  <p><label>Password <input name="password" type="password" autocomplete="current-password"></label>
-  <p><button>Sign in</button> <a href="/auth/forgot-password">Forgot your password?</a>
-</form>`))
-
-func home(people *users) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		status := "You are not signed in."
-		if r.Method == http.MethodPost {
-			if session, ok := people.signIn(r.FormValue("email"), r.FormValue("password")); ok {
-				http.SetCookie(w, &http.Cookie{Name: "shop", Value: session, HttpOnly: true, SameSite: http.SameSiteLaxMode})
-				http.Redirect(w, r, "/", http.StatusSeeOther)
-				return
-			}
-			status = "That address and password do not match."
-		} else if r.FormValue("reset") == "done" {
-			status = "Your password is set. Sign in with it."
-		} else if cookie, err := r.Cookie("shop"); err == nil {
-			if user, ok := people.signedIn(cookie.Value); ok {
-				status = "You are signed in as " + user.Name + "."
-			}
-		}
-		if err := page.Execute(w, status); err != nil {
-			log.Print(err)
-		}
-	}
 }

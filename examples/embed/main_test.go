@@ -15,9 +15,9 @@ import (
 	"github.com/sparekey/sparekey/sparekeytest"
 )
 
-func init() { cost = bcrypt.MinCost }
+func init() { bcryptCost = bcrypt.MinCost }
 
-func TestUsersKeepTheContract(t *testing.T) {
+func TestUsersConform(t *testing.T) {
 	sparekeytest.TestSource(t, func(t *testing.T) sparekeytest.Fixture {
 		people := newUsers()
 		return sparekeytest.Fixture{
@@ -38,14 +38,15 @@ func TestUsersKeepTheContract(t *testing.T) {
 	})
 }
 
-func TestAResetEndsTheSessionAndSignsInAtTheShop(t *testing.T) {
+func TestResetEndsSessionAndNewPasswordWorks(t *testing.T) {
 	listen, mailbox := testenv.FreeAddr(t), new(sparekeytest.Mailbox)
 	ctx, stop := context.WithCancel(t.Context())
 	ended := make(chan error)
 	go func() { ended <- run(ctx, listen, mailbox) }()
 	defer func() {
-		if stop(); <-ended != nil {
-			t.Error("the program did not stop cleanly")
+		stop()
+		if err := <-ended; err != nil {
+			t.Errorf("stopping the program: got %v, want no error", err)
 		}
 	}()
 
@@ -83,7 +84,8 @@ func TestAResetEndsTheSessionAndSignsInAtTheShop(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	expect(visit(link.Path, url.Values{"token": {link.Query().Get("token")}, "password": {"one she will remember"}}), "Your password is set")
+	form := url.Values{"token": {link.Query().Get("token")}, "password": {"one she will remember"}}
+	expect(visit(link.Path, form), "Your password is set")
 	expect(visit("/", nil), "not signed in")
 	expect(signIn("the one she forgot"), "do not match")
 	expect(signIn("one she will remember"), "signed in as Ann")

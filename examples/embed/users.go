@@ -13,18 +13,20 @@ import (
 	"github.com/sparekey/sparekey/account"
 )
 
-// users stands for the program's own user table. With a database, SetPassword
-// is one transaction: UPDATE … WHERE id = ? AND hash = ?, then DELETE FROM sessions.
+// users stands in for the program's own user table. Find, Get and SetPassword make
+// it an account.Source, which is all that sparekey needs.
 type users struct {
-	mu       sync.Mutex
-	byID     map[string]account.Account // Stamp holds the password hash
-	sessions map[string]string          // session → user id
+	mu sync.Mutex
+	// An account's Stamp must change whenever its password does, so the hash serves as one.
+	byID     map[string]account.Account
+	sessions map[string]string // session → user id
 }
 
 func newUsers() *users {
 	return &users{byID: map[string]account.Account{}, sessions: map[string]string{}}
 }
 
+// Find returns the accounts with this address. Finding none is not an error.
 func (u *users) Find(_ context.Context, email string) ([]account.Account, error) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
@@ -37,6 +39,7 @@ func (u *users) Find(_ context.Context, email string) ([]account.Account, error)
 	return found, nil
 }
 
+// Get returns one account, or account.ErrNotFound.
 func (u *users) Get(_ context.Context, id string) (account.Account, error) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
@@ -47,17 +50,25 @@ func (u *users) Get(_ context.Context, id string) (account.Account, error) {
 	return user, nil
 }
 
+// SetPassword stores the password and ends the user's sessions, but only if the account
+// is still as sparekey saw it when it checked the link. With a database, do this in one
+// transaction: UPDATE … WHERE id = ? AND hash = ?, then DELETE FROM sessions.
 func (u *users) SetPassword(_ context.Context, seen account.Account, password string) error {
-	hash, err := bcrypt.GenerateFromPassword([]byte(password), cost)
+	hash, err := bcrypt.GenerateFromPassword([]byte(password), bcryptCost)
 	if errors.Is(err, bcrypt.ErrPasswordTooLong) {
+		// The person is told why, and can try again with the same link.
 		return &account.RefusedError{Reason: "Use at most 72 bytes.", MaxBytes: 72}
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	user, ok := u.byID[seen.ID]
-	if !ok || user.Disabled || user.Stamp != seen.Stamp || user.Email != seen.Email {
+	if !ok || user.Disabled {
+		return account.ErrChanged
+	}
+	if user.Stamp != seen.Stamp || user.Email != seen.Email {
 		return account.ErrChanged
 	}
 	user.Stamp = string(hash)
@@ -66,12 +77,13 @@ func (u *users) SetPassword(_ context.Context, seen account.Account, password st
 	return nil
 }
 
-// The rest is the program's own business; sparekey does not call it.
+// The rest is the program's own sign-up and sign-in. Sparekey does not call it.
 
-var cost = bcrypt.DefaultCost
+// bcryptCost is a variable so that tests can lower it.
+var bcryptCost = bcrypt.DefaultCost
 
 func (u *users) add(email, name, password string) (id string, err error) {
-	hash, err := bcrypt.GenerateFromPassword([]byte(password), cost)
+	hash, err := bcrypt.GenerateFromPassword([]byte(password), bcryptCost)
 	if err != nil {
 		return "", err
 	}
@@ -86,7 +98,10 @@ func (u *users) signIn(email, password string) (session string, ok bool) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	for _, user := range u.byID {
-		if strings.EqualFold(user.Email, email) && bcrypt.CompareHashAndPassword([]byte(user.Stamp), []byte(password)) == nil {
+		if !strings.EqualFold(user.Email, email) {
+			continue
+		}
+		if bcrypt.CompareHashAndPassword([]byte(user.Stamp), []byte(password)) == nil {
 			session = rand.Text()
 			u.sessions[session] = user.ID
 			return session, true

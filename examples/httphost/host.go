@@ -14,8 +14,10 @@ import (
 	"golang.org/x/crypto/bcrypt"
 )
 
+// pageSize is how many accounts one call to list returns.
 const pageSize = 100
 
+// user is a row of the application's own user table.
 type user struct {
 	ID, Email, Name   string
 	Hash              []byte
@@ -23,54 +25,70 @@ type user struct {
 	Disabled, SSOOnly bool
 }
 
-// stamp changes with the password, and keeps the hash itself at home.
+// stamp must change whenever the password does. It is a digest of the password
+// hash, so that the hash itself never leaves the application.
 func (u *user) stamp() string { return fmt.Sprintf("%x", sha256.Sum256(u.Hash)) }
 
 // object is a JSON object.
 type object map[string]any
 
+// account is the user as the protocol describes one.
 func (u *user) account() object {
 	return object{
-		"id": u.ID, "email": u.Email, "name": u.Name, "stamp": u.stamp(), "no_password": u.Hash == nil,
-		"disabled": u.Disabled, "sso_only": u.SSOOnly, "has_totp": u.TOTPSecret != "",
+		"id":          u.ID,
+		"email":       u.Email,
+		"name":        u.Name,
+		"stamp":       u.stamp(),
+		"no_password": u.Hash == nil,
+		"disabled":    u.Disabled,
+		"sso_only":    u.SSOOnly,
+		"has_totp":    u.TOTPSecret != "",
 	}
 }
 
+// host is the application that owns the accounts.
 type host struct {
-	mu    sync.Mutex // stands in for a database transaction
-	users map[string]*user
-	cost  int // of bcrypt
+	mu         sync.Mutex       // stands in for a database transaction
+	users      map[string]*user // by id
+	bcryptCost int
 }
 
-// request has the fields of all five calls.
+// request has the fields of all five calls. Each call uses only some of them.
 type request struct{ ID, Email, Stamp, Password, Cursor string }
 
 func (h *host) routes(token string) http.Handler {
 	mux := http.NewServeMux()
-	for name, answer := range map[string]func(request) object{
-		"find": h.find, "get": h.get, "set-password": h.setPassword, "totp": h.totp, "list": h.list,
-	} {
-		mux.HandleFunc("POST /sparekey/"+name, func(w http.ResponseWriter, r *http.Request) {
-			if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+token)) != 1 {
-				http.Error(w, "wrong token", http.StatusUnauthorized)
-				return
-			}
-			var in request
-			if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 64<<10)).Decode(&in); err != nil {
-				http.Error(w, "expected a JSON object", http.StatusBadRequest)
-				return
-			}
-			h.mu.Lock()
-			out := answer(in)
-			h.mu.Unlock()
-			w.Header().Set("Content-Type", "application/json")
-			_ = json.NewEncoder(w).Encode(out) // fails only if the caller has gone
-		})
-	}
+	mux.Handle("POST /sparekey/find", h.endpoint(token, h.find))
+	mux.Handle("POST /sparekey/get", h.endpoint(token, h.get))
+	mux.Handle("POST /sparekey/set-password", h.endpoint(token, h.setPassword))
+	mux.Handle("POST /sparekey/totp", h.endpoint(token, h.totp))
+	mux.Handle("POST /sparekey/list", h.endpoint(token, h.list))
 	mux.HandleFunc("GET /login", h.login)
 	return mux
 }
 
+// endpoint does what all five calls share: it checks the token, decodes the request,
+// runs the call under the lock, and encodes the answer.
+func (h *host) endpoint(token string, call func(request) object) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+token)) != 1 {
+			http.Error(w, "wrong token", http.StatusUnauthorized)
+			return
+		}
+		var in request
+		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 64<<10)).Decode(&in); err != nil {
+			http.Error(w, "expected a JSON object", http.StatusBadRequest)
+			return
+		}
+		h.mu.Lock()
+		out := call(in)
+		h.mu.Unlock()
+		w.Header().Set("Content-Type", "application/json")
+		_ = json.NewEncoder(w).Encode(out) // fails only if the caller has gone
+	}
+}
+
+// find returns the accounts with an address, which may be none.
 func (h *host) find(in request) object {
 	accounts := []object{}
 	for _, u := range h.users {
@@ -81,6 +99,7 @@ func (h *host) find(in request) object {
 	return object{"accounts": accounts}
 }
 
+// get returns one account, or null.
 func (h *host) get(in request) object {
 	if u := h.users[in.ID]; u != nil {
 		return object{"account": u.account()}
@@ -88,13 +107,18 @@ func (h *host) get(in request) object {
 	return object{"account": nil}
 }
 
+// setPassword stores a password, but only if the account is still as sparekey saw it
+// when it checked the link. That is what makes a link work only once.
 func (h *host) setPassword(in request) object {
 	u := h.users[in.ID]
-	if u == nil || u.Disabled || u.SSOOnly || u.Email != in.Email || u.stamp() != in.Stamp {
+	if u == nil || u.Disabled || u.SSOOnly {
 		return object{"result": "changed"}
 	}
-	hash, err := bcrypt.GenerateFromPassword([]byte(in.Password), h.cost)
-	if err != nil { // bcrypt takes 72 bytes at most
+	if u.Email != in.Email || u.stamp() != in.Stamp {
+		return object{"result": "changed"}
+	}
+	hash, err := bcrypt.GenerateFromPassword([]byte(in.Password), h.bcryptCost)
+	if err != nil { // with a valid cost, bcrypt fails only for a password over 72 bytes
 		return object{"result": "refused", "reason": "Choose a shorter password.", "max_bytes": 72}
 	}
 	// An application with sessions deletes this user's here, in the same transaction.
@@ -102,6 +126,7 @@ func (h *host) setPassword(in request) object {
 	return object{"result": "ok"}
 }
 
+// totp returns an account's authenticator secret, or "" if it has none.
 func (h *host) totp(in request) object {
 	if u := h.users[in.ID]; u != nil {
 		return object{"secret": u.TOTPSecret}
@@ -109,13 +134,16 @@ func (h *host) totp(in request) object {
 	return object{"secret": ""}
 }
 
+// list returns one page of accounts in order of id. The cursor is the last id of
+// the page before.
 func (h *host) list(in request) object {
 	accounts, next := []object{}, ""
 	for _, id := range slices.Sorted(maps.Keys(h.users)) {
 		if id <= in.Cursor {
 			continue
 		}
-		if accounts = append(accounts, h.users[id].account()); len(accounts) == pageSize {
+		accounts = append(accounts, h.users[id].account())
+		if len(accounts) == pageSize {
 			next = id
 			break
 		}
@@ -123,13 +151,16 @@ func (h *host) list(in request) object {
 	return object{"accounts": accounts, "next": next}
 }
 
-// login is the application's own sign-in, and no part of the protocol.
+// login is the application's own sign-in. It is not part of the protocol.
 func (h *host) login(w http.ResponseWriter, r *http.Request) {
 	email, password, _ := r.BasicAuth()
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, u := range h.users {
-		if strings.EqualFold(u.Email, email) && !u.Disabled && bcrypt.CompareHashAndPassword(u.Hash, []byte(password)) == nil {
+		if u.Disabled || !strings.EqualFold(u.Email, email) {
+			continue
+		}
+		if bcrypt.CompareHashAndPassword(u.Hash, []byte(password)) == nil {
 			fmt.Fprintln(w, "You are signed in.")
 			return
 		}

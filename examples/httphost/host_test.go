@@ -20,11 +20,12 @@ import (
 )
 
 func start(t *testing.T) sparekeytest.Fixture {
-	h, token := &host{cost: bcrypt.MinCost, users: map[string]*user{}}, rand.Text()
+	h, token := &host{bcryptCost: bcrypt.MinCost, users: map[string]*user{}}, rand.Text()
 	routes := h.routes(token)
 	server := httptest.NewServer(routes)
 	t.Cleanup(server.Close)
-	source, err := httpapi.Open(config.Accounts{URL: server.URL + "/sparekey/", Remote: config.Remote{Token: token}}, slog.Default())
+	settings := config.Accounts{URL: server.URL + "/sparekey/", Remote: config.Remote{Token: token}}
+	source, err := httpapi.Open(settings, slog.Default())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -36,7 +37,7 @@ func start(t *testing.T) sparekeytest.Fixture {
 		change(h.users[id])
 	}
 	hash := func(password string) []byte {
-		hashed, err := bcrypt.GenerateFromPassword([]byte(password), h.cost)
+		hashed, err := bcrypt.GenerateFromPassword([]byte(password), h.bcryptCost)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -77,12 +78,13 @@ func TestListingCrossesPages(t *testing.T) {
 	}
 	count := 0
 	for _, err := range host.Source.(account.Lister).All(t.Context()) {
-		if count++; err != nil {
+		if err != nil {
 			t.Fatal(err)
 		}
+		count++
 	}
 	if count != pageSize+1 {
-		t.Errorf("listed %d accounts; want %d", count, pageSize+1)
+		t.Errorf("got %d accounts, want %d", count, pageSize+1)
 	}
 }
 
@@ -98,10 +100,13 @@ func TestDoctorFindsNoFaultAndChangesNothing(t *testing.T) {
 		if f.Status == check.OK {
 			passed++
 		} else if f.Status != check.Note {
-			t.Errorf("%+v", f)
+			t.Errorf("got the finding %+v, want only passes and notes", f)
 		}
 	}
-	if passed != 5 || !host.SignIn(id, "Old-harbour-lamp-41") {
-		t.Errorf("%d checks passed; want 5, and the old password to work", passed)
+	if passed != 5 {
+		t.Errorf("got %d passed checks, want 5", passed)
+	}
+	if !host.SignIn(id, "Old-harbour-lamp-41") {
+		t.Error("the old password no longer signs in")
 	}
 }

@@ -20,7 +20,7 @@ func main() {
 	if token == "" {
 		log.Fatal("set SPAREKEY_ACCOUNTS_TOKEN to the token that sparekey will send")
 	}
-	h := &host{cost: 12, users: map[string]*user{
+	h := &host{bcryptCost: 12, users: map[string]*user{
 		"1": {ID: "1", Email: "ann@example.com", Name: "Ann"},
 	}}
 	log.Printf("ann@example.com has no password yet; set accounts.url to http://%s/sparekey", *listen)

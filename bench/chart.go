@@ -17,10 +17,11 @@ const (
 	titleHeight  = 26
 )
 
-// It has its own background, so it reads on light and dark pages alike.
+// The chart has its own background, so that it is readable on light and dark pages.
 const chartStyle = `text{font:12px system-ui,sans-serif;fill:#1f2937}.title{font-size:14px;font-weight:600}` +
 	`.hint{font-size:12px;font-weight:400;fill:#596273}.label{text-anchor:end}`
 
+// chart draws the results as an SVG image.
 func (r *results) chart() string {
 	var panels strings.Builder
 	top, bottom := margin, margin
@@ -32,7 +33,8 @@ func (r *results) chart() string {
 		bottom = max(bottom, top+r.drawPanel(&panels, f)+margin)
 		panels.WriteString("</g>\n")
 	}
-	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" role="img">
+	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" `+
+		`width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" role="img">
 <title>Benchmark of sparekey</title>
 <style>%s</style>
 <rect width="100%%" height="100%%" rx="8" fill="#fff"/>
@@ -42,9 +44,10 @@ func (r *results) chart() string {
 		html.EscapeString(r.setting+" A peer's memory is summed over its processes."))
 }
 
-// drawPanel returns its height.
+// drawPanel draws the bars of one figure, and returns the panel's height.
 func (r *results) drawPanel(out *strings.Builder, f *figure) int {
-	fmt.Fprintf(out, `<text class="title" y="14">%s<tspan class="hint" dx="8">%s</tspan></text>`+"\n", f.title, f.better)
+	fmt.Fprintf(out, `<text class="title" y="14">%s<tspan class="hint" dx="8">%s</tspan></text>`+"\n",
+		f.title, f.better)
 	contestants := r.contestantsIn(f)
 	var scale float64
 	for _, contestant := range contestants {
@@ -62,7 +65,8 @@ func (r *results) drawPanel(out *strings.Builder, f *figure) int {
 			width, text = max(1, longestBar*value/scale), number(value, f.decimals)
 		}
 		fmt.Fprintf(out, `<text class="label" x="%d" y="%d">%s</text>`, labelWidth-8, y+12, r.label(contestant))
-		fmt.Fprintf(out, `<rect x="%d" y="%d" width="%.1f" height="15" fill="%s"/>`, labelWidth, y, width, colour(contestant))
+		fmt.Fprintf(out, `<rect x="%d" y="%d" width="%.1f" height="15" fill="%s"/>`,
+			labelWidth, y, width, colour(contestant))
 		fmt.Fprintf(out, `<text x="%.1f" y="%d">%s</text>`+"\n", labelWidth+width+6, y+12, text)
 		y += barPitch
 	}

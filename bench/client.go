@@ -13,18 +13,18 @@ import (
 	"time"
 )
 
-// call is a POST with one value in its body, and the reply that shows success.
+// call describes a POST with one variable value in its body, and the reply that means success.
 type call struct {
 	path, headers string
 	before, after string // the body, around the value
 	status        int
-	proof         string // in the reply's headers or body
+	wantText      string // must be in the reply's headers or body
 }
 
 var errOverloaded = errors.New("the server answered 503")
 
-// client is one keep-alive connection. It shares the cores with the server, so
-// it knows just enough HTTP: net/http's client costs as much as the floor does.
+// client is one keep-alive connection that speaks just enough HTTP. It shares the
+// cores with the server, and net/http's client would use as much CPU as the floor server.
 type client struct {
 	addr           string
 	conn           net.Conn
@@ -35,7 +35,7 @@ type client struct {
 func (c *client) post(call call, value string) error {
 	c.request = fmt.Appendf(c.request[:0], "POST %s HTTP/1.1\r\nHost: %s\r\n%sContent-Length: %d\r\n\r\n%s%s%s",
 		call.path, c.addr, call.headers, len(call.before)+len(value)+len(call.after), call.before, value, call.after)
-	return c.exchange(call.status, call.proof)
+	return c.exchange(call.status, call.wantText)
 }
 
 func (c *client) get(path string) error {
@@ -50,27 +50,29 @@ func (c *client) close() {
 	}
 }
 
-func (c *client) exchange(wantStatus int, proof string) (err error) {
+// exchange sends c.request, connecting first if needed, and checks the reply.
+func (c *client) exchange(wantStatus int, wantText string) (err error) {
 	if c.conn == nil {
-		if c.conn, err = net.DialTimeout("tcp", c.addr, patience); err != nil {
+		if c.conn, err = net.DialTimeout("tcp", c.addr, timeout); err != nil {
 			return err
 		}
 		c.reader = bufio.NewReader(c.conn)
 	}
-	if err := c.conn.SetDeadline(time.Now().Add(patience)); err != nil {
+	if err := c.conn.SetDeadline(time.Now().Add(timeout)); err != nil {
 		return err
 	}
 	if _, err := c.conn.Write(c.request); err != nil {
 		return err
 	}
 	status, err := c.readReply()
-	switch {
-	case err != nil:
+	if err != nil {
 		return fmt.Errorf("read the reply: %w", err)
+	}
+	switch {
 	case status == http.StatusServiceUnavailable:
 		return errOverloaded
-	case status != wantStatus || !bytes.Contains(c.reply, []byte(proof)):
-		return fmt.Errorf("expected status %d and %q, but got %.1500q", wantStatus, proof, c.reply)
+	case status != wantStatus || !bytes.Contains(c.reply, []byte(wantText)):
+		return fmt.Errorf("expected status %d and %q, but got %.1500q", wantStatus, wantText, c.reply)
 	}
 	return nil
 }
@@ -79,7 +81,7 @@ func (c *client) exchange(wantStatus int, proof string) (err error) {
 func (c *client) readReply() (status int, err error) {
 	c.reply = c.reply[:0]
 	var length int
-	var chunked, last bool
+	var chunked, closing bool
 	for {
 		line, err := c.reader.ReadSlice('\n')
 		if err != nil {
@@ -93,18 +95,18 @@ func (c *client) readReply() (status int, err error) {
 		switch {
 		case status == 0:
 			status, err = strconv.Atoi(string(value[:min(3, len(value))]))
-		case is(name, "Content-Length:"):
+		case equalFold(name, "Content-Length:"):
 			length, err = strconv.Atoi(string(value))
-		case is(name, "Transfer-Encoding:"):
+		case equalFold(name, "Transfer-Encoding:"):
 			chunked = true
-		case is(name, "Connection:"):
-			last = is(value, "close")
+		case equalFold(name, "Connection:"):
+			closing = equalFold(value, "close")
 		}
 		if err != nil {
 			return 0, err
 		}
 	}
-	if last {
+	if closing {
 		defer c.close()
 	}
 	if chunked {
@@ -113,7 +115,7 @@ func (c *client) readReply() (status int, err error) {
 	return status, c.readBody(length)
 }
 
-func is(text []byte, word string) bool {
+func equalFold(text []byte, word string) bool {
 	return len(text) == len(word) && bytes.EqualFold(text, []byte(word))
 }
 
@@ -137,8 +139,11 @@ func (c *client) readChunks() error {
 		if err := c.readBody(int(length)); err != nil {
 			return err
 		}
-		if _, err := c.reader.Discard(len("\r\n")); err != nil || length == 0 {
+		if _, err := c.reader.Discard(len("\r\n")); err != nil {
 			return err
+		}
+		if length == 0 {
+			return nil
 		}
 	}
 }

@@ -17,7 +17,7 @@ import (
 const (
 	sparekey   = "sparekey"
 	large      = "large" // sparekey with many accounts and a long history
-	floor      = "floor"
+	floor      = "floor" // a bare net/http server that does no work; see bench/floor
 	betterAuth = "better-auth"
 	django     = "django"
 	bareArgon2 = "argon2id"
@@ -32,12 +32,12 @@ type contestant struct {
 	name    string
 	command func(*server) []string
 	env     func(*server) []string
-	// migrate makes the tables. Without it, a first start does.
+	// migrate is the command that creates the tables. If it is nil, starting the server does.
 	migrate  []string
-	seed     string // SQL; see fill
+	seed     string // SQL that adds the accounts; see seedDatabase
 	accounts int
-	ready    string // a path that answers 200
-	ask      call   // for a link, by address
+	ready    string // a path that answers 200 once the server is up
+	ask      call   // requests a link for an address
 }
 
 func (c contestant) isSparekey() bool { return c.name == sparekey || c.name == large }
@@ -46,10 +46,17 @@ func (c contestant) sendsMail() bool { return c.accounts > 0 }
 
 const jsonBody = "Content-Type: application/json\r\n"
 
-var askSparekey = call{path: "/api/auth/forgot-password", headers: jsonBody, before: `{"email":"`, after: `"}`, status: http.StatusOK, proof: `"message"`}
+var askSparekey = call{
+	path:     "/api/auth/forgot-password",
+	headers:  jsonBody,
+	before:   `{"email":"`,
+	after:    `"}`,
+	status:   http.StatusOK,
+	wantText: `"message"`,
+}
 
-// lineUp builds or finds the chosen contestants, and notes those that are missing.
-func (r *run) lineUp(ctx context.Context) (found []contestant, err error) {
+// findContestants builds or finds the chosen contestants, and notes those that are missing.
+func (r *run) findContestants(ctx context.Context) (found []contestant, err error) {
 	root, err := output(exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}"))
 	if err != nil {
 		return nil, fmt.Errorf("run the benchmark inside the repository: %w", err)
@@ -69,22 +76,26 @@ func (r *run) lineUp(ctx context.Context) (found []contestant, err error) {
 		if err := build(ctx, root, "-o", program, "./bench/floor"); err != nil {
 			return nil, err
 		}
-		found = append(found, contestant{name: floor, ready: "/readyz", ask: askSparekey,
+		found = append(found, contestant{
+			name: floor, ready: "/readyz", ask: askSparekey,
 			command: func(s *server) []string { return []string{program, s.addr} },
-			env:     func(*server) []string { return nil }})
+			env:     func(*server) []string { return nil },
+		})
 	}
 	for _, p := range []peer{betterAuthPeer(root), djangoPeer(root)} {
 		if !chosen(p.name) {
 			continue
 		}
-		ask := exec.CommandContext(ctx, p.version[0], p.version[1:]...)
-		ask.Dir = p.folder
-		if version, err := output(ask); err != nil {
-			r.results.note("%s is not measured, as it is not installed. To install it: %s", r.results.label(p.name), p.install)
-		} else {
-			r.results.note("%s.", version)
-			found = append(found, p.contestant)
+		versionCommand := exec.CommandContext(ctx, p.version[0], p.version[1:]...)
+		versionCommand.Dir = p.folder
+		version, err := output(versionCommand)
+		if err != nil {
+			r.results.note("%s is not measured, as it is not installed. To install it: %s",
+				r.results.label(p.name), p.install)
+			continue
 		}
+		r.results.note("%s.", version)
+		found = append(found, p.contestant)
 	}
 	return slices.DeleteFunc(found, func(c contestant) bool { return !chosen(c.name) }), nil
 }
@@ -109,11 +120,11 @@ func build(ctx context.Context, root string, args ...string) error {
 }
 
 func output(command *exec.Cmd) (string, error) {
-	var complaint strings.Builder
-	command.Stderr = &complaint
+	var stderr strings.Builder
+	command.Stderr = &stderr
 	text, err := command.Output()
 	if err != nil {
-		return "", fmt.Errorf("%s: %w\n%s", command, err, &complaint)
+		return "", fmt.Errorf("%s: %w\n%s", command, err, &stderr)
 	}
 	return strings.TrimSpace(string(text)), nil
 }
@@ -142,13 +153,18 @@ func sparekeyContestant(name, program string, accounts int, seed string) contest
 type peer struct {
 	contestant
 	folder  string
-	version []string // a command that fails unless it is
-	install string
+	version []string // a command that prints the version, and fails if the peer is not installed
+	install string   // how to install it
 }
 
 func peerEnv(more ...string) func(*server) []string {
 	return func(s *server) []string {
-		return append([]string{"BENCH_PORT=" + port(s.addr), "BENCH_SMTP_PORT=" + port(s.mail.Addr()), "BENCH_DATABASE=" + s.database}, more...)
+		env := []string{
+			"BENCH_PORT=" + port(s.addr),
+			"BENCH_SMTP_PORT=" + port(s.mail.Addr()),
+			"BENCH_DATABASE=" + s.database,
+		}
+		return append(env, more...)
 	}
 }
 
@@ -158,26 +174,30 @@ func betterAuthPeer(root string) peer {
 	return peer{
 		folder:  folder,
 		install: "install Node.js 20 or later, then `(cd bench/peers/better-auth && npm install)`",
-		version: []string{"node", "--input-type=commonjs", "-p", `new (require("better-sqlite3"))(":memory:");
-			"Better Auth " + require("./node_modules/better-auth/package.json").version + " on Node.js " + process.versions.node`},
+		// Opening a database proves that the native SQLite module was built for this Node.js.
+		version: []string{"node", "--input-type=commonjs", "-p", `
+			new (require("better-sqlite3"))(":memory:");
+			const {version} = require("./node_modules/better-auth/package.json");
+			"Better Auth " + version + " on Node.js " + process.versions.node`},
 		contestant: contestant{
 			name: betterAuth, accounts: fewAccounts, seed: betterAuthAccounts, ready: "/api/auth/ok",
 			migrate: []string{"node", app, "migrate"},
 			command: func(*server) []string { return []string{"node", app} },
 			env:     peerEnv("NODE_ENV=production"),
 			ask: call{path: "/api/auth/request-password-reset", headers: jsonBody, before: `{"email":"`, after: `"}`,
-				status: http.StatusOK, proof: `"status":true`},
+				status: http.StatusOK, wantText: `"status":true`},
 		},
 	}
 }
 
 func djangoPeer(root string) peer {
 	folder := filepath.Join(root, "bench", "peers", "django")
-	csrf := strings.Repeat("a", 64) // any token will do that the cookie repeats
+	csrf := strings.Repeat("a", 64) // Django accepts any token that matches the cookie
 	return peer{
 		folder:  folder,
 		install: "`apt-get install python3-django gunicorn`",
-		version: []string{debianPython, "-c", `import django, gunicorn; print("Django", django.__version__, "under gunicorn", gunicorn.__version__)`},
+		version: []string{debianPython, "-c",
+			`import django, gunicorn; print("Django", django.__version__, "under gunicorn", gunicorn.__version__)`},
 		contestant: contestant{
 			name: django, accounts: fewAccounts, seed: djangoAccounts, ready: "/ready",
 			migrate: []string{debianPython, filepath.Join(folder, "app.py")},
@@ -188,7 +208,7 @@ func djangoPeer(root string) peer {
 			env: peerEnv(),
 			ask: call{path: "/password_reset/", before: "csrfmiddlewaretoken=" + csrf + "&email=",
 				headers: "Content-Type: application/x-www-form-urlencoded\r\nCookie: csrftoken=" + csrf + "\r\n",
-				status:  http.StatusFound, proof: "/password_reset/done/"},
+				status:  http.StatusFound, wantText: "/password_reset/done/"},
 		},
 	}
 }

@@ -12,8 +12,8 @@ import (
 
 const connections = 32
 
-// Known and unknown addresses look alike and lie scattered among each other in
-// an index: multiplying by an odd number shuffles the 32-bit numbers.
+// An address is a number, multiplied by scatter. Multiplying by an odd number shuffles
+// the 32-bit numbers, so known and unknown addresses look alike and are mixed in an index.
 const (
 	addressFormat = "%08x@example.com"
 	scatter       = 2654435761
@@ -37,17 +37,12 @@ func (s *server) flood(ctx context.Context, call call, next func() (value string
 		group.Go(func() error {
 			c := client{addr: s.addr}
 			defer c.close()
-			for value, ok := next(); ok && ctx.Err() == nil; value, ok = next() {
-				err := c.post(call, value)
-				if errors.Is(err, errOverloaded) {
-					err = s.await(ctx, "an answer other than 503", 50*time.Millisecond, func() (bool, error) {
-						if err := c.post(call, value); !errors.Is(err, errOverloaded) {
-							return true, err
-						}
-						return false, nil
-					})
+			for ctx.Err() == nil {
+				value, ok := next()
+				if !ok {
+					break
 				}
-				if err != nil {
+				if err := s.postWithRetry(ctx, &c, call, value); err != nil {
 					return err
 				}
 				succeeded.Add(1)
@@ -59,11 +54,26 @@ func (s *server) flood(ctx context.Context, call call, next func() (value string
 	return int(succeeded.Load()), err
 }
 
-// perSecond is the rate of a flood, up to the end of all the work that it causes.
+// postWithRetry makes a call, and repeats it for as long as the server answers 503.
+func (s *server) postWithRetry(ctx context.Context, c *client, call call, value string) error {
+	if err := c.post(call, value); !errors.Is(err, errOverloaded) {
+		return err
+	}
+	return s.await(ctx, "an answer other than 503", 50*time.Millisecond, func() (bool, error) {
+		err := c.post(call, value)
+		if errors.Is(err, errOverloaded) {
+			return false, nil
+		}
+		return true, err
+	})
+}
+
+// perSecond returns the rate of a flood. The time includes the background work that
+// the flood causes, so a server gains nothing by queueing it.
 func (s *server) perSecond(ctx context.Context, call call, mails int, next func() (string, bool)) (float64, error) {
 	var count int
 	began := time.Now()
-	err := s.finish(ctx, mails, func() (err error) {
+	err := s.runToCompletion(ctx, mails, func() (err error) {
 		count, err = s.flood(ctx, call, next)
 		return err
 	})

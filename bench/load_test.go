@@ -12,38 +12,50 @@ func TestOnlyRightRepliesCountAsWork(t *testing.T) {
 	const right = `{"message":"ok"}`
 	var calls atomic.Int64
 	for _, tt := range []struct {
-		name   string
-		before func(http.ResponseWriter)
-		body   string
-		counts bool
+		name      string
+		before    func(http.ResponseWriter) // runs before the body is written
+		body      string
+		wantCount int
 	}{
-		{"plain", func(http.ResponseWriter) {}, right, true},
-		{"chunked", func(w http.ResponseWriter) { w.(http.Flusher).Flush() }, right, true},
-		{"no keep-alive", func(w http.ResponseWriter) { w.Header().Set("Connection", "close") }, right, true},
-		{"503 at first", func(w http.ResponseWriter) {
+		{name: "plain", body: right, wantCount: 100},
+		{name: "chunked", body: right, wantCount: 100, before: func(w http.ResponseWriter) {
+			w.(http.Flusher).Flush()
+		}},
+		{name: "no keep-alive", body: right, wantCount: 100, before: func(w http.ResponseWriter) {
+			w.Header().Set("Connection", "close")
+		}},
+		{name: "503 at first", body: right, wantCount: 100, before: func(w http.ResponseWriter) {
 			if calls.Add(1) <= 5 {
 				w.WriteHeader(http.StatusServiceUnavailable)
 			}
-		}, right, true},
-		{"wrong status", func(w http.ResponseWriter) { w.WriteHeader(http.StatusTooManyRequests) }, right, false},
-		{"wrong body", func(http.ResponseWriter) {}, `{"error":"no"}`, false},
+		}},
+		{name: "wrong status", body: right, before: func(w http.ResponseWriter) {
+			w.WriteHeader(http.StatusTooManyRequests)
+		}},
+		{name: "wrong body", body: `{"error":"no"}`},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-				tt.before(w)
+				if tt.before != nil {
+					tt.before(w)
+				}
 				_, _ = io.WriteString(w, tt.body)
 			}))
 			defer site.Close()
 			s := &server{addr: site.Listener.Addr().String()}
 			count, err := s.flood(t.Context(), askSparekey, each(make([]string, 100)))
-			if tt.counts && (count != 100 || err != nil) || !tt.counts && (count != 0 || err == nil) {
-				t.Errorf("counted %d, with error %v", count, err)
+			if count != tt.wantCount {
+				t.Errorf("got %d successes, want %d", count, tt.wantCount)
+			}
+			wantError := tt.wantCount == 0
+			if (err != nil) != wantError {
+				t.Errorf("got error %v, want an error: %t", err, wantError)
 			}
 		})
 	}
 }
 
-func TestAddressesDoNotRepeatBeforeEveryAccountHasHadATurn(t *testing.T) {
+func TestAddressesDoNotRepeatEarly(t *testing.T) {
 	s := &server{contestant: contestant{accounts: fewAccounts}}
 	seen := map[string]bool{}
 	for range fewAccounts {

@@ -1,5 +1,13 @@
 // Bench measures sparekey beside a bare net/http server, Better Auth and Django.
 // docs/performance.md describes the method.
+//
+// A contestant is a program that is measured, and a server is a running contestant.
+// The peers are Better Auth and Django. The floor is the bare server, which shows
+// the most that this machine can do. A row is a measurement that -rows can choose,
+// and it yields one or more figures, such as mails a second. A figure is the median
+// of several rounds, and a target is the range that it should lie in.
+//
+// Start reading at measure in run.go, and then rows.go.
 package main
 
 import (
@@ -20,24 +28,31 @@ import (
 type sizes struct {
 	rounds       int
 	starts       int
-	flood        time.Duration // of requests, in each round
+	flood        time.Duration // how long each round sends requests
 	mails        int           // in each round
 	resets       int           // in each round
-	probes       int           // of response time
-	idleRequests int
-	manyAccounts int
+	probes       int           // requests whose response time is measured
+	idleRequests int           // requests to an idle server, for the time until the mail arrives
+	manyAccounts int           // accounts of the large contestant
 }
 
 var (
-	fullRun  = sizes{rounds: 3, starts: 7, flood: 4 * time.Second, mails: 1500, resets: 200, probes: 4000, idleRequests: 60, manyAccounts: 1_000_000}
-	quickRun = sizes{rounds: 1, starts: 1, flood: time.Second, mails: 300, resets: 40, probes: 400, idleRequests: 10, manyAccounts: 50_000}
+	fullRun = sizes{
+		rounds: 3, starts: 7, flood: 4 * time.Second, mails: 1500, resets: 200,
+		probes: 4000, idleRequests: 60, manyAccounts: 1_000_000,
+	}
+	quickRun = sizes{
+		rounds: 1, starts: 1, flood: time.Second, mails: 300, resets: 40,
+		probes: 400, idleRequests: 10, manyAccounts: 50_000,
+	}
 )
 
+// options are the command's flags.
 type options struct {
 	sizes
-	quick                          bool
-	rows, contestants              []string
-	chart, profiles, binary, under string
+	quick                              bool
+	rows, contestants                  []string
+	chart, profiles, binary, parentDir string
 }
 
 func main() {
@@ -59,13 +74,15 @@ func main() {
 func parseFlags() (o options, err error) {
 	allContestants := []string{sparekey, large, floor, betterAuth, django}
 	rows := flag.String("rows", strings.Join(rowNames(), ","), "what to measure")
-	contestants := flag.String("contestants", strings.Join(allContestants, ","), "whom to measure; large is sparekey with a million accounts")
+	contestants := flag.String("contestants", strings.Join(allContestants, ","),
+		"whom to measure; large is sparekey with a million accounts")
 	rounds := flag.Int("rounds", 0, "how often to measure each rate (default 3, or 1 with -quick)")
 	flag.BoolVar(&o.quick, "quick", false, "do little of everything, to see that it works")
 	flag.StringVar(&o.chart, "chart", "", "draw the results in this SVG `file`")
 	flag.StringVar(&o.profiles, "profile", "", "write sparekey's CPU and heap profiles for each row to this `folder`")
 	flag.StringVar(&o.binary, "binary", "", "measure this sparekey `program` instead of building one")
-	flag.StringVar(&o.under, "dir", os.TempDir(), "keep the databases under this `folder`, which should be on a real disk")
+	flag.StringVar(&o.parentDir, "dir", os.TempDir(),
+		"keep the databases under this `folder`, which should be on a real disk")
 	flag.Parse()
 
 	switch {
@@ -76,7 +93,8 @@ func parseFlags() (o options, err error) {
 	case o.profiles != "" && o.binary != "":
 		return o, errors.New("-profile needs a build of its own; leave out -binary")
 	}
-	if o.sizes = fullRun; o.quick {
+	o.sizes = fullRun
+	if o.quick {
 		o.sizes = quickRun
 	}
 	if *rounds > 0 {
@@ -89,6 +107,7 @@ func parseFlags() (o options, err error) {
 	return o, err
 }
 
+// choose splits a flag's comma-separated list, and checks each name.
 func choose(flagName, list string, known []string) ([]string, error) {
 	chosen := strings.Split(list, ",")
 	for _, name := range chosen {

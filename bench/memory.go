@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// measureIdleMemory sends one mail first, so that what loads on first use counts.
+// measureIdleMemory sends one mail first, so that memory allocated on first use is counted.
 func (r *run) measureIdleMemory(ctx context.Context) {
 	r.inTurns(ctx, 1, r.mailers(), func(s *server) error {
 		_, err := s.mailAccounts(ctx, 1)

@@ -10,16 +10,16 @@ import (
 	"path/filepath"
 )
 
-// buildWithProfiler adds a file to the real command for this one build. The
-// program stays beside the profiles, for pprof's disassembly.
+// buildWithProfiler builds the real command with testdata/profiler.go added. The
+// program is kept beside the profiles, because pprof needs it to disassemble.
 func (r *run) buildWithProfiler(ctx context.Context, root string) (string, error) {
 	program, err := filepath.Abs(filepath.Join(r.profiles, "sparekey"))
 	if err != nil {
 		return "", err
 	}
-	overlay, err := json.Marshal(map[string]map[string]string{"Replace": {
-		filepath.Join(root, "cmd", "sparekey", "bench_profiler.go"): filepath.Join(root, "bench", "testdata", "profiler.go"),
-	}})
+	added := filepath.Join(root, "cmd", "sparekey", "bench_profiler.go")
+	source := filepath.Join(root, "bench", "testdata", "profiler.go")
+	overlay, err := json.Marshal(map[string]map[string]string{"Replace": {added: source}})
 	if err != nil {
 		return "", err
 	}
@@ -30,10 +30,14 @@ func (r *run) buildWithProfiler(ctx context.Context, root string) (string, error
 	return program, build(ctx, root, "-overlay", overlayPath, "-o", program, "./cmd/sparekey")
 }
 
-// profiled measures a row, under the profiler if that is wanted.
-func (r *run) profiled(ctx context.Context, row row) error {
-	// No profile outlives the restarts of the start row.
-	servers := r.serversWhere(func(s *server) bool { return s.isSparekey() && r.profiles != "" && row.name != "start" })
+// measureRow measures a row, and with -profile saves sparekey's profiles of it.
+func (r *run) measureRow(ctx context.Context, row row) error {
+	// The start row restarts the servers, which would lose the profile.
+	if r.profiles == "" || row.name == "start" {
+		row.measure(r, ctx)
+		return nil
+	}
+	servers := r.serversWhere((*server).isSparekey)
 	for _, s := range servers {
 		if _, err := s.askProfiler("start"); err != nil {
 			return err
@@ -43,10 +47,11 @@ func (r *run) profiled(ctx context.Context, row row) error {
 	for _, s := range servers {
 		for _, kind := range []string{"cpu", "heap"} {
 			profile, err := s.askProfiler(kind)
-			if err == nil {
-				err = os.WriteFile(filepath.Join(r.profiles, fmt.Sprintf("%s-%s-%s.prof", s.name, row.name, kind)), profile, 0o644)
-			}
 			if err != nil {
+				return err
+			}
+			name := fmt.Sprintf("%s-%s-%s.prof", s.name, row.name, kind)
+			if err := os.WriteFile(filepath.Join(r.profiles, name), profile, 0o644); err != nil {
 				return err
 			}
 		}
@@ -55,7 +60,7 @@ func (r *run) profiled(ctx context.Context, row row) error {
 }
 
 func (s *server) askProfiler(what string) ([]byte, error) {
-	reply, err := (&http.Client{Timeout: patience}).Get("http://" + s.profiler + "/" + what)
+	reply, err := (&http.Client{Timeout: timeout}).Get("http://" + s.profiler + "/" + what)
 	if err != nil {
 		return nil, err
 	}

@@ -7,9 +7,13 @@ import (
 	"unicode/utf8"
 )
 
-// report is Markdown that also reads well in a terminal.
+// report returns the results as Markdown that also reads well in a terminal.
 func (r *results) report() string {
-	parts := []string{r.setting + "\n", r.figureTable(), r.targetTable("Figure", sparekey, func(f *figure) []target { return f.targets })}
+	parts := []string{
+		r.setting + "\n",
+		r.figureTable(),
+		r.targetTable("Figure", sparekey, func(f *figure) []target { return f.targets }),
+	}
 	if slices.Contains(r.contestantsIn(figures...), large) {
 		parts = append(parts, r.targetTable("With "+number(float64(r.manyAccounts), 0)+" accounts", large,
 			func(f *figure) []target { return []target{f.atScale()} }))
@@ -30,7 +34,7 @@ func (r *results) figureTable() string {
 	for _, f := range r.measuredFigures() {
 		line := []string{f.title}
 		for _, contestant := range contestants {
-			line = append(line, r.cellText(cell{f, contestant}))
+			line = append(line, r.cellText(cell{figure: f, contestant: contestant}))
 		}
 		lines = append(lines, line)
 	}
@@ -39,13 +43,15 @@ func (r *results) figureTable() string {
 
 func (r *results) cellText(c cell) string {
 	value, ok := r.value(c.figure, c.contestant)
-	switch samples := r.samples[c]; {
+	samples := r.samples[c]
+	switch {
 	case slices.Contains(r.failed, c):
 		return "failed"
 	case !ok:
 		return ""
 	case len(samples) > 1:
-		return fmt.Sprintf("%s ±%.0f%%", number(value, c.figure.decimals), 50*(slices.Max(samples)-slices.Min(samples))/value)
+		halfRange := 50 * (slices.Max(samples) - slices.Min(samples)) / value // in percent
+		return fmt.Sprintf("%s ±%.0f%%", number(value, c.figure.decimals), halfRange)
 	}
 	return number(value, c.figure.decimals)
 }
@@ -54,14 +60,14 @@ func (r *results) targetTable(heading, contestant string, targets func(*figure) 
 	lines := [][]string{{heading, "Target", "Measured", "Result"}}
 	for _, f := range r.measuredFigures() {
 		for _, t := range targets(f) {
-			measured, verdict := r.judge(f, contestant, t)
+			measured, verdict := r.checkTarget(f, contestant, t)
 			lines = append(lines, []string{f.title, t.text, measured, verdict})
 		}
 	}
 	return table(lines)
 }
 
-// table takes the first line as the heading.
+// table formats a Markdown table whose first line is the heading.
 func table(lines [][]string) string {
 	rule := make([]string, len(lines[0]))
 	for _, line := range lines {

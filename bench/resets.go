@@ -17,34 +17,50 @@ import (
 
 const newPassword = "plum-orbit-kettle-4817"
 
-var completeReset = call{path: "/api/auth/reset-password", headers: jsonBody,
-	before: `{"password":"` + newPassword + `","token":"`, after: `"}`, status: http.StatusOK, proof: `"message"`}
+var completeReset = call{
+	path:     "/api/auth/reset-password",
+	headers:  jsonBody,
+	before:   `{"password":"` + newPassword + `","token":"`,
+	after:    `"}`,
+	status:   http.StatusOK,
+	wantText: `"message"`,
+}
 
-// measureResets leaves out the peers: their rates would compare hash settings.
+// measureResets compares sparekey with bare Argon2id at the same cost. It leaves
+// out the peers, whose rates would only reflect their hash settings.
 func (r *run) measureResets(ctx context.Context) {
 	tokens := map[*server][]string{}
-	r.rate(ctx, resetRate, r.serversWhere((*server).isSparekey), func(s *server, share float64) (rate float64, err error) {
+	turn := func(s *server, share float64) (float64, error) {
 		count := int(share * float64(r.resets))
 		if len(tokens[s]) == 0 {
-			if tokens[s], err = s.collectTokens(ctx, count+r.rounds*r.resets); err != nil {
+			// This is the warm-up. Collect enough links for it and for all rounds.
+			collected, err := s.collectTokens(ctx, count+r.rounds*r.resets)
+			if err != nil {
 				return 0, err
 			}
+			tokens[s] = collected
 		}
 		batch := tokens[s][:count]
 		tokens[s] = tokens[s][count:]
 		// Each reset mails a notice, which is part of its work.
-		if rate, err = s.perSecond(ctx, completeReset, count, each(batch)); err != nil || s.name != sparekey {
+		rate, err := s.perSecond(ctx, completeReset, count, each(batch))
+		if err != nil {
 			return rate, err
+		}
+		if s.name != sparekey {
+			return rate, nil
 		}
 		cost, err := s.lastCost(ctx)
 		if err != nil {
 			return 0, err
 		}
-		if bare := cost.hashesPerSecond(count); share == 1 {
-			r.results.add(resetRate, bareArgon2, bare)
+		bareRate := cost.hashesPerSecond(count)
+		if share != warmUpShare {
+			r.results.add(resetRate, bareArgon2, bareRate)
 		}
 		return rate, nil
-	})
+	}
+	r.measureRate(ctx, resetRate, r.serversWhere((*server).isSparekey), turn)
 }
 
 // collectTokens gets links by mail, as their owners would.
@@ -67,13 +83,16 @@ func (s *server) collectTokens(ctx context.Context, count int) (tokens []string,
 	return tokens, s.replaceMailServer(true)
 }
 
+// replaceMailServer starts a new mail server on the same port. Keeping messages costs
+// CPU, so the server only counts them except while tokens are collected.
 func (s *server) replaceMailServer(countOnly bool) error {
 	s.mail.Close()
 	next, err := smtptest.Listen(smtptest.Options{Addr: s.mail.Addr(), CountOnly: countOnly})
-	if err == nil {
-		s.mail = next
+	if err != nil {
+		return err
 	}
-	return err
+	s.mail = next
+	return nil
 }
 
 type argon2Cost struct {
@@ -98,6 +117,7 @@ func (s *server) lastCost(ctx context.Context) (cost argon2Cost, err error) {
 	return cost, nil
 }
 
+// hashesPerSecond hashes that many passwords on all cores, and returns the rate.
 func (c argon2Cost) hashesPerSecond(count int) float64 {
 	var begun atomic.Int64
 	var cores sync.WaitGroup

@@ -10,6 +10,7 @@ import (
 
 var columns = []string{sparekey, large, floor, bareArgon2, betterAuth, django}
 
+// cell is one figure of one contestant.
 type cell struct {
 	figure     *figure
 	contestant string
@@ -17,7 +18,7 @@ type cell struct {
 
 // results holds every sample of a run.
 type results struct {
-	setting      string
+	setting      string // describes the machine and the kind of run
 	manyAccounts int
 	samples      map[cell][]float64
 	failed       []cell
@@ -28,13 +29,14 @@ func (r *results) add(f *figure, contestant string, value float64) {
 	if r.samples == nil {
 		r.samples = map[cell][]float64{}
 	}
-	r.samples[cell{f, contestant}] = append(r.samples[cell{f, contestant}], value)
+	c := cell{figure: f, contestant: contestant}
+	r.samples[c] = append(r.samples[c], value)
 }
 
 func (r *results) fail(contestant string, err error, figures ...*figure) {
 	log.Println(contestant, "failed")
 	for _, f := range figures {
-		r.failed = append(r.failed, cell{f, contestant})
+		r.failed = append(r.failed, cell{figure: f, contestant: contestant})
 	}
 	r.note("%s failed in %q: %v", r.label(contestant), figures[0].title, err)
 }
@@ -45,32 +47,41 @@ func (r *results) note(format string, args ...any) {
 
 // value is the median of the samples, if there are any and none failed.
 func (r *results) value(f *figure, contestant string) (float64, bool) {
-	samples := r.samples[cell{f, contestant}]
-	return median(samples), len(samples) > 0 && !slices.Contains(r.failed, cell{f, contestant})
+	c := cell{figure: f, contestant: contestant}
+	samples := r.samples[c]
+	return median(samples), len(samples) > 0 && !slices.Contains(r.failed, c)
 }
 
 func (r *results) label(contestant string) string {
 	return map[string]string{
-		sparekey: "sparekey", large: "sparekey, " + number(float64(r.manyAccounts), 0) + " accounts",
-		floor: "net/http floor", bareArgon2: "bare Argon2id", betterAuth: "Better Auth", django: "Django",
+		sparekey:   "sparekey",
+		large:      "sparekey, " + number(float64(r.manyAccounts), 0) + " accounts",
+		floor:      "net/http floor",
+		bareArgon2: "bare Argon2id",
+		betterAuth: "Better Auth",
+		django:     "Django",
 	}[contestant]
 }
 
-// judge says what was measured for a target, and whether that meets it.
-func (r *results) judge(f *figure, contestant string, t target) (measured, verdict string) {
+// checkTarget says what was measured for a target, and whether that meets it.
+func (r *results) checkTarget(f *figure, contestant string, t target) (measured, verdict string) {
 	value, ok := r.value(f, contestant)
+	if !ok {
+		return "", "not measured"
+	}
 	var rivals []float64
 	var present []string
 	for _, rival := range t.rivals {
 		if theirs, ok := r.value(f, rival); ok {
-			rivals, present = append(rivals, theirs), append(present, r.label(rival))
+			rivals = append(rivals, theirs)
+			present = append(present, r.label(rival))
 		}
 	}
 	switch {
-	case !ok || len(t.rivals) > 0 && len(rivals) == 0:
-		return "", "not measured"
-	case len(rivals) == 0:
+	case len(t.rivals) == 0:
 		measured = number(value, f.decimals)
+	case len(rivals) == 0:
+		return "", "not measured"
 	default:
 		best := slices.Max(rivals)
 		if f.better == lower {
@@ -79,7 +90,8 @@ func (r *results) judge(f *figure, contestant string, t target) (measured, verdi
 		value /= best
 		measured = number(value, 3) + " ×"
 	}
-	if verdict = "missed"; t.low <= value && value <= t.high {
+	verdict = "missed"
+	if t.low <= value && value <= t.high {
 		verdict = "met"
 	}
 	if len(rivals) < len(t.rivals) {
@@ -100,11 +112,17 @@ func number(value float64, decimals int) string {
 
 // contestantsIn lists, in the order of the columns, those who took part in any of the figures.
 func (r *results) contestantsIn(figures ...*figure) []string {
-	return slices.DeleteFunc(slices.Clone(columns), func(contestant string) bool {
-		return !slices.ContainsFunc(figures, func(f *figure) bool {
-			return r.samples[cell{f, contestant}] != nil || slices.Contains(r.failed, cell{f, contestant})
-		})
-	})
+	var found []string
+	for _, contestant := range columns {
+		for _, f := range figures {
+			c := cell{figure: f, contestant: contestant}
+			if r.samples[c] != nil || slices.Contains(r.failed, c) {
+				found = append(found, contestant)
+				break
+			}
+		}
+	}
+	return found
 }
 
 func (r *results) measuredFigures() []*figure {

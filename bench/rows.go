@@ -12,16 +12,17 @@ type row struct {
 	measure func(*run, context.Context)
 }
 
-// Those that need an idle server come first, and peak memory after all the load.
+// rows run in this order: those that need an idle server first, and peak memory
+// after all the load.
 var rows = []row{
-	{"start", (*run).measureStart},
-	{"idle", (*run).measureIdleMemory},
-	{"latency", (*run).measureLatency},
-	{"requests", (*run).measureRequests},
-	{"mails", (*run).measureMails},
-	{"timing", (*run).measureTiming},
-	{"resets", (*run).measureResets},
-	{"peak", (*run).measurePeakMemory},
+	{name: "start", measure: (*run).measureStart},
+	{name: "idle", measure: (*run).measureIdleMemory},
+	{name: "latency", measure: (*run).measureLatency},
+	{name: "requests", measure: (*run).measureRequests},
+	{name: "mails", measure: (*run).measureMails},
+	{name: "timing", measure: (*run).measureTiming},
+	{name: "resets", measure: (*run).measureResets},
+	{name: "peak", measure: (*run).measurePeakMemory},
 }
 
 func rowNames() (names []string) {
@@ -47,7 +48,7 @@ func (r *run) measureStart(ctx context.Context) {
 func (r *run) measureLatency(ctx context.Context) {
 	times := map[*server][]float64{}
 	r.inTurns(ctx, r.idleRequests, r.mailers(), func(s *server) error {
-		// The pause keeps requests from falling in step with a server's own rhythm.
+		// The random pause keeps requests from lining up with a server's polling interval.
 		pause(ctx, rand.N(50*time.Millisecond))
 		c := client{addr: s.addr}
 		defer c.close()
@@ -55,10 +56,12 @@ func (r *run) measureLatency(ctx context.Context) {
 		if err := c.post(s.ask, s.knownAddress()); err != nil {
 			return err
 		}
-		if err := s.await(ctx, "the mail", time.Millisecond, func() (bool, error) { return s.mail.Count() > sent, nil }); err != nil {
+		arrived := func() (bool, error) { return s.mail.Count() > sent, nil }
+		if err := s.await(ctx, "the mail", time.Millisecond, arrived); err != nil {
 			return err
 		}
-		if times[s] = append(times[s], millisecondsSince(began)); len(times[s]) == r.idleRequests {
+		times[s] = append(times[s], millisecondsSince(began))
+		if len(times[s]) == r.idleRequests {
 			r.results.add(mailLatency, s.name, percentile(times[s], 95))
 		}
 		return nil
@@ -66,28 +69,30 @@ func (r *run) measureLatency(ctx context.Context) {
 }
 
 func (r *run) measureRequests(ctx context.Context) {
-	r.rate(ctx, requestRate, r.servers, func(s *server, share float64) (float64, error) {
+	r.measureRate(ctx, requestRate, r.servers, func(s *server, share float64) (float64, error) {
 		end := time.Now().Add(time.Duration(share * float64(r.flood)))
 		return s.perSecond(ctx, s.ask, 0, func() (string, bool) { return s.unknownAddress(), time.Now().Before(end) })
 	})
 }
 
 func (r *run) measureMails(ctx context.Context) {
-	r.rate(ctx, mailRate, r.mailers(), func(s *server, share float64) (float64, error) {
+	r.measureRate(ctx, mailRate, r.mailers(), func(s *server, share float64) (float64, error) {
 		return s.mailAccounts(ctx, int(share*float64(r.mails)))
 	})
 }
 
-// measureTiming follows each probe at once with a request for an unknown
-// address, which work left over from a known one would slow.
+// measureTiming looks for a difference in response time between known and unknown
+// addresses. Each probe is followed at once by a request for an unknown address (the
+// follower), which background work for a known address might slow down.
 func (r *run) measureTiming(ctx context.Context) {
 	r.inTurns(ctx, 1, r.mailers(), func(s *server) error {
 		c := client{addr: s.addr}
 		defer c.close()
 		var probes, followers timings
-		err := s.finish(ctx, r.probes/2, func() error {
+		err := s.runToCompletion(ctx, r.probes/2, func() error {
 			for _, n := range rand.Perm(r.probes) {
-				known, probe, follower := n < r.probes/2, s.unknownAddress(), s.unknownAddress()
+				known := n < r.probes/2
+				probe, follower := s.unknownAddress(), s.unknownAddress()
 				if known {
 					probe = s.knownAddress()
 				}
@@ -112,7 +117,8 @@ type timings struct{ known, unknown []float64 }
 func (t *timings) take(c *client, ask call, address string, known bool) error {
 	began := time.Now()
 	err := c.post(ask, address)
-	if took := millisecondsSince(began); known {
+	took := millisecondsSince(began)
+	if known {
 		t.known = append(t.known, took)
 	} else {
 		t.unknown = append(t.unknown, took)

@@ -21,10 +21,11 @@ type run struct {
 	failed  bool
 }
 
+// measure sets up the contestants, measures the chosen rows, and prints the report.
 func measure(ctx context.Context, o options) (err error) {
 	began := time.Now()
 	r := &run{options: o}
-	if r.dir, err = os.MkdirTemp(o.under, "sparekey-bench-"); err != nil {
+	if r.dir, err = os.MkdirTemp(o.parentDir, "sparekey-bench-"); err != nil {
 		return err
 	}
 	defer os.RemoveAll(r.dir)
@@ -45,7 +46,7 @@ func measure(ctx context.Context, o options) (err error) {
 	for _, row := range rows {
 		if slices.Contains(o.rows, row.name) && ctx.Err() == nil {
 			log.Println("measuring", row.name)
-			if err := r.profiled(ctx, row); err != nil {
+			if err := r.measureRow(ctx, row); err != nil {
 				return err
 			}
 		}
@@ -82,7 +83,8 @@ func (r *run) describe() error {
 	return err
 }
 
-// syncTime is the median in milliseconds. Near zero, the folder is not on a disk.
+// syncTime returns the median time of a synced write, in milliseconds. A value
+// near zero means that the folder is not on a real disk.
 func syncTime(dir string) (float64, error) {
 	file, err := os.Create(filepath.Join(dir, "sync"))
 	if err != nil {
@@ -103,9 +105,9 @@ func syncTime(dir string) (float64, error) {
 	return median(times), nil
 }
 
-// prepare leaves every chosen contestant that is installed running on its accounts.
+// prepare starts a server, filled with accounts, for each chosen contestant that is installed.
 func (r *run) prepare(ctx context.Context) error {
-	contestants, err := r.lineUp(ctx)
+	contestants, err := r.findContestants(ctx)
 	if err != nil {
 		return err
 	}
@@ -117,35 +119,41 @@ func (r *run) prepare(ctx context.Context) error {
 		}
 		r.servers = append(r.servers, s)
 		if err := s.setUp(ctx); err != nil {
-			return fmt.Errorf("set up %s: %w", c.name, err)
+			return fmt.Errorf("set up %s: %w", c.name, s.withLog(err))
 		}
 	}
 	return nil
 }
 
-// inTurns measures the servers one after another, and again for each round, so
-// that a slow spell of the machine falls on all of them. One that fails loses
-// its figures and its further turns.
-func (r *run) inTurns(ctx context.Context, rounds int, servers []*server, turn func(*server) error, figures ...*figure) {
-	servers = slices.Clone(servers)
+// inTurns measures the servers one after another in each round, so that a slow
+// period of the machine affects them all. The order is reversed between rounds. A
+// server that fails has its figures marked as failed, and gets no further turn.
+func (r *run) inTurns(
+	ctx context.Context, rounds int, servers []*server, turn func(*server) error, figures ...*figure,
+) {
 	for range rounds {
-		servers = slices.DeleteFunc(servers, func(s *server) bool {
+		var healthy []*server
+		for _, s := range servers {
 			if ctx.Err() != nil {
-				return true
+				return
 			}
-			err := turn(s)
-			if err != nil {
+			if err := turn(s); err != nil {
 				r.failed = true
-				r.results.fail(s.name, s.explain(err), figures...)
+				r.results.fail(s.name, s.withLog(err), figures...)
+				continue
 			}
-			return err != nil
-		})
-		slices.Reverse(servers)
+			healthy = append(healthy, s)
+		}
+		slices.Reverse(healthy)
+		servers = healthy
 	}
 }
 
-// rate measures a figure in every round, after a short turn that warms up.
-func (r *run) rate(ctx context.Context, f *figure, servers []*server, turn func(s *server, share float64) (float64, error)) {
+// rateTurn does a share of one round's work on a server, and returns the rate.
+type rateTurn func(s *server, share float64) (float64, error)
+
+// measureRate measures a figure in every round, after a shorter turn that warms up.
+func (r *run) measureRate(ctx context.Context, f *figure, servers []*server, turn rateTurn) {
 	warm := map[*server]bool{}
 	r.inTurns(ctx, r.rounds, servers, func(s *server) error {
 		if !warm[s] {
@@ -160,7 +168,7 @@ func (r *run) rate(ctx context.Context, f *figure, servers []*server, turn func(
 	}, f)
 }
 
-// warmUpShare is the size of the warm-up, against that of a round.
+// warmUpShare is the size of the warm-up as a fraction of a round.
 const warmUpShare = 0.25
 
 func (r *run) serversWhere(wanted func(*server) bool) []*server {

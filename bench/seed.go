@@ -14,10 +14,14 @@ func openDatabase(path string) (*sql.DB, error) {
 	return sql.Open("sqlite", path+"?_pragma=busy_timeout(10000)")
 }
 
-// fill runs SQL that can select from people, a view with a row for each account:
-// its number i, its email, an id that rises like a UUIDv7, a time within the last
-// six days, and the email and id of some other account.
-func fill(ctx context.Context, path, statements string, accounts int) error {
+// seedDatabase runs statements that insert the accounts. They can select from people,
+// a view with one row for each account:
+//
+//	i                      the account's number
+//	email, id              its address, and an id that rises like a UUIDv7
+//	other_email, other_id  those of some other account, for history in a mixed order
+//	at                     a time within the last six days
+func seedDatabase(ctx context.Context, path, statements string, accounts int) error {
 	db, err := openDatabase(path)
 	if err != nil {
 		return err
@@ -46,7 +50,7 @@ func fill(ctx context.Context, path, statements string, accounts int) error {
 	if err := db.Close(); err != nil {
 		return err
 	}
-	// Otherwise the system would write it out during the measurements.
+	// Flush the file now, or the system would do so during the measurements.
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return err
@@ -62,19 +66,23 @@ const historyStride = 611_953
 const (
 	sparekeyAccounts = `
 		INSERT INTO users (id, realm, address, email, name, hash, disabled, created_at)
-		SELECT id, '', email, email, 'Ann Example', '$argon2id$v=19$m=19456,t=2,p=1$' || hex(randomblob(11)) || '$' || hex(randomblob(21)) || 'A', FALSE, at
+		SELECT id, '', email, email, 'Ann Example',
+			'$argon2id$v=19$m=19456,t=2,p=1$' || hex(randomblob(11)) || '$' || hex(randomblob(21)) || 'A', FALSE, at
 		FROM people;`
 
 	sparekeyHistory = `
 		INSERT INTO requests (id, realm, purpose, account_id, email, language, created_at, state, stamp, ended_at)
-		SELECT i + 1, '', 'reset', other_id, other_email, 'en', at, iif(i % 2, 'open', 'used'), hex(randomblob(32)), iif(i % 2, 0, at + 60000)
+		SELECT i + 1, '', 'reset', other_id, other_email, 'en', at,
+			iif(i % 2, 'open', 'used'), hex(randomblob(32)), iif(i % 2, 0, at + 60000)
 		FROM people;
 		INSERT INTO tokens (hash, request_id, expires_at, code, code_expires_at)
 		SELECT lower(hex(randomblob(32))), i + 1, at + 3600000, '', 0 FROM people;
-		INSERT INTO events (at, realm, kind, outcome, address, account_id, request_id, ip, user_agent, detail, times, ring, ring_seq)
-		SELECT at, '', 'request', 'queued', other_email, other_id, i + 1, '192.0.2.1', 'Mozilla/5.0', '', 1, 0, 0 FROM people;`
+		INSERT INTO events (
+			at, realm, kind, outcome, address, account_id, request_id, ip, user_agent, detail, times, ring, ring_seq)
+		SELECT at, '', 'request', 'queued', other_email, other_id, i + 1, '192.0.2.1', 'Mozilla/5.0', '', 1, 0, 0
+		FROM people;`
 
-	// Better Auth indexes the address itself, but not the expiry that it sweeps by.
+	// Better Auth has an index on the address, but none on the expiry by which it deletes old links.
 	betterAuthAccounts = `
 		CREATE INDEX verification_expiry ON verification (expiresAt);
 		INSERT INTO user (id, name, email, emailVerified, createdAt, updatedAt)
@@ -85,6 +93,8 @@ const (
 	// Django compares addresses with LIKE, which only a NOCASE index serves.
 	djangoAccounts = `
 		CREATE INDEX auth_user_email ON auth_user (email COLLATE NOCASE);
-		INSERT INTO auth_user (username, email, password, first_name, last_name, is_active, is_staff, is_superuser, date_joined)
-		SELECT id, email, 'pbkdf2_sha256$260000$' || hex(randomblob(33)), 'Ann', 'Example', 1, 0, 0, datetime() FROM people;`
+		INSERT INTO auth_user (
+			username, email, password, first_name, last_name, is_active, is_staff, is_superuser, date_joined)
+		SELECT id, email, 'pbkdf2_sha256$260000$' || hex(randomblob(33)), 'Ann', 'Example', 1, 0, 0, datetime()
+		FROM people;`
 )

@@ -17,8 +17,8 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/smtptest"
 )
 
-// patience bounds every wait.
-const patience = time.Minute
+// timeout is the longest that the benchmark waits for anything.
+const timeout = time.Minute
 
 // server is a contestant with its process, its database and its mail server.
 type server struct {
@@ -57,28 +57,39 @@ func newServer(c contestant, dir string) (s *server, err error) {
 
 func port(addr string) string { return addr[strings.LastIndex(addr, ":")+1:] }
 
-func (s *server) setUp(ctx context.Context) (err error) {
-	if s.migrate != nil {
-		_, err = output(s.prepare(ctx, s.migrate))
-	} else if err = s.start(ctx); err == nil {
-		s.stop()
+// setUp creates the tables, adds the accounts and starts the server.
+func (s *server) setUp(ctx context.Context) error {
+	if err := s.createTables(ctx); err != nil {
+		return err
 	}
-	if err == nil && s.seed != "" {
-		err = fill(ctx, s.database, s.seed, s.accounts)
+	if s.seed != "" {
+		if err := seedDatabase(ctx, s.database, s.seed, s.accounts); err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		err = s.start(ctx)
-	}
-	return s.explain(err)
+	return s.start(ctx)
 }
 
-// prepare makes a command that none of the caller's own sparekey settings reach.
-func (s *server) prepare(ctx context.Context, args []string) *exec.Cmd {
+func (s *server) createTables(ctx context.Context) error {
+	if s.migrate != nil {
+		_, err := output(s.newCommand(ctx, s.migrate))
+		return err
+	}
+	if err := s.start(ctx); err != nil {
+		return err
+	}
+	s.stop()
+	return nil
+}
+
+// newCommand prepares a command for this server. The caller's own SPAREKEY_ variables
+// are not passed on.
+func (s *server) newCommand(ctx context.Context, args []string) *exec.Cmd {
 	command := exec.CommandContext(ctx, args[0], args[1:]...)
 	inherited := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SPAREKEY_") })
 	command.Dir, command.Env = s.dir, append(inherited, s.env(s)...)
 	command.Cancel = func() error { return command.Process.Signal(syscall.SIGTERM) }
-	command.WaitDelay = patience
+	command.WaitDelay = timeout
 	return command
 }
 
@@ -92,7 +103,7 @@ func (s *server) start(ctx context.Context) error {
 	}
 	defer logFile.Close()
 	life, halt := context.WithCancel(ctx)
-	command := s.prepare(life, s.command(s))
+	command := s.newCommand(life, s.command(s))
 	command.Stdout, command.Stderr = logFile, logFile
 	if err := command.Start(); err != nil {
 		halt()
@@ -123,10 +134,16 @@ func (s *server) close() {
 	s.mail.Close()
 }
 
+// await polls until done returns true. It gives up at an error, at the timeout, or
+// when the server exits.
 func (s *server) await(ctx context.Context, what string, every time.Duration, done func() (bool, error)) error {
-	for began := time.Now(); time.Since(began) < patience; {
-		if finished, err := done(); finished || err != nil {
+	for began := time.Now(); time.Since(began) < timeout; {
+		finished, err := done()
+		if err != nil {
 			return err
+		}
+		if finished {
+			return nil
 		}
 		select {
 		case <-time.After(every):
@@ -136,12 +153,12 @@ func (s *server) await(ctx context.Context, what string, every time.Duration, do
 			return ctx.Err()
 		}
 	}
-	return fmt.Errorf("waited %s for %s", patience, what)
+	return fmt.Errorf("waited %s for %s", timeout, what)
 }
 
-// finish does some work, and returns when the server has nothing left of it:
-// the mails that it should cause have arrived, no others, and nothing is queued.
-func (s *server) finish(ctx context.Context, mails int, work func() error) error {
+// runToCompletion calls work, and waits until the server has finished all that it
+// caused: exactly that many mails have arrived, and nothing is queued.
+func (s *server) runToCompletion(ctx context.Context, mails int, work func() error) error {
 	want := s.mail.Count() + mails
 	if err := work(); err != nil {
 		return err
@@ -150,8 +167,8 @@ func (s *server) finish(ctx context.Context, mails int, work func() error) error
 	if err == nil && s.isSparekey() {
 		err = s.awaitEmptyQueues(ctx)
 	}
-	if off := s.mail.Count() - want; off != 0 {
-		err = errors.Join(err, fmt.Errorf("%d mails arrived instead of %d", mails+off, mails))
+	if extra := s.mail.Count() - want; extra != 0 {
+		err = errors.Join(err, fmt.Errorf("%d mails arrived instead of %d", mails+extra, mails))
 	}
 	return err
 }
@@ -162,16 +179,17 @@ func (s *server) awaitEmptyQueues(ctx context.Context) error {
 		return err
 	}
 	defer db.Close()
+	const query = `SELECT NOT EXISTS (SELECT 1 FROM inbox) AND NOT EXISTS (SELECT 1 FROM outbox)`
 	return s.await(ctx, "the backlog to drain", 5*time.Millisecond, func() (empty bool, err error) {
-		err = db.QueryRowContext(ctx, `SELECT NOT EXISTS (SELECT 1 FROM inbox) AND NOT EXISTS (SELECT 1 FROM outbox)`).Scan(&empty)
+		err = db.QueryRowContext(ctx, query).Scan(&empty)
 		return empty, err
 	})
 }
 
-// explain adds the end of the server's log to an error.
-func (s *server) explain(err error) error {
-	text, _ := os.ReadFile(s.logPath())
-	if err == nil || len(text) == 0 {
+// withLog adds the end of the server's log to an error.
+func (s *server) withLog(err error) error {
+	text, _ := os.ReadFile(s.logPath()) // there is no log before the first start
+	if len(text) == 0 {
 		return err
 	}
 	return fmt.Errorf("%w; its log ends:\n%s", err, text[max(0, len(text)-800):])

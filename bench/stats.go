@@ -23,12 +23,13 @@ func median(values []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// auc is the chance that a known address takes longer than an unknown one, with
-// ties as half. At 0.5 no threshold on the time tells them apart.
+// auc (area under the ROC curve) is the probability that a known address takes longer
+// than an unknown one, counting ties as half. At 0.5, timing cannot tell them apart.
 func auc(known, unknown []float64) float64 {
 	unknown = slices.Sorted(slices.Values(unknown))
 	var halves int
 	for _, took := range known {
+		// A faster unknown time is counted by both searches, and an equal one by the second only.
 		halves += sort.SearchFloat64s(unknown, took)
 		halves += sort.Search(len(unknown), func(i int) bool { return unknown[i] > took })
 	}

@@ -11,10 +11,10 @@ func TestAUCIsTheChanceThatKnownIsSlower(t *testing.T) {
 		known, unknown []float64
 		want           float64
 	}{
-		{"always slower", []float64{3, 4}, []float64{2, 1}, 1},
-		{"always faster", []float64{1, 2}, []float64{4, 3}, 0},
-		{"ties count as half", []float64{1, 1}, []float64{1, 1, 1}, 0.5},
-		{"overlapping", []float64{2, 4}, []float64{5, 1, 3, 2}, 4.5 / 8},
+		{name: "always slower", known: []float64{3, 4}, unknown: []float64{2, 1}, want: 1},
+		{name: "always faster", known: []float64{1, 2}, unknown: []float64{4, 3}, want: 0},
+		{name: "ties count as half", known: []float64{1, 1}, unknown: []float64{1, 1, 1}, want: 0.5},
+		{name: "overlapping", known: []float64{2, 4}, unknown: []float64{5, 1, 3, 2}, want: 4.5 / 8},
 	} {
 		if got := auc(tt.known, tt.unknown); got != tt.want {
 			t.Errorf("%s: got %v, want %v", tt.name, got, tt.want)
@@ -29,11 +29,11 @@ func TestPercentileIsTheNearestRank(t *testing.T) {
 	}
 	for p, want := range map[int]float64{0: 1, 50: 30, 95: 57, 96: 58, 100: 60} {
 		if got := percentile(values, p); got != want {
-			t.Errorf("percentile %d is %v, want %v", p, got, want)
+			t.Errorf("percentile %d: got %v, want %v", p, got, want)
 		}
 	}
 	if got := percentile(nil, 95); !math.IsNaN(got) {
-		t.Errorf("no values gave %v", got)
+		t.Errorf("no values: got %v, want NaN", got)
 	}
 }
 

@@ -15,10 +15,10 @@ import (
 
 const codeField = "6-digit code"
 
-// nextCode waits, by the service's clock, for the app to show a new code.
+// nextCode moves the service's clock to the next TOTP period, and returns its code.
 func (s *site) nextCode(secret string) string {
 	s.t.Helper()
-	// From the start of a period, a slow browser has the most time to send it.
+	// Stop at the very start of the period, which leaves a slow browser the most time.
 	now := s.Clock.Now()
 	s.Clock.Advance(now.Truncate(30 * time.Second).Add(30 * time.Second).Sub(now))
 	code, err := totp.GenerateCode(secret, s.Clock.Now())
@@ -28,6 +28,7 @@ func (s *site) nextCode(secret string) string {
 	return code
 }
 
+// enrol turns on Ann's second factor.
 func (s *site) enrol() (secret string, recoveryCodes []string) {
 	s.t.Helper()
 	enrolment, recoveryCodes, err := s.Main.SignIn.Enrol(s.t.Context(), ann)
@@ -47,11 +48,11 @@ func useRecoveryCode(page *browsertest.Page, code string) int {
 	return page.Follow("Use recovery code")
 }
 
-func TestASecondFactorIsAskedForOnceBeforeTheNewPassword(t *testing.T) {
+func TestSecondFactorComesBeforeNewPassword(t *testing.T) {
 	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
 		s := start(t, setup{})
 		secret, _ := s.enrol()
-		link := s.mail().Link()
+		link := s.requestMail().Link()
 		page.Open(link)
 		equal(t, "a wrong code", enterCode(page, mistyped(s.nextCode(secret))), http.StatusForbidden)
 		page.Shows("That code is wrong")
@@ -62,24 +63,25 @@ func TestASecondFactorIsAskedForOnceBeforeTheNewPassword(t *testing.T) {
 		elsewhere.Open(link)
 		elsewhere.Shows("Confirm that it’s you")
 
-		choose(page, "short")
+		submitPassword(page, "short")
 		page.Shows("Use at least 8 characters")
-		s.finish(page)
+		s.finishReset(page)
 		signIn(page, newPassword)
 		enterCode(page, s.nextCode(secret))
 		page.Shows("You are signed in as " + ann)
 	})
 }
 
-func TestARecoveryCodeStandsInForALostPhoneOnce(t *testing.T) {
+func TestRecoveryCodeWorksOnce(t *testing.T) {
 	t.Parallel()
 	const lost = "Lost your phone? Use a recovery code"
-	page, s := browsertest.New(t, browsertest.Options{NoScript: true}), start(t, setup{})
+	page := browsertest.New(t, browsertest.Options{NoScript: true})
+	s := start(t, setup{})
 	_, codes := s.enrol()
-	page.Open(s.mail().Link())
+	page.Open(s.requestMail().Link())
 	page.Click(lost)
 	useRecoveryCode(page, codes[0])
-	s.finish(page)
+	s.finishReset(page)
 
 	signIn(page, newPassword)
 	page.Click(lost)
@@ -89,10 +91,12 @@ func TestARecoveryCodeStandsInForALostPhoneOnce(t *testing.T) {
 	page.Shows("You have 8 recovery codes left")
 }
 
-func TestASecondFactorIsTurnedOnAndOffOnTheAccountPage(t *testing.T) {
+func TestSecondFactorTurnsOnAndOff(t *testing.T) {
 	t.Parallel()
-	page, s := browsertest.New(t), start(t, setup{})
-	confirmPassword := func() { // the first field of this name changes the password
+	page := browsertest.New(t)
+	s := start(t, setup{})
+	// Two fields have this label, and Fill would pick the one for changing the password.
+	confirmPassword := func() {
 		browsertest.Eval[bool](page, `() => { document.getElementById("factor_password").focus(); return true }`)
 		page.Type(oldPassword)
 	}
@@ -100,7 +104,8 @@ func TestASecondFactorIsTurnedOnAndOffOnTheAccountPage(t *testing.T) {
 	signIn(page, oldPassword)
 	confirmPassword()
 	page.Follow("Set up an authenticator app")
-	equal(t, "the QR code shows", browsertest.Eval[bool](page, `() => document.querySelector("main img").naturalWidth > 0`), true)
+	qrShown := browsertest.Eval[bool](page, `() => document.querySelector("main img").naturalWidth > 0`)
+	equal(t, "the QR code shows", qrShown, true)
 
 	secret := strings.ReplaceAll(find(t, `([A-Z2-7]{4} ){7,}[A-Z2-7]+`, page.Text()), " ", "")
 	page.Fill(codeField, mistyped(s.nextCode(secret)))
@@ -110,7 +115,7 @@ func TestASecondFactorIsTurnedOnAndOffOnTheAccountPage(t *testing.T) {
 	page.Follow("Turn on")
 	codes := browsertest.Eval[[]string](page, `() => [...document.querySelectorAll("li code")].map(e => e.innerText)`)
 	if len(codes) != 10 {
-		t.Fatalf("the recovery codes are %q", codes)
+		t.Fatalf("got recovery codes %q, want 10", codes)
 	}
 	page.Follow("I have saved them")
 	page.Shows("You have 10 recovery codes left")

@@ -18,7 +18,7 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-func TestAForgottenPasswordIsResetAndSignsIn(t *testing.T) {
+func TestResetThenSignIn(t *testing.T) {
 	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
 		s := start(t, setup{})
 		m := s.wholeFlow(page)
@@ -28,18 +28,19 @@ func TestAForgottenPasswordIsResetAndSignsIn(t *testing.T) {
 		equal(t, "signing in with the old password", signIn(page, oldPassword), http.StatusUnauthorized)
 		page.Open(m.Link())
 		page.Shows("This link has already been used")
-		checkNoReferrerHolds(t, s.front, m.Token())
+		checkTokenNotInReferer(t, s.front, m.Token())
 	})
 }
 
-func TestTheSentPageShowsTheTypedAddressSoThatAMistakeIsSeen(t *testing.T) {
+func TestSentPageShowsTypedAddress(t *testing.T) {
 	t.Parallel()
 	page := browsertest.New(t)
-	start(t, setup{}).ask(page)
+	start(t, setup{}).requestInBrowser(page)
 	page.Shows(ann)
 }
 
-func checkNoReferrerHolds(t *testing.T, s *server, token string) {
+// checkTokenNotInReferer checks the Referer header of every request that a server has seen.
+func checkTokenNotInReferer(t *testing.T, s *server, token string) {
 	t.Helper()
 	referred := false
 	for _, r := range s.seen("") {
@@ -49,20 +50,21 @@ func checkNoReferrerHolds(t *testing.T, s *server, token string) {
 		}
 	}
 	if !referred {
-		t.Error("no request had a Referer, so this shows nothing")
+		t.Error("no request had a Referer, so nothing was tested")
 	}
 }
 
-func TestALinkAskedForInOneBrowserWorksFromWebmailInAnother(t *testing.T) {
+func TestLinkWorksInAnotherBrowser(t *testing.T) {
 	t.Parallel()
 	first, second := browsertest.New(t), browsertest.New(t)
 	s, webmail := start(t, setup{}), listen(t)
-	webmail.servePage(s.ask(first).HTML)
+	webmail.servePage(s.requestInBrowser(first).HTML)
 
 	second.Open(webmail.origin("webmail.test"))
-	button := browsertest.Eval[string](second, `() => document.querySelector('a[href*="/reset-password"]').innerText.trim()`)
+	button := browsertest.Eval[string](second,
+		`() => document.querySelector('a[href*="/reset-password"]').innerText.trim()`)
 	equal(t, "status", second.Follow(button), http.StatusOK)
-	s.finish(second)
+	s.finishReset(second)
 	s.checkPassword(newPassword)
 
 	opened := s.front.seen("GET /reset-password")
@@ -71,11 +73,11 @@ func TestALinkAskedForInOneBrowserWorksFromWebmailInAnother(t *testing.T) {
 	equal(t, "cookies", opened[0].Header.Get("Cookie"), "")
 }
 
-func TestARefusedPasswordSaysWhyAndAGoodOneThenSucceeds(t *testing.T) {
+func TestRefusedPasswordCanBeCorrected(t *testing.T) {
 	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
 		s := start(t, setup{})
-		page.Open(s.mail().Link())
-		equal(t, "status", choose(page, "password123"), http.StatusUnprocessableEntity)
+		page.Open(s.requestMail().Link())
+		equal(t, "status", submitPassword(page, "password123"), http.StatusUnprocessableEntity)
 		page.Shows("That password is too common")
 
 		page.Fill("New password", newPassword)
@@ -85,18 +87,18 @@ func TestARefusedPasswordSaysWhyAndAGoodOneThenSucceeds(t *testing.T) {
 		s.checkPassword(oldPassword)
 
 		const spaced = "  Grüße vom 7. Leuchtturm "
-		choose(page, spaced)
+		submitPassword(page, spaced)
 		s.checkDone(page)
 		s.checkPassword(spaced)
 	})
 }
 
-// The first click's reset is done, but its answer still on its way, when the
-// second click makes the browser drop it and post again.
-func TestADoubleClickGivesOneResetAndNoError(t *testing.T) {
+// The server finishes the first click's reset, but the test holds back its answer.
+// The second click then makes the browser drop that request and post again.
+func TestDoubleClickResetsOnce(t *testing.T) {
 	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
 		s := start(t, setup{})
-		page.Open(s.mail().Link())
+		page.Open(s.requestMail().Link())
 		fillPassword(page, newPassword)
 
 		var posts atomic.Int32
@@ -116,8 +118,9 @@ func TestADoubleClickGivesOneResetAndNoError(t *testing.T) {
 		x, y := page.Locate("Set password")
 		browsertest.Run(page, "the first click", chromedp.MouseClickXY(x, y))
 		testenv.Eventually(t, "the first post", firstIsDone.Load)
-		// A round trip, so that Load sees no event of the first click.
-		browsertest.Run(page, "holding the mouse still", chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x, y))
+		// Wait for one more round trip, so that Load gets no late event of the first click.
+		move := chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x, y)
+		browsertest.Run(page, "holding the mouse still", move)
 		page.Load(chromedp.MouseClickXY(x, y, chromedp.ClickCount(2)))
 
 		s.checkDone(page)
@@ -125,16 +128,19 @@ func TestADoubleClickGivesOneResetAndNoError(t *testing.T) {
 		equal(t, "posts", posts.Load(), 2)
 
 		notice := s.smtp.Next(t, ann)
-		s.mail() // a second notice would have been queued before this
-		notices := slices.DeleteFunc(s.smtp.Messages(), func(m smtptest.Message) bool { return m.Subject != notice.Subject })
+		s.requestMail() // a second notice would have been queued before this link
+		notices := slices.DeleteFunc(s.smtp.Messages(), func(m smtptest.Message) bool {
+			return m.Subject != notice.Subject
+		})
 		equal(t, "notices of the change", len(notices), 1)
 	})
 }
 
-func TestADeadLinkSaysSoBeforeAnyTypingAndLeadsToANewOne(t *testing.T) {
+func TestUnusableLinkExplainsAndOffersANewOne(t *testing.T) {
 	t.Parallel()
-	page, s := browsertest.New(t), start(t, setup{})
-	older, newer := s.mail(), s.mail()
+	page := browsertest.New(t)
+	s := start(t, setup{})
+	older, newer := s.requestMail(), s.requestMail()
 	page.Open(older.Link())
 	page.Shows("There is a newer link")
 	s.Clock.Advance(61 * time.Minute)
@@ -148,14 +154,14 @@ func TestADeadLinkSaysSoBeforeAnyTypingAndLeadsToANewOne(t *testing.T) {
 	page.Open(link[:len(link)-9])
 	page.Shows("This link looks incomplete")
 	page.Open(link + ").&utm_source=mail")
-	s.finish(page)
+	s.finishReset(page)
 }
 
-func TestTheShortCodeStandsInForTheLinkAndEndsIt(t *testing.T) {
+func TestShortCodeResetsAndEndsTheLink(t *testing.T) {
 	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
 		const field = "8-digit code from the email"
 		s := start(t, setup{settings: func(c *config.Settings) { c.Link.Code = true }})
-		m := s.ask(page)
+		m := s.requestInBrowser(page)
 		code := find(t, `(?m)^\d{4} ?\d{4}$`, m.Text)
 		page.Fill(field, mistyped(code))
 		page.Follow("Continue")
@@ -163,7 +169,7 @@ func TestTheShortCodeStandsInForTheLinkAndEndsIt(t *testing.T) {
 
 		page.Fill(field, code) // the address is still there
 		page.Follow("Continue")
-		s.finish(page)
+		s.finishReset(page)
 		s.checkPassword(newPassword)
 		page.Open(m.Link())
 		page.Shows("This link has already been used")
@@ -173,10 +179,11 @@ func TestTheShortCodeStandsInForTheLinkAndEndsIt(t *testing.T) {
 // mistyped changes the first digit.
 func mistyped(code string) string { return string(code[0]^1) + code[1:] }
 
-func TestThisWasNotMeCancelsTheLinkOnlyByItsButton(t *testing.T) {
+func TestOnlyTheCancelButtonCancelsALink(t *testing.T) {
 	t.Parallel()
-	page, s := browsertest.New(t, browsertest.Options{NoScript: true}), start(t, setup{})
-	m := s.mail()
+	page := browsertest.New(t, browsertest.Options{NoScript: true})
+	s := start(t, setup{})
+	m := s.requestMail()
 	cancel := find(t, `\S+/cancel-reset\S+`, m.Text)
 	page.Open(cancel)
 	page.Open(m.Link())
@@ -188,16 +195,16 @@ func TestThisWasNotMeCancelsTheLinkOnlyByItsButton(t *testing.T) {
 	page.Open(m.Link())
 	page.Shows("This link was cancelled")
 	s.checkPassword(oldPassword)
-	checkNoReferrerHolds(t, s.front, find(t, `[0-9a-f]{64}`, cancel))
+	checkTokenNotInReferer(t, s.front, find(t, `[0-9a-f]{64}`, cancel))
 }
 
-func TestAutoLoginLeadsToTheAccountWhereThePasswordCanBeChanged(t *testing.T) {
+func TestAutoLoginThenChangePassword(t *testing.T) {
 	t.Parallel()
 	const third = "Third-Meadow-2-drifting"
 	page := browsertest.New(t)
 	s := start(t, setup{settings: func(c *config.Settings) { c.AutoLogin = true }})
-	page.Open(s.mail().Link())
-	choose(page, newPassword)
+	page.Open(s.requestMail().Link())
+	submitPassword(page, newPassword)
 	page.Shows("Your password is set, and you are signed in.")
 
 	page.Open(s.base + "/.well-known/change-password")

@@ -12,7 +12,7 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-func TestTheFlowWorksOverPlainHTTPOnALANName(t *testing.T) {
+func TestResetWorksOverPlainHTTP(t *testing.T) {
 	t.Parallel()
 	page, s := browsertest.New(t), start(t, setup{host: "nas.test"})
 	s.wholeFlow(page)
@@ -24,9 +24,9 @@ func TestTheFlowWorksOverPlainHTTPOnALANName(t *testing.T) {
 	}
 }
 
-// The proxy sends its own Host, and the name gets no Sec-Fetch-Site, so
-// public_url is all that the service has to go by.
-func TestTheFlowStaysUnderItsPathBehindAProxy(t *testing.T) {
+// The proxy replaces the Host header, and browsers send no Sec-Fetch-Site to an
+// insecure origin. The service can therefore recognise its own forms only by public_url.
+func TestResetWorksUnderAProxyPath(t *testing.T) {
 	t.Parallel()
 	for name, stripped := range map[string]string{"that strips the path": "/auth", "that keeps the path": ""} {
 		t.Run(name, func(t *testing.T) {
@@ -36,26 +36,28 @@ func TestTheFlowStaysUnderItsPathBehindAProxy(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			s.front.serve(http.StripPrefix(stripped, &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(backend) }}))
+			proxy := &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(backend) }}
+			s.front.serve(http.StripPrefix(stripped, proxy))
 			s.wholeFlow(page)
-			page.Click("Show password") // the script has loaded
-			equal(t, "the stylesheet has loaded", browsertest.Eval[bool](page, `() => document.styleSheets[0].cssRules.length > 0`), true)
+			page.Click("Show password") // this button exists only if the script has loaded
+			styled := browsertest.Eval[bool](page, `() => document.styleSheets[0].cssRules.length > 0`)
+			equal(t, "the stylesheet has loaded", styled, true)
 			for _, r := range s.front.seen("") {
 				if !strings.HasPrefix(r.URL.Path, "/auth/") && r.URL.Path != "/favicon.ico" {
-					t.Errorf("the browser asked for %s", r.URL.Path)
+					t.Errorf("got a request for %s, want only paths under /auth/", r.URL.Path)
 				}
 			}
 		})
 	}
 }
 
-func TestAFinishedResetReachesASignInPageOnAnotherOrigin(t *testing.T) {
+func TestResetReachesSignInOnAnotherOrigin(t *testing.T) {
 	t.Parallel()
 	page, application := browsertest.New(t), listen(t)
 	application.servePage("<h1>An earlier visit</h1>")
 	login := application.origin("shop.test") + "/login?from=reset"
 	s := start(t, setup{settings: func(c *config.Settings) { c.LoginURL = login }})
-	m := s.mail()
+	m := s.requestMail()
 
 	page.Open(m.Link())
 	page.Follow("Back to sign in")
@@ -63,22 +65,23 @@ func TestAFinishedResetReachesASignInPageOnAnotherOrigin(t *testing.T) {
 
 	page.Open(m.Link())
 	application.servePage(shopSignIn)
-	choose(page, newPassword)
+	submitPassword(page, newPassword)
 	application.awaitArrival(t, page)
 	page.Shows("Sign in to the shop")
 	equal(t, "address", page.URL(), login+"&reset=done")
-	checkNoReferrerHolds(t, application, m.Token())
+	checkTokenNotInReferer(t, application, m.Token())
 }
 
-func TestAFormOnAnotherSiteIsRefusedAndLeavesTheLinkAlive(t *testing.T) {
+func TestCrossSiteFormIsRefused(t *testing.T) {
 	t.Parallel()
 	for _, host := range []string{"localhost", "nas.test"} { // with and without Sec-Fetch-Site
 		t.Run(host, func(t *testing.T) {
 			t.Parallel()
 			page, s, other := browsertest.New(t), start(t, setup{host: host}), listen(t)
-			m := s.mail()
+			m := s.requestMail()
 			other.servePage(`<form method="post" action="` + s.base + `/reset-password">
-				<input name="token" value="` + m.Token() + `"><input name="password" value="` + newPassword + `"><button>Go</button></form>`)
+				<input name="token" value="` + m.Token() + `">
+				<input name="password" value="` + newPassword + `"><button>Go</button></form>`)
 			page.Open(other.origin("other.test"))
 			equal(t, "status", page.Follow("Go"), http.StatusForbidden)
 			page.Shows("This form came from another site")
@@ -89,14 +92,16 @@ func TestAFormOnAnotherSiteIsRefusedAndLeavesTheLinkAlive(t *testing.T) {
 	}
 }
 
-func TestOnlyAListedOriginsScriptsCanCallTheAPI(t *testing.T) {
+func TestOnlyListedOriginsCanCallTheAPI(t *testing.T) {
 	t.Parallel()
 	const ask = `(base, email) => fetch(base + "/api/auth/forgot-password", {
 		method: "POST", headers: {"Content-Type": "application/json"}, body: JSON.stringify({email}),
 	}).then(r => String(r.status), () => "blocked")`
 	page, frontEnd := browsertest.New(t), listen(t)
 	frontEnd.servePage("<h1>A front end</h1>")
-	s := start(t, setup{host: "auth.test", settings: func(c *config.Settings) { c.CORSOrigins = []string{frontEnd.origin("listed.test")} }})
+	s := start(t, setup{host: "auth.test", settings: func(c *config.Settings) {
+		c.CORSOrigins = []string{frontEnd.origin("listed.test")}
+	}})
 
 	page.Open(frontEnd.origin("listed.test"))
 	equal(t, "a listed origin", browsertest.Eval[string](page, ask, s.base, ann), "200")
@@ -105,5 +110,7 @@ func TestOnlyAListedOriginsScriptsCanCallTheAPI(t *testing.T) {
 	page.Open(frontEnd.origin("other.test"))
 	equal(t, "another origin", browsertest.Eval[string](page, ask, s.base, ann), "blocked")
 	equal(t, "posts", len(s.front.seen("POST")), 1)
-	testenv.Eventually(t, "the browser's report", func() bool { return strings.Contains(strings.Join(page.TakeFaults(), ""), "CORS") })
+	testenv.Eventually(t, "the browser to report the CORS error", func() bool {
+		return strings.Contains(strings.Join(page.TakeFaults(), ""), "CORS")
+	})
 }

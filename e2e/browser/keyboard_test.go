@@ -9,6 +9,8 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
+// describeFocus is a script that names the focused element, and says whether it has
+// a clear outline and is not covered by another element.
 const describeFocus = `async () => {
 	await new Promise(requestAnimationFrame); // autofocus waits for a frame
 	const e = document.activeElement, style = getComputedStyle(e), box = e.getBoundingClientRect();
@@ -39,12 +41,13 @@ func tabTo(t *testing.T, page *browsertest.Page, name string) {
 		stops = append(stops, focus.Name)
 		page.Press(kb.Tab)
 	}
-	t.Fatalf("%s: Tab does not reach %q, only %q", page.URL(), name, stops)
+	t.Fatalf("%s: got the Tab stops %q, want %q among them", page.URL(), stops, name)
 }
 
-func TestTheFlowWorksByKeyboardAloneOnASmallScreen(t *testing.T) {
+func TestResetWorksByKeyboard(t *testing.T) {
 	t.Parallel()
-	page, s := browsertest.New(t, browsertest.Options{Width: 320, Height: 400}), start(t, setup{})
+	page := browsertest.New(t, browsertest.Options{Width: 320, Height: 400})
+	s := start(t, setup{})
 	secret, codes := s.enrol()
 	enter := func() { page.Load(chromedp.KeyEvent(kb.Enter)) }
 	typeIn := func(field, text string) {

@@ -10,7 +10,7 @@ import (
 	"github.com/sparekey/sparekey/internal/ui/i18n"
 )
 
-func TestAxeFindsNothingOnAnyPageInLightOrDark(t *testing.T) {
+func TestPagesAreAccessibleInLightAndDark(t *testing.T) {
 	t.Parallel()
 	p := startPreviews(t)
 	for _, state := range p.states {
@@ -35,14 +35,14 @@ func TestAnyAccentColourStaysReadable(t *testing.T) {
 	}
 }
 
-func TestEveryPageInEveryLanguageFits320PixelsAndWeighsUnder30KB(t *testing.T) {
+func TestPagesFit320PixelsAnd30KB(t *testing.T) {
 	t.Parallel()
 	p := startPreviews(t)
-	const headers = 1000 // generously, for each response
+	const headers = 1000 // a generous allowance in bytes for each response
 	sizes := browsertest.Eval[map[string]int](p.Page,
 		`() => Object.fromEntries(performance.getEntriesByType("resource").map(e => [e.name, e.decodedBodySize]))`)
 	if len(sizes) < 3 {
-		t.Fatalf("a stylesheet, a script and an icon should have loaded: %v", sizes)
+		t.Fatalf("got the assets %v, want a stylesheet, a script and an icon", sizes)
 	}
 	assets, heaviest := 0, 0
 	for _, size := range sizes {
@@ -52,7 +52,7 @@ func TestEveryPageInEveryLanguageFits320PixelsAndWeighsUnder30KB(t *testing.T) {
 		for _, state := range p.states {
 			weight := p.show(state, language) + headers + assets
 			if weight >= 30_000 {
-				t.Errorf("%s weighs %d bytes with %v", p.shown, weight, sizes)
+				t.Errorf("%s: got %d bytes with the assets %v, want under 30,000", p.shown, weight, sizes)
 			}
 			heaviest = max(heaviest, weight)
 			p.checkFits("at 320 px")
@@ -61,7 +61,7 @@ func TestEveryPageInEveryLanguageFits320PixelsAndWeighsUnder30KB(t *testing.T) {
 	t.Logf("the heaviest page has %d bytes", heaviest)
 }
 
-func TestEveryLanguageIsDeclaredWithItsDirectionAndPassesAxe(t *testing.T) {
+func TestPagesDeclareLanguageAndDirection(t *testing.T) {
 	t.Parallel()
 	p := startPreviews(t)
 	for _, language := range i18n.Languages() {
@@ -70,13 +70,14 @@ func TestEveryLanguageIsDeclaredWithItsDirectionAndPassesAxe(t *testing.T) {
 		if language == "ar" {
 			direction = "rtl"
 		}
-		equal(t, "language and direction", browsertest.Eval[string](p.Page,
-			`() => document.documentElement.lang + " " + getComputedStyle(document.querySelector("h1")).direction`), language+" "+direction)
+		got := browsertest.Eval[string](p.Page,
+			`() => document.documentElement.lang + " " + getComputedStyle(document.querySelector("h1")).direction`)
+		equal(t, "language and direction", got, language+" "+direction)
 		p.CheckAccessible()
 	}
 }
 
-func TestEveryPageFitsAt200PercentEvenWithALongName(t *testing.T) {
+func TestPagesFitAt200Percent(t *testing.T) {
 	t.Parallel()
 	p := startPreviews(t, func(c *config.Settings) { c.AppName = strings.Repeat("Longname", 6) })
 	checkAll := func(where string) {
@@ -93,7 +94,7 @@ func TestEveryPageFitsAt200PercentEvenWithALongName(t *testing.T) {
 	checkAll("on a phone with text at 200%")
 }
 
-func TestTheResetMailFits320PixelsAndPassesAxe(t *testing.T) {
+func TestResetMailFitsAndIsAccessible(t *testing.T) {
 	t.Parallel()
 	p := startPreviews(t)
 	p.shown = "the reset mail"

@@ -15,51 +15,68 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
-func TestTheLiveChecklistAgreesWithTheServersVerdict(t *testing.T) {
+func TestChecklistAgreesWithServer(t *testing.T) {
 	t.Parallel()
+	// A rule has one text in the checklist, and another in the server's refusal.
 	type rule struct{ listed, refused string }
 	length := func(n int) rule {
-		return rule{fmt.Sprintf("At least %d characters", n), fmt.Sprintf("Use at least %d characters", n)}
+		return rule{
+			listed:  fmt.Sprintf("At least %d characters", n),
+			refused: fmt.Sprintf("Use at least %d characters", n),
+		}
 	}
 	for policy, c := range map[string]struct {
 		rules     []rule
 		passwords []string // only the last is good
 	}{
-		"standard": {[]rule{length(8)}, []string{"qv7#zk2", "🔑🦊🌲🎻🧭", "zke\u0301qwe\u0301v", "qv7#zk2w"}},
-		"nist":     {[]rule{length(15)}, []string{"kettle humming", "kettle humming7"}},
-		"classic": {[]rule{
-			length(8),
-			{"An upper-case letter", "Add an upper-case letter"},
-			{"A lower-case letter", "Add a lower-case letter"},
-			{"A digit", "Add a digit"},
-			{"A special character", "Add a special character"},
-		}, []string{"qv", "QV7#ZK2W", "Übe\u0301rzwerg٣", "鍵 鍵²ß", "Ж٣ßqvzk wm"}},
+		"standard": {
+			rules:     []rule{length(8)},
+			passwords: []string{"qv7#zk2", "🔑🦊🌲🎻🧭", "zke\u0301qwe\u0301v", "qv7#zk2w"},
+		},
+		"nist": {
+			rules:     []rule{length(15)},
+			passwords: []string{"kettle humming", "kettle humming7"},
+		},
+		"classic": {
+			rules: []rule{
+				length(8),
+				{listed: "An upper-case letter", refused: "Add an upper-case letter"},
+				{listed: "A lower-case letter", refused: "Add a lower-case letter"},
+				{listed: "A digit", refused: "Add a digit"},
+				{listed: "A special character", refused: "Add a special character"},
+			},
+			passwords: []string{"qv", "QV7#ZK2W", "Übe\u0301rzwerg٣", "鍵 鍵²ß", "Ж٣ßqvzk wm"},
+		},
 	} {
 		t.Run(policy, func(t *testing.T) {
 			t.Parallel()
 			page := browsertest.New(t)
 			s := start(t, setup{settings: func(c *config.Settings) { c.Password.Policy = policy }})
-			page.Open(s.mail().Link())
+			page.Open(s.requestMail().Link())
 			for i, password := range c.passwords {
 				fillPassword(page, password)
 				items := browsertest.Eval[[]struct {
 					Text string `json:"text"`
 					Met  bool   `json:"met"`
-				}](page, `() => [...document.querySelectorAll("#rules li")].map(e => ({text: e.textContent, met: e.matches(".met")}))`)
+				}](page, `() => [...document.querySelectorAll("#rules li")]
+					.map(e => ({text: e.textContent, met: e.matches(".met")}))`)
 				if len(items) != len(c.rules) {
-					t.Fatalf("the checklist is %v", items)
+					t.Fatalf("got the checklist %v, want %d items", items, len(c.rules))
 				}
 				accepted := page.Follow("Set password") == http.StatusOK
-				verdict := page.Text()
+				answer := page.Text()
 				for j, rule := range c.rules {
 					item := items[j]
-					if !strings.HasPrefix(item.Text, rule.listed) || item.Met != strings.Contains(item.Text, "(done)") {
-						t.Errorf("%+q: a screen reader gets %+v for %q", password, item, rule.listed)
+					if !strings.HasPrefix(item.Text, rule.listed) {
+						t.Errorf("%+q: got the item %q, want %q", password, item.Text, rule.listed)
 					}
-					equal(t, fmt.Sprintf("%+q is ticked for %q", password, rule.listed), item.Met, !strings.Contains(verdict, rule.refused))
+					what := fmt.Sprintf("%+q, %q", password, rule.listed)
+					equal(t, what+": a screen reader hears done", strings.Contains(item.Text, "(done)"), item.Met)
+					equal(t, what+": ticked", item.Met, !strings.Contains(answer, rule.refused))
 				}
-				if accepted != (i == len(c.passwords)-1) {
-					t.Fatalf("%+q leads to:\n%s", password, verdict)
+				wantAccepted := i == len(c.passwords)-1
+				if accepted != wantAccepted {
+					t.Fatalf("%+q: got accepted = %t, want %t:\n%s", password, accepted, wantAccepted, answer)
 				}
 			}
 		})
@@ -70,10 +87,11 @@ func fieldType(page *browsertest.Page, id string) string {
 	return browsertest.Eval[string](page, `id => document.getElementById(id).type`, id)
 }
 
-func TestShowPasswordRevealsItAndHidesItAgainBeforeSending(t *testing.T) {
+func TestShowPasswordHidesAgainOnSubmit(t *testing.T) {
 	t.Parallel()
-	page, s := browsertest.New(t), start(t, setup{})
-	page.Open(s.mail().Link())
+	page := browsertest.New(t)
+	s := start(t, setup{})
+	page.Open(s.requestMail().Link())
 	fillPassword(page, newPassword)
 	page.Click("Show password")
 	equal(t, "shown", fieldType(page, "password"), "text")
@@ -81,40 +99,45 @@ func TestShowPasswordRevealsItAndHidesItAgainBeforeSending(t *testing.T) {
 	equal(t, "hidden again", fieldType(page, "password"), "password")
 
 	page.Click("Show password")
-	browsertest.Eval[chromedp.Void](page, `() => addEventListener("submit", () => sessionStorage.sentAs = document.getElementById("password").type)`)
+	browsertest.Eval[chromedp.Void](page,
+		`() => addEventListener("submit", () => sessionStorage.sentAs = document.getElementById("password").type)`)
 	page.Follow("Set password")
 	equal(t, "as sent", browsertest.Eval[string](page, `() => sessionStorage.sentAs`), "password")
 	s.checkPassword(newPassword)
 }
 
-func TestWithoutJavaScriptThereIsNoButtonThatDoesNothing(t *testing.T) {
+func TestScriptButtonsAreHiddenWithoutScript(t *testing.T) {
 	t.Parallel()
-	page, s := browsertest.New(t, browsertest.Options{NoScript: true}), start(t, setup{})
-	page.Open(s.mail().Link())
+	page := browsertest.New(t, browsertest.Options{NoScript: true})
+	s := start(t, setup{})
+	page.Open(s.requestMail().Link())
 	page.Shows("At least 8 characters")
-	equal(t, "buttons", browsertest.Eval[string](page,
-		`() => [...document.querySelectorAll("button")].filter(e => e.checkVisibility()).map(e => e.innerText).join()`), "Set password")
+	buttons := browsertest.Eval[string](page,
+		`() => [...document.querySelectorAll("button")].filter(e => e.checkVisibility()).map(e => e.innerText).join()`)
+	equal(t, "buttons", buttons, "Set password")
 }
 
-func TestAPasswordManagerLearnsWhatEachFieldIsAndWhoseItIs(t *testing.T) {
+func TestFieldsSuitPasswordManagers(t *testing.T) {
 	t.Parallel()
-	page, s := browsertest.New(t), start(t, setup{})
+	page := browsertest.New(t)
+	s := start(t, setup{})
 	check := func(want ...string) {
 		t.Helper()
-		got := browsertest.Eval[[]string](page, `() => [...document.forms[0].querySelectorAll("input:not([type=hidden])")]
-			.map(e => [e.type, e.autocomplete, e.value].join(" ").trim())`)
+		got := browsertest.Eval[[]string](page,
+			`() => [...document.forms[0].querySelectorAll("input:not([type=hidden])")]
+				.map(e => [e.type, e.autocomplete, e.value].join(" ").trim())`)
 		if !slices.Equal(got, want) {
-			t.Errorf("%s has the fields %q, want %q", page.URL(), got, want)
+			t.Errorf("%s: got the fields %q, want %q", page.URL(), got, want)
 		}
 	}
 	secret, _ := s.enrol()
-	page.Open(s.mail().Link())
+	page.Open(s.requestMail().Link())
 	check("text one-time-code")
 	enterCode(page, s.nextCode(secret))
 	check("text username "+ann, "password new-password", "password new-password")
-	choose(page, "short")
+	submitPassword(page, "short")
 	check("text username "+ann, "password new-password", "password new-password")
-	s.finish(page)
+	s.finishReset(page)
 	check("text username", "password current-password")
 }
 
@@ -123,14 +146,17 @@ func TestAPasswordCanBePasted(t *testing.T) {
 	t.Parallel()
 	page, s, vault := browsertest.New(t), start(t, setup{}), listen(t)
 	command := func(name string) {
-		browsertest.Call(page, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: input.DispatchKeyEventTypeKeyDown, Commands: []string{name}})
+		browsertest.Call(page, input.DispatchKeyEvent, input.DispatchKeyEventParams{
+			Type:     input.DispatchKeyEventTypeKeyDown,
+			Commands: []string{name},
+		})
 	}
 	vault.servePage(`<label>Saved <input value="` + newPassword + `"></label>`)
 	page.Open(vault.origin("vault.test"))
 	page.Press(kb.Tab) // which selects all of the field
 	command("copy")
 
-	page.Open(s.mail().Link())
+	page.Open(s.requestMail().Link())
 	for _, field := range []string{"New password", "Repeat the new password"} {
 		page.Click(field)
 		command("paste")

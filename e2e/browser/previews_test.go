@@ -22,13 +22,14 @@ type previews struct {
 	*browsertest.Page
 	t      *testing.T
 	server http.Handler
-	index  string
-	script string
-	states []string
-	shown  string // for messages
+	index  string   // the URL of the list of previews
+	script string   // the source of the pages' script
+	states []string // the names of all previews
+	shown  string   // what is on the screen, for failure messages
 }
 
-// startPreviews turns on all that adds to a page.
+// startPreviews turns on the settings that add something to a page, so that tests
+// see each page at its fullest.
 func startPreviews(t *testing.T, changes ...func(*config.Settings)) *previews {
 	t.Helper()
 	p, front := &previews{Page: browsertest.New(t, phone), t: t}, listen(t)
@@ -52,9 +53,10 @@ func startPreviews(t *testing.T, changes ...func(*config.Settings)) *previews {
 
 	p.server, p.index = mux, settings.PublicURL+"/preview"
 	p.Open(p.index)
-	p.states = browsertest.Eval[[]string](p.Page, `() => [...document.links].map(a => new URL(a.href).searchParams.get("page")).filter(Boolean)`)
+	p.states = browsertest.Eval[[]string](p.Page,
+		`() => [...document.links].map(a => new URL(a.href).searchParams.get("page")).filter(Boolean)`)
 	if !slices.Contains(p.states, "password-refused") {
-		t.Fatalf("the previews are %q", p.states)
+		t.Fatalf("got the previews %q, want password-refused among them", p.states)
 	}
 	p.Open(p.index + "?page=ask")
 	p.script = p.get(browsertest.Eval[string](p.Page, `() => document.scripts[0].src`))
@@ -67,8 +69,9 @@ func (p *previews) get(url string) string {
 	return reply.Body.String()
 }
 
-// show puts a state into the open page, unfolded, and returns its size. Loading
-// each of the hundreds anew would take minutes, and they share their assets.
+// show displays one preview with all its <details> open, and returns its size in bytes.
+// It swaps the body of the open page, because loading hundreds of pages would take
+// minutes. That is sound only because they all share the same assets.
 func (p *previews) show(state, language string) int {
 	p.t.Helper()
 	html := p.get(p.index + "?page=" + state + "&lang=" + language)
@@ -98,13 +101,15 @@ func (p *previews) checkAccessibleInLightAndDark() {
 	}
 }
 
+// checkFits fails if anything overflows sideways, or a field is too narrow to use.
 func (p *previews) checkFits(where string) {
 	p.t.Helper()
-	wide := browsertest.Eval[[]string](p.Page, `() => [document.documentElement, ...document.querySelectorAll("main, button, .button, .key")]
+	wide := browsertest.Eval[[]string](p.Page, `() =>
+		[document.documentElement, ...document.querySelectorAll("main, button, .button, .key")]
 		.filter(e => e.scrollWidth > e.clientWidth)
 		.concat([...document.querySelectorAll("input")].filter(e => e.checkVisibility() && e.clientWidth < 150))
 		.map(e => e.localName + "." + e.className)`)
 	if len(wide) > 0 {
-		p.t.Errorf("%s, %s: %q cannot hold their content", p.shown, where, wide)
+		p.t.Errorf("%s, %s: got %q too narrow for their content, want none", p.shown, where, wide)
 	}
 }

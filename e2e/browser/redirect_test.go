@@ -10,7 +10,8 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
-// shopSignIn asks for a picture, which tells its server that the browser has got there.
+// shopSignIn is a sign-in page. The request for its image tells awaitArrival that
+// the browser has got there.
 const shopSignIn = `<h1>Sign in to the shop</h1><img src="/arrived" alt="">`
 
 func (s *server) awaitArrival(t *testing.T, page *browsertest.Page) {
@@ -33,15 +34,17 @@ func TestResetReachesASignInPageThatRedirects(t *testing.T) {
 	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
 		for _, host := range []string{"localhost", "nas.test"} { // with and without Sec-Fetch-Mode
 			shop, signInHost := redirectingShop(t)
-			s := start(t, setup{host: host, settings: func(c *config.Settings) { c.LoginURL = shop.origin("shop.test") + "/login" }})
-			m := s.mail()
+			s := start(t, setup{host: host, settings: func(c *config.Settings) {
+				c.LoginURL = shop.origin("shop.test") + "/login"
+			}})
+			m := s.requestMail()
 			page.Open(m.Link())
-			choose(page, newPassword)
+			submitPassword(page, newPassword)
 			signInHost.awaitArrival(t, page)
 			page.Shows("Sign in to the shop")
 			equal(t, "query", shop.seen("GET /login")[0].URL.RawQuery, "reset=done")
-			checkNoReferrerHolds(t, shop, m.Token())
-			checkNoReferrerHolds(t, signInHost, m.Token())
+			checkTokenNotInReferer(t, shop, m.Token())
+			checkTokenNotInReferer(t, signInHost, m.Token())
 		}
 	})
 }
@@ -49,7 +52,9 @@ func TestResetReachesASignInPageThatRedirects(t *testing.T) {
 func TestSignInReachesANextPageThatRedirects(t *testing.T) {
 	withAndWithoutScript(t, func(t *testing.T, page *browsertest.Page) {
 		shop, destination := redirectingShop(t)
-		s := start(t, setup{settings: func(c *config.Settings) { c.CORSOrigins = []string{shop.origin("shop.test")} }})
+		s := start(t, setup{settings: func(c *config.Settings) {
+			c.CORSOrigins = []string{shop.origin("shop.test")}
+		}})
 		page.Open(s.base + "/login?next=" + url.QueryEscape(shop.origin("shop.test")+"/café;1?q=é"))
 		signIn(page, oldPassword)
 		destination.awaitArrival(t, page)
@@ -63,7 +68,7 @@ func TestResetSaysDoneWhenSignInShowsNoPage(t *testing.T) {
 	page, shop := browsertest.New(t), listen(t)
 	shop.serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) }))
 	s := start(t, setup{settings: func(c *config.Settings) { c.LoginURL = shop.origin("shop.test") + "/login" }})
-	page.Open(s.mail().Link())
-	choose(page, newPassword)
+	page.Open(s.requestMail().Link())
+	submitPassword(page, newPassword)
 	page.Shows("Your password is set", "Sign in")
 }

@@ -1,4 +1,8 @@
 // Package browser tests the pages in Chromium, over real HTTP and SMTP.
+//
+// A site is a running service with one account, Ann's. A server is a plain web
+// server, which stands in front of the site or plays another website. Previews are
+// the sample pages that sparekey renders for theme authors, one for each state.
 package browser
 
 import (
@@ -63,13 +67,15 @@ func (s *server) serve(handler http.Handler) {
 }
 
 func (s *server) servePage(html string) {
-	s.serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<!DOCTYPE html>"+html) }))
+	s.serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, "<!DOCTYPE html>"+html)
+	}))
 }
 
-// origin takes localhost, 127.0.0.1 or a name under .test.
+// origin returns the server's origin under a host: localhost, 127.0.0.1 or a name under .test.
 func (s *server) origin(host string) string { return "http://" + host + ":" + s.port }
 
-// seen returns the requests whose method and path start so: "POST /login".
+// seen returns the requests whose method and path begin with a prefix such as "POST /login".
 func (s *server) seen(prefix string) []*http.Request {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -82,14 +88,16 @@ func (s *server) seen(prefix string) []*http.Request {
 type site struct {
 	*apptest.Service
 	t     *testing.T
-	front *server
-	base  string // public_url
+	front *server // what the browser talks to
+	base  string  // public_url
 	smtp  *smtptest.Server
 }
 
+// setup says how a site differs from the default.
 type setup struct {
-	host, prefix string
-	settings     func(*config.Settings)
+	host     string // of public_url; localhost by default
+	prefix   string // the path of public_url
+	settings func(*config.Settings)
 }
 
 func start(t *testing.T, with setup) *site {
@@ -98,7 +106,9 @@ func start(t *testing.T, with setup) *site {
 	s.base = s.front.origin(cmp.Or(with.host, "localhost")) + with.prefix
 	s.Service = apptest.Start(t, func(o *app.Options) {
 		o.Sender = nil
-		o.Settings.PublicURL, o.Settings.Mail.URL, o.Settings.Mail.From = s.base, s.smtp.URL(), "accounts@example.com"
+		o.Settings.PublicURL = s.base
+		o.Settings.Mail.URL = s.smtp.URL()
+		o.Settings.Mail.From = "accounts@example.com"
 		if with.settings != nil {
 			with.settings(&o.Settings)
 		}
@@ -108,7 +118,7 @@ func start(t *testing.T, with setup) *site {
 	return s
 }
 
-// nextMail returns Ann's next mail with a link, past any notices.
+// nextMail returns Ann's next mail that has a link, skipping notices.
 func (s *site) nextMail() smtptest.Message {
 	s.t.Helper()
 	for {
@@ -118,8 +128,8 @@ func (s *site) nextMail() smtptest.Message {
 	}
 }
 
-// mail asks for a link without a browser.
-func (s *site) mail() smtptest.Message {
+// requestMail requests a link without a browser, and returns its mail.
+func (s *site) requestMail() smtptest.Message {
 	s.t.Helper()
 	if err := s.Main.Flow.Request(s.t.Context(), ann, visitor.Client{}); err != nil {
 		s.t.Fatal(err)
@@ -127,8 +137,8 @@ func (s *site) mail() smtptest.Message {
 	return s.nextMail()
 }
 
-// ask requests a link from the sign-in page on.
-func (s *site) ask(page *browsertest.Page) smtptest.Message {
+// requestInBrowser requests a link as a person would, starting at the sign-in page.
+func (s *site) requestInBrowser(page *browsertest.Page) smtptest.Message {
 	s.t.Helper()
 	page.Open(s.base + "/login")
 	page.Follow("Forgot your password?")
@@ -141,9 +151,9 @@ func (s *site) ask(page *browsertest.Page) smtptest.Message {
 // wholeFlow leads from a forgotten password to the account page.
 func (s *site) wholeFlow(page *browsertest.Page) smtptest.Message {
 	s.t.Helper()
-	m := s.ask(page)
+	m := s.requestInBrowser(page)
 	page.Open(m.Link())
-	s.finish(page)
+	s.finishReset(page)
 	signIn(page, newPassword)
 	page.Shows("You are signed in as " + ann)
 	equal(s.t, "address", page.URL(), s.base+"/account")
@@ -151,9 +161,9 @@ func (s *site) wholeFlow(page *browsertest.Page) smtptest.Message {
 }
 
 // finish sets newPassword on the form that is open.
-func (s *site) finish(page *browsertest.Page) {
+func (s *site) finishReset(page *browsertest.Page) {
 	s.t.Helper()
-	choose(page, newPassword)
+	submitPassword(page, newPassword)
 	s.checkDone(page)
 }
 
@@ -163,6 +173,7 @@ func (s *site) checkDone(page *browsertest.Page) {
 	equal(s.t, "address", page.URL(), s.base+"/login?reset=done")
 }
 
+// checkPassword checks that Ann can sign in with this password.
 func (s *site) checkPassword(password string) {
 	s.t.Helper()
 	if _, err := s.Main.SignIn.Login(s.t.Context(), ann, password, mfa.Factor{}, visitor.Client{}); err != nil {
@@ -175,7 +186,8 @@ func fillPassword(page *browsertest.Page, password string) {
 	page.Fill("Repeat the new password", password)
 }
 
-func choose(page *browsertest.Page, password string) int {
+// submitPassword sends the form for a new password, and returns the answer's status.
+func submitPassword(page *browsertest.Page, password string) int {
 	fillPassword(page, password)
 	return page.Follow("Set password")
 }
@@ -198,7 +210,7 @@ func find(t *testing.T, pattern, text string) string {
 	t.Helper()
 	match := regexp.MustCompile(pattern).FindString(text)
 	if match == "" {
-		t.Fatalf("nothing like %s in:\n%s", pattern, text)
+		t.Fatalf("want a match for %s, got:\n%s", pattern, text)
 	}
 	return match
 }

@@ -2,7 +2,6 @@ package compat
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -22,8 +21,9 @@ import (
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
-// held is what people outside the database hold, at the time that it was saved.
-type held struct {
+// fixtureSecrets is the JSON file beside a saved database. It holds what the operator
+// and the users had in hand when the database was saved. The field names are its keys.
+type fixtureSecrets struct {
 	At            time.Time
 	Secret        string
 	Password      string
@@ -33,98 +33,134 @@ type held struct {
 	RecoveryCodes []string
 }
 
+// Each saved database has these three accounts, each at a different step of a reset.
 const (
-	ann    = "ann@example.com"
-	mailed = "waiting-mail@example.com"
-	asked  = "waiting-request@example.com"
+	ann            = "ann@example.com"             // has received her link
+	waitingMail    = "waiting-mail@example.com"    // the mail is queued
+	waitingRequest = "waiting-request@example.com" // the request has not been looked up
 )
 
-var nobody visitor.Client
+var anyClient visitor.Client
 
-func TestTheCurrentFormatHasAFixture(t *testing.T) {
+func TestCurrentFormatHasAFixture(t *testing.T) {
 	name := fmt.Sprintf("testdata/format-%d", store.Version)
 	if _, err := os.Stat(name + ".sqlite"); err == nil {
 		return
-	} else if !*record {
-		t.Fatal("it has none; run with -record")
 	}
+	if !*record {
+		t.Fatalf("%s.sqlite is missing; run with -record", name)
+	}
+	recordFixture(t, name)
+}
+
+// recordFixture saves a database with unfinished work, and the secrets needed to finish it.
+func recordFixture(t *testing.T, name string) {
 	ctx, s := t.Context(), apptest.Idle(t)
-	for _, email := range []string{ann, mailed, asked} {
+	for _, email := range []string{ann, waitingMail, waitingRequest} {
 		s.AddUser(t, email)
 	}
-	session, err := s.Main.SignIn.Login(ctx, ann, apptest.OldPassword, mfa.Factor{}, nobody)
+	session, err := s.Main.SignIn.Login(ctx, ann, apptest.OldPassword, mfa.Factor{}, anyClient)
 	must(t, err)
 	enrolment, recovery, err := s.Main.SignIn.Enrol(ctx, ann)
-	must(t, errors.Join(err, s.Main.Flow.Request(ctx, ann, nobody), s.Main.Flow.Request(ctx, mailed, nobody)))
+	must(t, err)
+
+	// Look up two of the three requests, and send only Ann's mail.
+	must(t, s.Main.Flow.Request(ctx, ann, anyClient))
+	must(t, s.Main.Flow.Request(ctx, waitingMail, anyClient))
 	_, err = s.Main.Flow.Drain(ctx)
-	must(t, errors.Join(err, s.Main.Flow.Request(ctx, asked, nobody)))
+	must(t, err)
+	must(t, s.Main.Flow.Request(ctx, waitingRequest, anyClient))
 	deliveries, err := s.Store.DeliveriesTo(ctx, "", ann)
 	must(t, err)
 	_, err = s.Main.Flow.Work(ctx, jobs.Job{Task: jobs.Mail, ID: deliveries[len(deliveries)-1].ID})
 	must(t, err)
 
-	text, err := json.MarshalIndent(held{s.Now().UTC(), s.Settings.Secret, apptest.OldPassword, session.Token,
-		apptest.Token(s.Mailbox.Next(t, ann)), enrolment.Secret, recovery}, "", "  ")
-	must(t, errors.Join(err, os.WriteFile(name+".json", append(text, '\n'), 0o644), s.Store.Backup(ctx, name+".sqlite")))
+	text, err := json.MarshalIndent(fixtureSecrets{
+		At:            s.Now().UTC(),
+		Secret:        s.Settings.Secret,
+		Password:      apptest.OldPassword,
+		Session:       session.Token,
+		Link:          apptest.Token(s.Mailbox.Next(t, ann)),
+		TOTPSecret:    enrolment.Secret,
+		RecoveryCodes: recovery,
+	}, "", "  ")
+	must(t, err)
+	must(t, os.WriteFile(name+".json", append(text, '\n'), 0o644))
+	must(t, s.Store.Backup(ctx, name+".sqlite"))
 }
 
-func TestEveryReleasedDatabaseOpensAndItsWorkIsFinished(t *testing.T) {
+func TestReleasedDatabasesStillWork(t *testing.T) {
 	paths, err := filepath.Glob("testdata/format-*.sqlite")
-	if must(t, err); len(paths) != store.Version {
-		t.Fatalf("fixtures: %q", paths)
+	must(t, err)
+	if len(paths) != store.Version {
+		t.Fatalf("got the fixtures %q, want one for each of %d formats", paths, store.Version)
 	}
 	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) { finish(t, path, func(sqlite string, _ held) string { return sqlite }) })
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			database, saved := copyFixture(t, path)
+			checkResetsFinish(t, database, saved)
+		})
 		t.Run(filepath.Base(path)+" moved to PostgreSQL", func(t *testing.T) {
-			finish(t, path, func(sqlite string, then held) string {
-				target, upgraded := testenv.Postgres(t), apptest.Idle(t, as(sqlite, then))
-				upgraded.Stop()
-				_, err := app.Move(t.Context(), app.Options{Settings: upgraded.Settings, Now: upgraded.Now}, target)
-				must(t, err)
-				return target
-			})
+			database, saved := copyFixture(t, path)
+			target := testenv.Postgres(t)
+			upgraded := apptest.Idle(t, withFixture(database, saved))
+			upgraded.Stop()
+			_, err := app.Move(t.Context(), app.Options{Settings: upgraded.Settings, Now: upgraded.Now}, target)
+			must(t, err)
+			checkResetsFinish(t, target, saved)
 		})
 	}
 }
 
-// as opens a database a minute after it was saved.
-func as(database string, then held) apptest.Option {
-	since := time.Since(then.At) - time.Minute
+// copyFixture returns the URL of a temporary copy of a saved database, and its secrets.
+func copyFixture(t *testing.T, fixture string) (database string, saved fixtureSecrets) {
+	text, err := os.ReadFile(strings.TrimSuffix(fixture, "sqlite") + "json")
+	must(t, err)
+	must(t, json.Unmarshal(text, &saved))
+	content, err := os.ReadFile(fixture)
+	must(t, err)
+	path := filepath.Join(t.TempDir(), "sparekey.db")
+	must(t, os.WriteFile(path, content, 0o600))
+	return "sqlite:" + path, saved
+}
+
+// withFixture opens a saved database with the clock set to a minute after it was
+// saved, so that nothing in it has expired.
+func withFixture(database string, saved fixtureSecrets) apptest.Option {
+	rewind := time.Since(saved.At) - time.Minute
 	return func(o *app.Options) {
-		o.Settings.Database, o.Settings.Secret = database, then.Secret
-		o.Now = func() time.Time { return time.Now().Add(-since) }
+		o.Settings.Database = database
+		o.Settings.Secret = saved.Secret
+		o.Now = func() time.Time { return time.Now().Add(-rewind) }
 	}
 }
 
-func finish(t *testing.T, fixture string, place func(sqlite string, then held) string) {
-	var then held
-	text, err := os.ReadFile(strings.TrimSuffix(fixture, "sqlite") + "json")
-	must(t, errors.Join(err, json.Unmarshal(text, &then)))
-	content, err := os.ReadFile(fixture)
-	path := filepath.Join(t.TempDir(), "sparekey.db")
-	must(t, errors.Join(err, os.WriteFile(path, content, 0o600)))
-
-	ctx, s := t.Context(), apptest.Start(t, as(place("sqlite:"+path, then), then))
-	if acct, err := s.Main.SignIn.Session(ctx, then.Session); err != nil || acct.Email != ann {
-		t.Fatalf("the session: %+v, %v", acct, err)
-	}
-	_, err = s.Main.SignIn.Login(ctx, ann, then.Password, mfa.Factor{RecoveryCode: then.RecoveryCodes[0]}, nobody)
+// checkResetsFinish checks that Ann's session, password and second factor still work,
+// and that all three accounts can finish their resets.
+func checkResetsFinish(t *testing.T, database string, saved fixtureSecrets) {
+	ctx, s := t.Context(), apptest.Start(t, withFixture(database, saved))
+	signedIn, err := s.Main.SignIn.Session(ctx, saved.Session)
 	must(t, err)
-	code, err := totp.GenerateCode(then.TOTPSecret, s.Now())
+	if signedIn.Email != ann {
+		t.Fatalf("got the session of %q, want %q", signedIn.Email, ann)
+	}
+	_, err = s.Main.SignIn.Login(ctx, ann, saved.Password, mfa.Factor{RecoveryCode: saved.RecoveryCodes[0]}, anyClient)
+	must(t, err)
+	code, err := totp.GenerateCode(saved.TOTPSecret, s.Now())
 	must(t, err)
 	for _, submission := range []reset.Submission{
-		{Key: reset.Key{Token: then.Link}, Factor: mfa.Factor{TOTPCode: code}},
-		{Key: reset.Key{Token: apptest.Token(s.Mailbox.Next(t, mailed))}},
-		{Key: reset.Key{Token: apptest.Token(s.Mailbox.Next(t, asked))}},
+		{Key: reset.Key{Token: saved.Link}, Factor: mfa.Factor{TOTPCode: code}},
+		{Key: reset.Key{Token: apptest.Token(s.Mailbox.Next(t, waitingMail))}},
+		{Key: reset.Key{Token: apptest.Token(s.Mailbox.Next(t, waitingRequest))}},
 	} {
 		submission.Password = apptest.NewPassword
-		acct, err := s.Main.Flow.Complete(ctx, submission, nobody)
+		acct, err := s.Main.Flow.Complete(ctx, submission, anyClient)
 		must(t, err)
 		if right, err := s.Main.Users.CheckPassword(ctx, acct.ID, apptest.NewPassword); !right {
-			t.Errorf("%s: the new password does not work: %v", acct.Email, err)
+			t.Errorf("%s: checking the new password: got false and error %v, want true", acct.Email, err)
 		}
 	}
-	if _, err := s.Main.SignIn.Session(ctx, then.Session); err == nil {
-		t.Error("the session survived its reset")
+	if _, err := s.Main.SignIn.Session(ctx, saved.Session); err == nil {
+		t.Error("got a live session after the reset, want it ended")
 	}
 }

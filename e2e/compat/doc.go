@@ -1,9 +1,11 @@
-// Package compat tests that what a release promised still holds: its names, and
-// the databases that it wrote.
+// Package compat tests that sparekey stays compatible with its releases.
 //
-// After adding a name, or a format, record it:
+// The lists in testdata record the released names: the Go API, routes, error codes
+// and migrations. A fixture is a database saved in a released format.
+//
+// After adding a name or a database format, record it:
 //
 //	go test ./e2e/compat -record
 //
-// That only ever adds to testdata.
+// Recording only adds to testdata. It never removes or changes an entry.
 package compat

@@ -28,18 +28,18 @@ func must(t *testing.T, err error) {
 }
 
 // compare fails for a recorded line that is gone, and for a new one until it is recorded.
-func compare(t *testing.T, file string, current []string) {
+func compareWithRecord(t *testing.T, file string, current []string) {
 	path := filepath.Join("testdata", file)
 	text, _ := os.ReadFile(path) // a missing file has recorded nothing
 	recorded := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' || r == '\r' })
 	for _, line := range recorded {
 		if !slices.Contains(current, line) {
-			t.Errorf("a promise is broken: %s", line)
+			t.Errorf("%s: this was released, and is now missing or changed: %s", file, line)
 		}
 	}
 	for _, line := range current {
 		if !slices.Contains(recorded, line) && !*record {
-			t.Errorf("new, and a promise once released; if that is meant, run with -record: %s", line)
+			t.Errorf("%s: this is new; run with -record if it is meant to be supported: %s", file, line)
 		}
 	}
 	if *record {
@@ -65,16 +65,20 @@ func TestTheGoAPIIsAsRecorded(t *testing.T) {
 			}
 		}
 	}
-	compare(t, "go-api.txt", api)
+	compareWithRecord(t, "go-api.txt", api)
 }
 
+// declarations describes each declaration of a file in one line or more.
 func declarations(file *ast.File) (lines []string) {
 	ast.Inspect(file, func(node ast.Node) bool {
 		switch node := node.(type) {
 		case *ast.FuncDecl:
 			if node.Recv == nil {
 				lines = append(lines, "func "+node.Name.Name+signature(node.Type))
-			} else if receiver := types.ExprString(node.Recv.List[0].Type); ast.IsExported(strings.TrimPrefix(receiver, "*")) {
+				return false
+			}
+			receiver := types.ExprString(node.Recv.List[0].Type)
+			if ast.IsExported(strings.TrimPrefix(receiver, "*")) {
 				lines = append(lines, "method ("+receiver+") "+node.Name.Name+signature(node.Type))
 			}
 			return false
@@ -90,8 +94,8 @@ func declarations(file *ast.File) (lines []string) {
 	return lines
 }
 
-// describeType gives a struct a line per field, since it may gain more, and an
-// interface one line, since it may not.
+// describeType gives a struct one line for each field, because adding a field is
+// compatible. An interface gets a single line, because adding a method is not.
 func describeType(spec *ast.TypeSpec) []string {
 	switch kind := spec.Type.(type) {
 	case *ast.StructType:
@@ -153,7 +157,7 @@ func TestRoutesAndErrorCodesAreAsRecorded(t *testing.T) {
 	for _, match := range regexp.MustCompile(`http\.Status(\w+), (?:code: )?"([A-Z-]+)"`).FindAllSubmatch(source, -1) {
 		names = append(names, fmt.Sprintf("code %s %s", match[2], match[1]))
 	}
-	compare(t, "http.txt", names)
+	compareWithRecord(t, "http.txt", names)
 }
 
 func TestNoReleasedMigrationIsEdited(t *testing.T) {
@@ -165,5 +169,5 @@ func TestNoReleasedMigrationIsEdited(t *testing.T) {
 		must(t, err)
 		sums = append(sums, filepath.Base(path)+" "+token.Hash(strings.ReplaceAll(string(text), "\r", "")))
 	}
-	compare(t, "migrations.txt", sums)
+	compareWithRecord(t, "migrations.txt", sums)
 }

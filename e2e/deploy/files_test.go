@@ -14,7 +14,8 @@ import (
 
 func TestMain(m *testing.M) { proctest.Main(m) }
 
-// adapt copies a file of deploy/ into a folder, with its paths and ports replaced.
+// adapt copies a file from deploy/ into a folder, replacing its paths and ports,
+// and returns the copy's path.
 func adapt(t *testing.T, name, dir string, replacements map[string]string) string {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join("../../deploy", name))
@@ -44,19 +45,27 @@ func TestSystemdAcceptsTheUnitAndRatesItSafe(t *testing.T) {
 	analyze := testenv.Program(t, "systemd-analyze")
 	unit := adapt(t, "sparekey.service", t.TempDir(), map[string]string{"/usr/bin/sparekey": proctest.Binary(t)})
 
-	// A misspelt line is only a warning, and the machine's own units may cause others.
-	out, err := exec.Command(analyze, "verify", unit).CombinedOutput()
-	if err != nil || strings.Contains(string(out), "sparekey.service") {
-		t.Errorf("verify: %v\n%s", err, out)
-	}
-	if out, err := exec.Command(analyze, "security", "--offline=true", "--threshold=15", unit).CombinedOutput(); err != nil {
-		t.Errorf("the exposure is above 1.5: %v\n%s", err, out)
+	checkSystemdAccepts(t, analyze, unit)
+	out, err := exec.Command(analyze, "security", "--offline=true", "--threshold=15", unit).CombinedOutput()
+	if err != nil {
+		t.Errorf("systemd-analyze security: got %v, want an exposure of at most 1.5\n%s", err, out)
 	}
 }
 
-func TestPackagedSettingsServeAndKeepStateInTheStateFolder(t *testing.T) {
+// checkSystemdAccepts also reads the output, because a misspelt line is only a warning.
+// It ignores warnings about other units, which this machine's own may cause.
+func checkSystemdAccepts(t *testing.T, analyze, unit string) {
+	t.Helper()
+	out, err := exec.Command(analyze, "verify", unit).CombinedOutput()
+	if err != nil || strings.Contains(string(out), "sparekey.service") {
+		t.Errorf("systemd-analyze verify: got %v and %q, want no complaint", err, out)
+	}
+}
+
+func TestPackagedSettingsUseTheStateFolder(t *testing.T) {
 	state, node := t.TempDir(), proctest.New(t)
-	node.Start("serve", "--config", adapt(t, "sparekey.toml", t.TempDir(), map[string]string{"/var/lib/sparekey": state}))
+	settings := adapt(t, "sparekey.toml", t.TempDir(), map[string]string{"/var/lib/sparekey": state})
+	node.Start("serve", "--config", settings)
 	node.Stop()
 	for _, name := range []string{"sparekey.db", "sparekey.db.secret"} {
 		if _, err := os.Stat(filepath.Join(state, name)); err != nil {

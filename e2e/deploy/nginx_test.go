@@ -15,7 +15,7 @@ func TestResetThroughNginxLeavesNoTokenInItsLogs(t *testing.T) {
 	s := newSite(t)
 	v := s.visitorAt("127.0.0.1")
 	if _, page := v.expect(http.StatusOK, "/?page=2", nil); page != "the existing site" {
-		t.Errorf("the home page is %q", page)
+		t.Errorf("got the home page %q, want the existing site", page)
 	}
 	v.expect(http.StatusMovedPermanently, "/auth", nil)
 	v.expect(http.StatusOK, "/auth/forgot-password", url.Values{"email": {ann}})
@@ -23,20 +23,22 @@ func TestResetThroughNginxLeavesNoTokenInItsLogs(t *testing.T) {
 	token := mail.Token()
 	link := "/auth/reset-password?token=" + token
 	if mail.Link() != s.url+link {
-		t.Fatalf("the mailed link is %s", mail.Link())
+		t.Fatalf("got the link %s, want %s", mail.Link(), s.url+link)
 	}
 	open := func(status int) string {
 		header, page := v.expect(status, link, nil)
 		if policy := header.Values("Referrer-Policy"); !slices.Equal(policy, []string{"strict-origin"}) {
-			t.Errorf("with status %d, Referrer-Policy is %q", status, policy)
+			t.Errorf("with status %d: got Referrer-Policy %q, want only strict-origin", status, policy)
 		}
 		return page
 	}
 
-	laden := s.visitorAt("127.0.0.1") // whom nginx refuses before it picks a location
-	laden.header.Set("Cookie", "big="+strings.Repeat("x", 9000))
-	laden.expect(http.StatusBadRequest, link, nil)
+	// nginx refuses an oversized header before it picks a location, and still logs the request.
+	oversized := s.visitorAt("127.0.0.1")
+	oversized.header.Set("Cookie", "big="+strings.Repeat("x", 9000))
+	oversized.expect(http.StatusBadRequest, link, nil)
 
+	// Send the token in every other way that could put it in a log.
 	page := open(http.StatusOK)
 	v.header.Set("Referer", mail.Link()) // as from a browser that ignores the policy
 	v.expect(http.StatusOK, attribute(t, page, `href="([^"]+\.css[^"]*)"`), nil)
@@ -48,17 +50,19 @@ func TestResetThroughNginxLeavesNoTokenInItsLogs(t *testing.T) {
 	done, _ := v.expect(http.StatusSeeOther, attribute(t, page, `action="([^"]+)"`),
 		url.Values{"token": {token}, "password": {newPassword}, "password_confirmation": {newPassword}})
 	if target := done.Get("Location"); !strings.HasSuffix(target, "/auth/login?reset=done") {
-		t.Errorf("the reset leads to %s", target)
+		t.Errorf("got a redirect to %s, want /auth/login?reset=done", target)
 	}
 	v.expect(http.StatusUnauthorized, "/auth/api/auth/login", url.Values{"email": {ann}, "password": {oldPassword}})
 	v.expect(http.StatusOK, "/auth/api/auth/login", url.Values{"email": {ann}, "password": {newPassword}})
 
+	// With sparekey down, nginx answers and logs by itself.
 	s.node.Stop()
 	open(http.StatusServiceUnavailable)
 	v.expect(http.StatusServiceUnavailable, "/auth/password-reset/"+token, url.Values{"password": {newPassword}})
 
-	access, errors := s.finalLogs()
-	if logs := access + errors; strings.Contains(strings.ToLower(logs), token[48:]) || strings.Contains(strings.ToLower(logs), token[:16]) {
+	access, errorLog := s.finalLogs()
+	logs := strings.ToLower(access + errorLog)
+	if strings.Contains(logs, token[:16]) || strings.Contains(logs, token[48:]) {
 		t.Errorf("the token is in the logs:\n%s", logs)
 	}
 	for _, line := range []string{
@@ -68,16 +72,17 @@ func TestResetThroughNginxLeavesNoTokenInItsLogs(t *testing.T) {
 		`"POST /auth/password-reset/[hidden] HTTP/1.1" 503`,
 	} {
 		if !strings.Contains(access, line) {
-			t.Errorf("the access log lacks %s:\n%s", line, access)
+			t.Errorf("want %s in the access log, got:\n%s", line, access)
 		}
 	}
 }
 
+// attribute returns the first group of a pattern in a page, unescaped.
 func attribute(t *testing.T, page, pattern string) string {
 	t.Helper()
 	match := regexp.MustCompile(pattern).FindStringSubmatch(page)
 	if match == nil {
-		t.Fatalf("nothing matches %s in:\n%s", pattern, page)
+		t.Fatalf("want a match for %s, got:\n%s", pattern, page)
 	}
 	return html.UnescapeString(match[1])
 }
@@ -85,6 +90,7 @@ func attribute(t *testing.T, page, pattern string) string {
 func TestLimitsFollowTheClientBehindNginx(t *testing.T) {
 	s := newSite(t)
 	busy, form := s.visitorAt("127.0.0.2"), url.Values{"email": {"nobody@example.com"}}
+	// The sixth request is refused although each claims to come from another address.
 	for i, status := range append(slices.Repeat([]int{http.StatusOK}, 5), http.StatusTooManyRequests) {
 		busy.header.Set("X-Forwarded-For", "192.0.2."+strconv.Itoa(i+1))
 		busy.expect(status, "/auth/forgot-password", form)
@@ -92,7 +98,7 @@ func TestLimitsFollowTheClientBehindNginx(t *testing.T) {
 	s.visitorAt("127.0.0.3").expect(http.StatusOK, "/auth/forgot-password", form)
 }
 
-func TestForwardAuthAdmitsOnlyWhoIsSignedIn(t *testing.T) {
+func TestForwardAuthRequiresASession(t *testing.T) {
 	s := newSite(t)
 	v := s.visitorAt("127.0.0.1")
 	v.header.Set("Remote-User", "forged")
@@ -101,10 +107,13 @@ func TestForwardAuthAdmitsOnlyWhoIsSignedIn(t *testing.T) {
 
 	refused, _ := v.expect(http.StatusSeeOther, private, nil)
 	_, page := v.expect(http.StatusOK, refused.Get("Location"), nil)
-	signedIn, _ := v.expect(http.StatusSeeOther, attribute(t, page, `action="([^"]+)"`),
-		url.Values{"email": {ann}, "password": {oldPassword}, "next": {attribute(t, page, `name="next" value="([^"]+)"`)}})
+	signedIn, _ := v.expect(http.StatusSeeOther, attribute(t, page, `action="([^"]+)"`), url.Values{
+		"email":    {ann},
+		"password": {oldPassword},
+		"next":     {attribute(t, page, `name="next" value="([^"]+)"`)},
+	})
 	if target := signedIn.Get("Location"); target != private {
-		t.Errorf("signing in leads to %s", target)
+		t.Errorf("signing in: got a redirect to %s, want %s", target, private)
 	}
 	session, _ := v.expect(http.StatusOK, "/auth/api/auth/session", nil)
 	want := "user=[" + session.Get("Remote-User") + "] email=[" + ann + "] body=note=hello"

@@ -2,9 +2,7 @@ package deploy
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/sparekey/sparekey/internal/testing/proctest"
@@ -18,12 +16,7 @@ func TestSystemdAcceptsPasswordFileDropIn(t *testing.T) {
 	if err := os.Mkdir(dropIns, 0o755); err != nil {
 		t.Fatal(err)
 	}
-	// The optional lines are checked too.
+	// Uncomment the optional lines, so that they are checked too.
 	adapt(t, "password-file.conf", dropIns, map[string]string{"#Capability": "Capability", "#Ambient": "Ambient"})
-
-	// A misspelt line is only a warning, which names its file.
-	out, err := exec.Command(analyze, "verify", unit).CombinedOutput()
-	if err != nil || strings.Contains(string(out), "sparekey.service") {
-		t.Errorf("verify: got %v and %q, want no complaint", err, out)
-	}
+	checkSystemdAccepts(t, analyze, unit)
 }

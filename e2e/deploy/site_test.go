@@ -29,8 +29,9 @@ const (
 	newPassword = "maple lantern orbit"
 )
 
-// mainConfig runs nginx as one foreground process. Like many a real site, it has
-// a Referrer-Policy and an error page that would give tokens away.
+// mainConfig runs nginx as one foreground process. Like many real sites, it sets a
+// Referrer-Policy and an error page that would leak tokens unless deploy/nginx.conf
+// overrides them.
 const mainConfig = `
 daemon off;
 master_process off;
@@ -45,7 +46,7 @@ http {
     include nginx.conf;
 }`
 
-// site is deploy/nginx.conf in real nginx, before sparekey and an application.
+// site is real nginx running deploy/nginx.conf, in front of sparekey and an application.
 type site struct {
 	t         *testing.T
 	url, dir  string
@@ -63,10 +64,14 @@ func newSite(t *testing.T) *site {
 	}))
 	t.Cleanup(app.Close)
 
-	proctest.Binary(t) // before a port is chosen, which another test could take meanwhile
+	proctest.Binary(t) // build first, or another test could take the free port during the build
 	addr := testenv.FreeAddr(t)
 	s := &site{t: t, url: "https://" + addr, dir: t.TempDir(), smtp: smtptest.Start(t)}
-	s.node = proctest.New(t, proctest.Settings{"public_url": s.url + "/auth", "trusted_proxies": "127.0.0.1", "mail.url": s.smtp.URL()})
+	s.node = proctest.New(t, proctest.Settings{
+		"public_url":      s.url + "/auth",
+		"trusted_proxies": "127.0.0.1",
+		"mail.url":        s.smtp.URL(),
+	})
 	s.node.Run(oldPassword, "user", "add", ann, "--password-stdin")
 	s.node.Start()
 
@@ -85,7 +90,8 @@ func newSite(t *testing.T) *site {
 	return s
 }
 
-// borrowCertificate takes httptest's, and a transport that trusts it.
+// borrowCertificate writes httptest's certificate and key to files for nginx, and
+// gives the site a transport that trusts them.
 func (s *site) borrowCertificate() (certificateFile, keyFile string) {
 	lender := httptest.NewTLSServer(nil)
 	defer lender.Close()
@@ -116,12 +122,17 @@ func (s *site) startNginx(program, addr string) {
 	s.t.Cleanup(s.stopNginx)
 	testenv.Eventually(s.t, "nginx to listen", func() bool {
 		conn, err := net.Dial("tcp", addr)
-		return err == nil && conn.Close() == nil
+		if err != nil {
+			return false
+		}
+		conn.Close()
+		return true
 	})
 }
 
-// finalLogs stops nginx, which logs a request only after it has answered.
-func (s *site) finalLogs() (access, errors string) {
+// finalLogs returns nginx's logs. It stops nginx first, because nginx logs a request
+// only after it has answered.
+func (s *site) finalLogs() (access, errorLog string) {
 	s.stopNginx()
 	read := func(name string) string {
 		text, err := os.ReadFile(filepath.Join(s.dir, name))
@@ -140,6 +151,7 @@ type visitor struct {
 	header http.Header
 }
 
+// visitorAt returns a visitor whose connections come from this address.
 func (s *site) visitorAt(loopbackIP string) *visitor {
 	probe, err := net.Listen("tcp", loopbackIP+":0")
 	if err != nil {
@@ -150,14 +162,15 @@ func (s *site) visitorAt(loopbackIP string) *visitor {
 	transport.DisableKeepAlives = true
 	transport.DialContext = (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(loopbackIP)}}).DialContext
 	jar, _ := cookiejar.New(nil)
-	return &visitor{s, &http.Client{
+	client := &http.Client{
 		Transport:     transport,
 		Jar:           jar,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}, http.Header{}}
+	}
+	return &visitor{site: s, client: client, header: http.Header{}}
 }
 
-// expect gets a path, or posts a form to it, and insists on the status.
+// expect gets a path, or posts a form to it, and ends the test unless it gets this status.
 func (v *visitor) expect(status int, path string, form url.Values) (http.Header, string) {
 	v.t.Helper()
 	request, err := http.NewRequest(http.MethodGet, v.url+path, strings.NewReader(form.Encode()))
@@ -176,8 +189,11 @@ func (v *visitor) expect(status int, path string, form url.Values) (http.Header,
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode != status {
-		v.t.Fatalf("%s %s: %s, want %d (%v)\n%s", request.Method, path, response.Status, status, err, body)
+	if err != nil {
+		v.t.Fatal(err)
+	}
+	if response.StatusCode != status {
+		v.t.Fatalf("%s %s: got %s, want %d\n%s", request.Method, path, response.Status, status, body)
 	}
 	return response.Header, string(body)
 }

@@ -9,8 +9,9 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
-	"strings"
 	"time"
+
+	"github.com/sparekey/sparekey/internal/config"
 )
 
 const (
@@ -34,13 +35,9 @@ func newBrowser(home *url.URL) *browser {
 // directTransport uses no proxy, since a proxy would see the passwords.
 var directTransport = &http.Transport{DisableKeepAlives: true}
 
-// origin is the scheme, host and port, written as a browser writes them.
-func origin(address *url.URL) string {
-	defaultPort := map[string]string{"http": ":80", "https": ":443"}[address.Scheme]
-	return address.Scheme + "://" + strings.TrimSuffix(strings.ToLower(address.Host), defaultPort)
+func (b *browser) mayVisit(address *url.URL) bool {
+	return config.WebOrigin(address) == config.WebOrigin(b.home)
 }
-
-func (b *browser) mayVisit(address *url.URL) bool { return origin(address) == origin(b.home) }
 
 func (b *browser) get(ctx context.Context, address *url.URL) (*page, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), nil)
@@ -54,7 +51,7 @@ func (b *browser) get(ctx context.Context, address *url.URL) (*page, error) {
 // another origin, and returns that as the page.
 func (b *browser) send(request *http.Request) (*page, error) {
 	if !b.mayVisit(request.URL) {
-		return nil, fmt.Errorf("%s is not the origin of login_url, so nothing was sent there", origin(request.URL))
+		return nil, fmt.Errorf("%s is not the origin of login_url, so nothing was sent there", config.WebOrigin(request.URL))
 	}
 	request.Header.Set("User-Agent", "Mozilla/5.0 (compatible; sparekey rehearse)")
 	request.Header.Set("Accept", "text/html,application/xhtml+xml,*/*;q=0.8")
@@ -84,13 +81,13 @@ func (b *browser) send(request *http.Request) (*page, error) {
 		return nil, request.Context().Err()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("no answer from %s: %w", origin(b.home), err)
+		return nil, fmt.Errorf("no answer from %s: %w", config.WebOrigin(b.home), err)
 	}
 	defer response.Body.Close()
 
 	result, err := readPage(response.Request.URL, io.LimitReader(response.Body, maxPageBytes))
 	if err != nil {
-		return nil, fmt.Errorf("cannot read the answer from %s: %w", origin(b.home), err)
+		return nil, fmt.Errorf("cannot read the answer from %s: %w", config.WebOrigin(b.home), err)
 	}
 	result.status, result.header = response.StatusCode, response.Header
 	result.redirected, result.elsewhere = redirected, elsewhere

@@ -54,9 +54,9 @@ func causeOfFirstRefusal(stored hashCheck) string {
 	return "A mistyped password, or an account that cannot sign in on this page."
 }
 
-// judgeChange gives the verdict and its cause for a change of password that did
+// explainFailedChange gives the verdict and its cause for a change of password that did
 // not have its effect: the old password still works, or the new one does not.
-func judgeChange(stored hashCheck, oldAccepted, newAccepted bool) (verdict, cause string) {
+func explainFailedChange(stored hashCheck, oldAccepted, newAccepted bool) (verdict, cause string) {
 	switch {
 	case oldAccepted && newAccepted:
 		return "The application takes the new password, but also still the old one.",

@@ -133,7 +133,7 @@ func (r *Rehearsal) tryBothPasswords(ctx context.Context, first attempt) {
 	}
 
 	if withOld.accepted || !withNew.accepted {
-		r.fail(judgeChange(r.stored, withOld.accepted, withNew.accepted))
+		r.fail(explainFailedChange(r.stored, withOld.accepted, withNew.accepted))
 		return
 	}
 	r.reportSession(session, sessionDetail)
@@ -212,7 +212,7 @@ func (r *Rehearsal) restore(ctx context.Context, saved savedAccount) string {
 	return "The first password is back."
 }
 
-// retry outlasts a dropped connection or a locked table.
+// retry repeats a write, so that a dropped connection or a locked table does not make it fail.
 func retry(ctx context.Context, write func(context.Context) error) error {
 	var err error
 	for try := range restoreTries {

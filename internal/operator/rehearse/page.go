@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"golang.org/x/net/html"
+
+	"github.com/sparekey/sparekey/internal/config"
 )
 
 // page is where a request ended, after its redirects.
@@ -46,10 +48,11 @@ func readPage(address *url.URL, body io.Reader) (*page, error) {
 	return p, nil
 }
 
-// place tells apart the answers that an application gives, such as "200 at /login".
-func (p *page) place() string {
+// location is the status and path at which a request ended, such as "200 at /login".
+// It tells apart the answers that an application gives.
+func (p *page) location() string {
 	if p.elsewhere != nil {
-		return "a redirect to " + origin(p.elsewhere) + pathOf(p.elsewhere)
+		return "a redirect to " + config.WebOrigin(p.elsewhere) + pathOf(p.elsewhere)
 	}
 	return fmt.Sprintf("%d at %s", p.status, pathOf(p.url))
 }
@@ -161,7 +164,7 @@ func (p *page) asksForBasicAuth() bool {
 // describe is the place, with the application's own message if it shows one.
 func (p *page) describe() string {
 	if notice := p.notice(); notice != "" {
-		return fmt.Sprintf(`%s, "%s"`, p.place(), notice)
+		return fmt.Sprintf(`%s, "%s"`, p.location(), notice)
 	}
-	return p.place()
+	return p.location()
 }

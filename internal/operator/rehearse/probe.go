@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/config"
 )
 
 // A probe is a page that the application shows in one way to a browser that is
@@ -21,9 +22,9 @@ type probe struct {
 	sign      sign
 	signedIn  string // how the sign reads for each of the two browsers
 	signedOut string
-	// signedInPlace is where the visit ends for a signed-in browser. A page that
+	// signedInLocation is where the visit ends for a signed-in browser. A page that
 	// blocks a visitor has no sign-in form either, so the sign alone is not enough.
-	signedInPlace string
+	signedInLocation string
 }
 
 // A sign is one feature of a page that may depend on being signed in.
@@ -48,7 +49,7 @@ func signsFor(acct account.Account) []sign {
 	return []sign{
 		{read: yesOrNo((*page).offersSignOut), whenSignedIn: "true"},
 		{read: yesOrNo((*page).showsSignInForm), whenSignedIn: "false"},
-		{read: (*page).place},
+		{read: (*page).location},
 		{read: yesOrNo(namesAccount), whenSignedIn: "true", weak: true},
 		{read: func(p *page) string { return p.text }, weak: true},
 	}
@@ -72,7 +73,7 @@ func findProbe(ctx context.Context, addresses []*url.URL, signs []sign, member, 
 		for _, s := range signs {
 			found := &probe{
 				address: address, sign: s,
-				signedIn: s.read(views[0]), signedOut: s.read(views[1]), signedInPlace: views[2].place(),
+				signedIn: s.read(views[0]), signedOut: s.read(views[1]), signedInLocation: views[2].location(),
 			}
 			isSteady := s.read(views[2]) == found.signedIn && s.read(views[3]) == found.signedOut
 			pointsTheRightWay := s.whenSignedIn == "" || s.whenSignedIn == found.signedIn
@@ -104,7 +105,7 @@ func (p *probe) check(ctx context.Context, visitor *browser) (sessionState, erro
 	}
 	reading := p.sign.read(view)
 	switch {
-	case reading == p.signedIn && view.place() == p.signedInPlace:
+	case reading == p.signedIn && view.location() == p.signedInLocation:
 		return sessionAlive, nil
 	case reading == p.signedOut:
 		return sessionEnded, nil
@@ -143,7 +144,8 @@ func probeAddresses(landing *page, loginURL *url.URL) []*url.URL {
 	var addresses []*url.URL
 	for _, candidate := range candidates {
 		isListed := slices.ContainsFunc(addresses, func(a *url.URL) bool { return a.RequestURI() == candidate.RequestURI() })
-		if origin(candidate) == origin(loginURL) && !isListed && !signOutWords.MatchString(candidate.RequestURI()) {
+		isSameOrigin := config.WebOrigin(candidate) == config.WebOrigin(loginURL)
+		if isSameOrigin && !isListed && !signOutWords.MatchString(candidate.RequestURI()) {
 			addresses = append(addresses, candidate)
 		}
 	}

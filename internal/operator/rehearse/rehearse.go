@@ -85,7 +85,7 @@ func (r *Rehearsal) canRestore() bool {
 	return ok
 }
 
-// Run holds the rehearsal. If ctx ends, it still puts the first password back
+// Run carries out the rehearsal. If ctx ends, it still puts the first password back
 // before it returns. Every failure is in the report.
 func (r *Rehearsal) Run(ctx context.Context) Report {
 	if first, ok := r.signInFirst(ctx); ok {

@@ -14,7 +14,8 @@ import (
 func TestNamesAMissingPepper(t *testing.T) {
 	app := newApplication()
 	app.pepper, app.users.hash = "pepper", "pepper"+firstPassword
-	wantReport(t, app.rehearse(t), false, "neither password works", "missing or wrong password.pepper", "first password is back")
+	wantReport(t, app.rehearse(t), false,
+		"neither password works", "missing or wrong password.pepper", "first password is back")
 	wantHash(t, app.users, "pepper"+firstPassword)
 }
 
@@ -69,7 +70,7 @@ func TestRestoresWhenInterrupted(t *testing.T) {
 	}
 }
 
-func TestRestoresAfterAWriteInDoubt(t *testing.T) {
+func TestRestoresAfterUnconfirmedWrite(t *testing.T) {
 	app := newApplication()
 	app.users.writeErr = errors.New("connection lost")
 	wantReport(t, app.rehearse(t), false, "connection lost", "first password is back")

@@ -8,6 +8,7 @@ import (
 	"net/url"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/config"
 )
 
 // signInMethod is a way to sign in to the application: its form, HTTP Basic, or
@@ -76,11 +77,11 @@ func signInFormOf(loginPage *page) (*form, error) {
 		return nil, lockOutError(loginPage)
 	}
 	if loginPage.elsewhere != nil {
-		return nil, fmt.Errorf("%w: login_url answers with %s, which is another origin", errNoForm, loginPage.place())
+		return nil, fmt.Errorf("%w: login_url answers with %s, which is another origin", errNoForm, loginPage.location())
 	}
 	f := loginPage.signInForm()
 	if f == nil && loginPage.status >= http.StatusBadRequest {
-		return nil, fmt.Errorf("login_url answers %s", loginPage.place())
+		return nil, fmt.Errorf("login_url answers %s", loginPage.location())
 	}
 	if f == nil {
 		return nil, fmt.Errorf("%w: %s has none that takes a name and a password without a script",
@@ -90,8 +91,8 @@ func signInFormOf(loginPage *page) (*form, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", errNoForm, err)
 	}
-	if origin(target) != origin(loginPage.url) {
-		return nil, fmt.Errorf("%w: the form is sent to %s, which is another origin", errNoForm, origin(target))
+	if config.WebOrigin(target) != config.WebOrigin(loginPage.url) {
+		return nil, fmt.Errorf("%w: the form is sent to %s, which is another origin", errNoForm, config.WebOrigin(target))
 	}
 	return f, nil
 }

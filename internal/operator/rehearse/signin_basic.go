@@ -42,13 +42,13 @@ func (s *basicSignIn) signIn(ctx context.Context, name, password string) (attemp
 	case err != nil:
 		return attempt{}, err
 	case answer.status == http.StatusUnauthorized:
-		return attempt{detail: answer.place()}, nil
+		return attempt{detail: answer.location()}, nil
 	case answer.status == http.StatusTooManyRequests || answer.status == http.StatusLocked:
 		return attempt{}, lockOutError(answer)
 	case answer.status >= http.StatusBadRequest && answer.status != http.StatusNotFound:
 		// A 403 may be a folder with no index page, but it may also be a ban.
-		return attempt{}, fmt.Errorf("%w: it answered %s", errUnclear, answer.place())
+		return attempt{}, fmt.Errorf("%w: it answered %s", errUnclear, answer.location())
 	}
 	const noSession = "with HTTP Basic, the browser sends the password with every request"
-	return attempt{accepted: true, detail: answer.place(), checkSession: unchangingSession(sessionNone, noSession)}, nil
+	return attempt{accepted: true, detail: answer.location(), checkSession: unchangingSession(sessionNone, noSession)}, nil
 }

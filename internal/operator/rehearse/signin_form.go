@@ -57,7 +57,7 @@ func (s *formSignIn) learnFailure(ctx context.Context, name, wrongPassword strin
 	case answer.isServerError():
 		return "", fmt.Errorf("the application fails on a wrong password (%s)", answer.describe())
 	case answer.offersSignOut() && !answer.showsSignInForm() && !s.firstForm.page.offersSignOut():
-		return "", fmt.Errorf("the application seems to let in a wrong password (%s)", answer.place())
+		return "", fmt.Errorf("the application seems to let in a wrong password (%s)", answer.location())
 	}
 	s.failure = answer
 	return answer.describe(), nil
@@ -74,10 +74,10 @@ func (s *formSignIn) signIn(ctx context.Context, name, password string) (attempt
 	if answer.reportsLockOut() && !answer.offersSignOut() {
 		return attempt{}, lockOutError(answer)
 	}
-	if answer.place() != s.failure.place() && answer.asksForSecondFactor() && !answer.offersSignOut() {
+	if answer.location() != s.failure.location() && answer.asksForSecondFactor() && !answer.offersSignOut() {
 		return attempt{
 			accepted:     true,
-			detail:       answer.place() + ", which asks for a second factor",
+			detail:       answer.location() + ", which asks for a second factor",
 			checkSession: unchangingSession(sessionUnknown, "no session began without the second factor"),
 		}, nil
 	}
@@ -106,7 +106,7 @@ func (s *formSignIn) probeVisitor(ctx context.Context, visitor *browser, answer 
 		if err != nil {
 			return sessionUnknown, err
 		}
-		if state == sessionAlive || (state == sessionEnded && answer.place() == s.failure.place()) {
+		if state == sessionAlive || (state == sessionEnded && answer.location() == s.failure.location()) {
 			return state, nil
 		}
 	}
@@ -126,7 +126,7 @@ func (s *formSignIn) probeVisitor(ctx context.Context, visitor *browser, answer 
 }
 
 func (s *formSignIn) resemblesFailure(answer *page, state sessionState) bool {
-	if answer.place() != s.failure.place() || answer.showsSignInForm() != s.failure.showsSignInForm() {
+	if answer.location() != s.failure.location() || answer.showsSignInForm() != s.failure.showsSignInForm() {
 		return false
 	}
 	return state == sessionEnded || answer.showsSignInForm() || answer.status >= http.StatusBadRequest ||
@@ -152,7 +152,7 @@ func (s *formSignIn) resemblesSuccess(answer *page, state sessionState) bool {
 		return true
 	}
 	// A page for a missing address may list every route, so its text says nothing.
-	if heldBackWords.MatchString(answer.place()) || (!isDeadEnd && heldBackWords.MatchString(answer.text)) {
+	if heldBackWords.MatchString(answer.location()) || (!isDeadEnd && heldBackWords.MatchString(answer.text)) {
 		return false
 	}
 	gainedCookie := slices.ContainsFunc(answer.cookiesSet, func(name string) bool {
@@ -162,7 +162,7 @@ func (s *formSignIn) resemblesSuccess(answer *page, state sessionState) bool {
 }
 
 func (s *formSignIn) accepted(visitor *browser, answer *page) attempt {
-	result := attempt{accepted: true, detail: answer.place()}
+	result := attempt{accepted: true, detail: answer.location()}
 	if answer.asksForNewPassword() {
 		result.detail += ", which asks for a new password"
 	}

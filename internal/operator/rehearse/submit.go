@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"golang.org/x/net/html"
+
+	"github.com/sparekey/sparekey/internal/config"
 )
 
 // formValue is one name and value of a form. Forms are sent in the order of the
@@ -56,7 +58,7 @@ func (f *form) request(ctx context.Context, name, password string) (*http.Reques
 	if err != nil {
 		return nil, err
 	}
-	request.Header.Set("Referer", origin(f.page.url)+f.page.url.RequestURI())
+	request.Header.Set("Referer", config.WebOrigin(f.page.url)+f.page.url.RequestURI())
 	return request, nil
 }
 
@@ -82,7 +84,8 @@ func newPost(ctx context.Context, target *url.URL, enctype string, values []form
 		return nil, err
 	}
 	request.Header.Set("Content-Type", contentType)
-	request.Header.Set("Origin", origin(target)) // the same as the page's, or the browser does not send the request
+	// The target has the same origin as the page, or browser.send refuses the request.
+	request.Header.Set("Origin", config.WebOrigin(target))
 	return request, nil
 }
 
@@ -104,15 +107,15 @@ func (f *form) values(name, password string) []formValue {
 			continue
 		}
 		if text, isTyped := typed[control]; isTyped {
-			values = append(values, formValue{key, text})
+			values = append(values, formValue{name: key, value: text})
 			continue
 		}
 		if control == f.submitButton() && controlType(control) == "image" {
-			values = append(values, formValue{key + ".x", "0"}, formValue{key + ".y", "0"})
+			values = append(values, formValue{name: key + ".x", value: "0"}, formValue{name: key + ".y", value: "0"})
 			continue
 		}
 		for _, value := range f.untouchedValues(control) {
-			values = append(values, formValue{key, value})
+			values = append(values, formValue{name: key, value: value})
 		}
 	}
 	return values

@@ -1,4 +1,8 @@
-// Package compose words the mail that sparekey sends.
+// Package compose writes the subject and bodies of each mail that sparekey sends.
+//
+// [Data] holds the facts of one mail, and its [Kind] selects the texts. A [Composer]
+// combines them with a realm's theme. Three kinds carry a link that sets a password.
+// The others are notices, which never carry a secret link or code.
 package compose
 
 import (
@@ -13,127 +17,143 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-// Kind is what a mail is about. It is also the section of its texts.
+// Kind is what a mail is about. The ids of its texts begin with "mail." and the kind.
 type Kind string
 
+// The kinds of mail. Their values are stored with queued mail, and appear in text ids.
 const (
-	Reset         Kind = "reset"
-	Invite        Kind = "invite"
-	Forced        Kind = "forced"
+	Reset         Kind = "reset"          // someone asked for a reset
+	Invite        Kind = "invite"         // an operator invites the owner to set a password
+	Forced        Kind = "forced"         // an operator forced a reset
 	SSO           Kind = "sso"            // the account has no password to reset
 	Unsupported   Kind = "unsupported"    // the password cannot be reset here; says whom to contact
 	Changed       Kind = "changed"        // the password was changed
 	Handover      Kind = "handover"       // a help desk made a link
 	CodesLocked   Kind = "codes_locked"   // too many wrong second-factor codes
 	FactorChanged Kind = "factor_changed" // a second factor was added, replaced or removed
-	RecoveryUsed  Kind = "recovery_used"
+	RecoveryUsed  Kind = "recovery_used"  // a recovery code was used
 )
 
-var kinds = []Kind{Reset, Invite, Forced, SSO, Unsupported, Changed, Handover, CodesLocked, FactorChanged, RecoveryUsed}
+var kinds = []Kind{
+	Reset, Invite, Forced, SSO, Unsupported, Changed, Handover, CodesLocked, FactorChanged, RecoveryUsed,
+}
 
 func (k Kind) hasLink() bool { return k == Reset || k == Invite || k == Forced }
 
-// Data is the facts of one mail.
+// Data holds the facts of one mail.
 type Data struct {
 	Kind     Kind
-	Language string // "" for the realm's own
+	Language string // "" for the realm's default
 	To       mail.Address
-	Username string // says which account, when set
+	Username string // optional; says which account the mail is about
 
-	Link, CancelLink, Code string
-	TTL, CodeTTL           time.Duration
+	// These are for the kinds that carry a link.
+	Link       string
+	CancelLink string
+	TTL        time.Duration // how long the link works
+	Code       string        // the short code, if there is one
+	CodeTTL    time.Duration
 
-	At     time.Time // when it was asked for, or happened
-	Reason string    // the operator's words on a forced reset
+	At     time.Time // when the request was made or the event happened
+	Reason string    // the operator's explanation of a forced reset
 
-	ForgotURL, LoginURL string
+	ForgotURL string
+	LoginURL  string
 }
 
-// Composer is safe for concurrent use.
+// Composer writes the mail of one realm. It is safe for concurrent use.
 type Composer struct {
 	theme *theme.Theme
 }
 
-// New returns a writer in a realm's look and wording.
+// New returns a composer that uses a realm's templates and texts.
 func New(t *theme.Theme) (*Composer, error) {
 	if t == nil {
-		return nil, errors.New("letter: a theme is required")
+		return nil, errors.New("compose: a theme is required")
 	}
-	return &Composer{t}, nil
+	return &Composer{theme: t}, nil
 }
 
-// Compose fills a message's To, Subject, Text, HTML, Link and Code.
-func (w *Composer) Compose(l Data) (mail.Message, error) {
-	if !slices.Contains(kinds, l.Kind) {
-		return mail.Message{}, fmt.Errorf("letter: unknown kind %q", l.Kind)
+// Compose returns a message with To, Subject, Text, HTML, Link and Code filled in.
+func (c *Composer) Compose(data Data) (mail.Message, error) {
+	if !slices.Contains(kinds, data.Kind) {
+		return mail.Message{}, fmt.Errorf("compose: unknown kind %q", data.Kind)
 	}
-	if l.Kind.hasLink() && l.Link == "" {
-		return mail.Message{}, fmt.Errorf("letter: a %s mail needs a link", l.Kind)
+	if data.Kind.hasLink() && data.Link == "" {
+		return mail.Message{}, fmt.Errorf("compose: a %s mail needs a link", data.Kind)
 	}
-	view := w.word(l)
+	view := c.view(data)
 	var text, html strings.Builder
-	html.Grow(4 << 10)
-	if err := w.theme.WriteMail(&text, &html, view); err != nil {
+	html.Grow(4 << 10) // about the size of a mail, which saves regrowing the buffer
+	if err := c.theme.WriteMail(&text, &html, view); err != nil {
+		// Operators see this error when their template fails, so its prefix stays as released.
 		return mail.Message{}, fmt.Errorf("letter: %w", err)
 	}
-	m := mail.Message{To: l.To, Subject: view.Subject, Text: text.String(), HTML: html.String()}
-	if l.Kind.hasLink() {
-		m.Link, m.Code = l.Link, l.Code
+	m := mail.Message{To: data.To, Subject: view.Subject, Text: text.String(), HTML: html.String()}
+	if data.Kind.hasLink() {
+		m.Link, m.Code = data.Link, data.Code
 	}
 	return m, nil
 }
 
-func (w *Composer) word(l Data) *theme.Mail {
-	v := w.theme.Voice(l.Language)
-	v.Name, v.Email, v.Username = oneLine(l.To.Name), l.To.Email, oneLine(l.Username)
-	v.Time = v.Texts.Time(l.At)
-	if l.Kind.hasLink() {
-		v.Duration = v.Texts.Duration(l.TTL)
+// view looks up a mail's texts, and returns what its templates are given.
+func (c *Composer) view(data Data) *theme.Mail {
+	v := c.theme.Voice(data.Language)
+	v.Name = oneLine(data.To.Name)
+	v.Email = data.To.Email
+	v.Username = oneLine(data.Username)
+	v.Time = v.Texts.Time(data.At)
+	if data.Kind.hasLink() {
+		v.Duration = v.Texts.Duration(data.TTL)
 	}
-	if l.Code != "" {
-		v.CodeDuration = v.Texts.Duration(l.CodeTTL)
+	if data.Code != "" {
+		v.CodeDuration = v.Texts.Duration(data.CodeTTL)
 	}
 	greeting := "mail.greeting"
 	if v.Name != "" {
 		greeting = "mail.greeting_name"
 	}
-	section := "mail." + string(l.Kind)
+	section := "mail." + string(data.Kind)
 	m := &theme.Mail{
 		Voice:    v,
-		Kind:     string(l.Kind),
+		Kind:     string(data.Kind),
 		Subject:  oneLine(v.T(section + ".subject")),
 		Title:    v.T(section + ".title"),
 		Greeting: v.T(greeting),
 		Text:     v.T(section + ".text"),
-		Reason:   strings.TrimSpace(l.Reason),
+		Reason:   strings.TrimSpace(data.Reason),
 		Warning:  v.T(section + ".warning"),
 	}
 	button := v.T(section + ".button")
 	switch {
-	case l.Kind.hasLink():
-		m.Button = theme.NewLink(button, l.Link)
-		m.Lifetime, m.Code = v.T("mail.lifetime"), l.Code
+	case data.Kind.hasLink():
+		m.Button = theme.NewLink(button, data.Link)
+		m.Lifetime = v.T("mail.lifetime")
+		m.Code = data.Code
 		// After a forced reset, cancelling would only lock the owner out.
-		if l.Kind != Forced {
-			m.Remedy = theme.NewLink(v.T("mail.cancel"), l.CancelLink)
+		if data.Kind != Forced {
+			m.Remedy = theme.NewLink(v.T("mail.cancel"), data.CancelLink)
 		}
-	case l.Kind == SSO:
-		m.Button = theme.NewLink(button, l.LoginURL)
-	case l.Kind == Unsupported:
+	case data.Kind == SSO:
+		m.Button = theme.NewLink(button, data.LoginURL)
+	case data.Kind == Unsupported:
 		// It has no button, because asking again would only bring the same mail.
 		if v.Support != "" {
 			m.Text = v.T(section + ".text_support")
 		}
 	default:
-		m.Remedy = theme.NewLink(button, l.ForgotURL)
+		// If the owner did not cause the event, the remedy is to reset the password.
+		m.Remedy = theme.NewLink(button, data.ForgotURL)
 	}
 	return m
 }
 
-// oneLine keeps a name from adding lines of its own to a mail, or turning the
-// text after it around.
+// oneLine replaces line breaks, control characters and direction overrides with spaces.
+// Otherwise a user's name could add lines to a mail, or reverse the text after it.
 func oneLine(s string) string {
-	return strings.Join(strings.FieldsFunc(s, func(r rune) bool {
-		return unicode.IsSpace(r) || unicode.IsControl(r) || r >= '\u202a' && r <= '\u202e'
-	}), " ")
+	words := strings.FieldsFunc(s, func(r rune) bool {
+		overridesDirection := r >= '\u202a' && r <= '\u202e'
+		return unicode.IsSpace(r) || unicode.IsControl(r) || overridesDirection
+	})
+	return strings.Join(words, " ")
 }

@@ -2,7 +2,6 @@ package compose_test
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -14,115 +13,134 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-func writer(t testing.TB) *compose.Composer {
+func newComposer(t testing.TB) *compose.Composer {
 	t.Helper()
 	th, err := theme.Load(config.Realm{AppName: "Tom & Co", Theme: config.Theme{Support: "help@example.com"}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	w, err := compose.New(th)
+	composer, err := compose.New(th)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return w
+	return composer
 }
 
-func write(t testing.TB, w *compose.Composer, l compose.Data) mail.Message {
+func mustCompose(t testing.TB, composer *compose.Composer, data compose.Data) mail.Message {
 	t.Helper()
-	m, err := w.Compose(l)
+	m, err := composer.Compose(data)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return m
 }
 
-func resetLetter() compose.Data { return compose.Samples()[0] }
-
-func TestEveryMailIsWholeInEveryLanguage(t *testing.T) {
-	w := writer(t)
-	leftOver := regexp.MustCompile(`mail\.[a-z_]+\.[a-z]+|{{|<no value>|ZgotmplZ`)
-	for _, language := range i18n.Languages() {
-		for _, l := range compose.Samples() {
-			l.Language = language
-			m := write(t, w, l)
-			if found := leftOver.FindString(m.Subject + m.Text + m.HTML); found != "" {
-				t.Errorf("%s in %s holds %q", l.Kind, language, found)
-			}
-			if m.To != l.To || m.Link != l.Link || !strings.Contains(m.Subject, "Tom & Co") || !strings.Contains(m.HTML, `lang="`+language+`"`) {
-				t.Errorf("%s in %s: %+v", l.Kind, language, m)
-			}
-			if l.Link != "" && (!slices.Contains(strings.Split(m.Text, "\n"), l.Link) || !strings.Contains(m.HTML, `href="`+l.Link+`"`)) {
-				t.Errorf("%s in %s lacks its link, alone on a line of the text and in the HTML", l.Kind, language)
-			}
-			if strings.Contains(m.Text, "&amp;") || regexp.MustCompile(`(?i)signed out|sessions`).MatchString(m.Text) {
-				t.Errorf("%s in %s is escaped, or speaks of sessions:\n%s", l.Kind, language, m.Text)
-			}
+func wantContains(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("got %q, want it to contain %q", text, part)
 		}
 	}
 }
 
-func TestResetMailSaysAllThatItsReaderNeeds(t *testing.T) {
-	l := resetLetter()
-	l.Username = "ann-shop"
-	m := write(t, writer(t), l)
-	for _, want := range []string{"Hello Ann,", "ann-shop", "1 hour", l.Code, "10 minutes", "If you didn’t ask", l.CancelLink, "help@example.com"} {
-		if !strings.Contains(m.Text, want) || !strings.Contains(m.HTML, want) {
-			t.Errorf("%q is not in both parts:\n%s", want, m.Text)
+func wantLacks(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if strings.Contains(text, part) {
+			t.Errorf("got %q, want it without %q", text, part)
 		}
 	}
+}
+
+func resetData() compose.Data { return compose.Samples()[0] }
+
+func TestEveryKindInEveryLanguage(t *testing.T) {
+	composer := newComposer(t)
+	leftOver := regexp.MustCompile(`mail\.[a-z_]+\.[a-z]+|{{|<no value>|ZgotmplZ`)
+	for _, language := range i18n.Languages() {
+		for _, data := range compose.Samples() {
+			data.Language = language
+			m := mustCompose(t, composer, data)
+			t.Run(language+" "+string(data.Kind), func(t *testing.T) {
+				if found := leftOver.FindString(m.Subject + m.Text + m.HTML); found != "" {
+					t.Errorf("got %q in the mail, want no text id or template syntax", found)
+				}
+				if m.To != data.To || m.Link != data.Link {
+					t.Errorf("got To %v and Link %q, want %v and %q", m.To, m.Link, data.To, data.Link)
+				}
+				wantContains(t, m.Subject, "Tom & Co")
+				wantContains(t, m.HTML, `lang="`+language+`"`)
+				if data.Link != "" {
+					wantContains(t, m.Text, "\n"+data.Link+"\n")
+					wantContains(t, m.HTML, `href="`+data.Link+`"`)
+				}
+				wantLacks(t, m.Text, "&amp;")
+				// Not every account source can end sessions, so no mail may promise that.
+				wantLacks(t, strings.ToLower(m.Text), "signed out", "sessions")
+			})
+		}
+	}
+}
+
+func TestResetMailContents(t *testing.T) {
+	data := resetData()
+	data.Username = "ann-shop"
+	m := mustCompose(t, newComposer(t), data)
+	want := []string{
+		"Hello Ann,", "ann-shop", "1 hour", data.Code, "10 minutes", "If you didn’t ask", data.CancelLink,
+		"help@example.com",
+	}
+	wantContains(t, m.Text, want...)
+	wantContains(t, m.HTML, want...)
 }
 
 func TestNoticeNeverCarriesASecret(t *testing.T) {
-	l := resetLetter()
-	for _, l.Kind = range []compose.Kind{compose.SSO, compose.Changed, compose.Handover} {
-		m := write(t, writer(t), l)
-		if all := m.Link + m.Text + m.HTML; strings.Contains(all, "token=") || strings.Contains(all, l.Code) {
-			t.Errorf("%s holds a link or code:\n%s", l.Kind, m.Text)
-		}
+	data := resetData()
+	for _, kind := range []compose.Kind{compose.SSO, compose.Changed, compose.Handover} {
+		data.Kind = kind
+		m := mustCompose(t, newComposer(t), data)
+		wantLacks(t, m.Link+m.Text+m.HTML, "token=", data.Code)
 	}
 }
 
 func TestMailsMinutesApartDifferInSubjectAndBody(t *testing.T) {
-	w, l := writer(t), resetLetter()
-	first := write(t, w, l)
-	l.At = l.At.Add(2 * time.Minute).In(time.FixedZone("far", 9*3600))
-	second := write(t, w, l)
-	if first.Subject == second.Subject || first.Text == second.Text || !strings.Contains(second.Subject, "09:28 UTC") {
-		t.Errorf("subjects: %q, %q", first.Subject, second.Subject)
+	composer, data := newComposer(t), resetData()
+	first := mustCompose(t, composer, data)
+	data.At = data.At.Add(2 * time.Minute).In(time.FixedZone("far", 9*3600))
+	second := mustCompose(t, composer, data)
+	if first.Subject == second.Subject || first.Text == second.Text {
+		t.Errorf("got subjects %q and %q, want both subject and text to differ", first.Subject, second.Subject)
 	}
+	wantContains(t, second.Subject, "09:28 UTC")
 }
 
 func TestNamesAndReasonsStayText(t *testing.T) {
-	l := resetLetter()
-	l.Kind, l.To.Name, l.Reason = compose.Forced, "<b>Ann</b>\r\nBcc: {{.App}}", "<script>leak</script>"
-	m := write(t, writer(t), l)
-	if !strings.Contains(m.Text, "Hello <b>Ann</b> Bcc: {{.App}},") || !strings.Contains(m.Text, l.Reason) {
-		t.Errorf("text:\n%s", m.Text)
-	}
-	if strings.Contains(m.HTML, "<b>") || strings.Contains(m.HTML, "<script") || !strings.Contains(m.HTML, "&lt;b&gt;Ann") {
-		t.Errorf("HTML:\n%s", m.HTML)
-	}
+	data := resetData()
+	data.Kind, data.To.Name, data.Reason = compose.Forced, "<b>Ann</b>\r\nBcc: {{.App}}", "<script>leak</script>"
+	m := mustCompose(t, newComposer(t), data)
+	wantContains(t, m.Text, "Hello <b>Ann</b> Bcc: {{.App}},", data.Reason)
+	wantContains(t, m.HTML, "&lt;b&gt;Ann")
+	wantLacks(t, m.HTML, "<b>", "<script")
 }
 
 func TestLinkIntoAnAppKeepsItsScheme(t *testing.T) {
-	l := resetLetter()
-	l.Link = "myapp://reset/abc"
-	if m := write(t, writer(t), l); !strings.Contains(m.HTML, `href="myapp://reset/abc"`) {
-		t.Error(m.HTML)
-	}
+	data := resetData()
+	data.Link = "myapp://reset/abc"
+	wantContains(t, mustCompose(t, newComposer(t), data).HTML, `href="myapp://reset/abc"`)
 }
 
-func TestLetterThatMakesNoSenseIsRefused(t *testing.T) {
-	for _, l := range []compose.Data{{Kind: "postcard"}, {Kind: compose.Reset}} {
-		if _, err := writer(t).Compose(l); err == nil {
-			t.Errorf("%+v was written", l)
+func TestComposeRejectsInvalidData(t *testing.T) {
+	for _, data := range []compose.Data{{Kind: "postcard"}, {Kind: compose.Reset}} {
+		if _, err := newComposer(t).Compose(data); err == nil {
+			t.Errorf("got no error for %+v, want one", data)
 		}
 	}
 }
 
-func BenchmarkWrite(b *testing.B) {
-	w, l := writer(b), resetLetter()
+func BenchmarkCompose(b *testing.B) {
+	composer, data := newComposer(b), resetData()
 	for b.Loop() {
-		write(b, w, l)
+		mustCompose(b, composer, data)
 	}
 }

@@ -7,13 +7,13 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-// Samples returns one letter of each kind, for previews. Its links lead nowhere.
+// Samples returns the data for one mail of each kind, for previews. The links lead nowhere.
 func Samples() []Data {
 	const site = "https://account.example.com"
 	query := "?token=" + strings.Repeat("0123456789abcdef", 4)
 	samples := make([]Data, len(kinds))
 	for i, kind := range kinds {
-		l := Data{
+		data := Data{
 			Kind:      kind,
 			To:        mail.Address{Name: "Ann", Email: "ann@example.com"},
 			At:        time.Date(2026, time.March, 14, 9, 26, 0, 0, time.UTC),
@@ -21,17 +21,19 @@ func Samples() []Data {
 			LoginURL:  site + "/login",
 		}
 		if kind.hasLink() {
-			l.Link, l.CancelLink, l.TTL = site+"/reset-password"+query, site+"/cancel-reset"+query, time.Hour
+			data.Link = site + "/reset-password" + query
+			data.CancelLink = site + "/cancel-reset" + query
+			data.TTL = time.Hour
 		}
 		switch kind {
 		case Reset:
-			l.Code, l.CodeTTL = "40719283", 10*time.Minute
+			data.Code, data.CodeTTL = "40719283", 10*time.Minute
 		case Invite:
-			l.TTL = 7 * 24 * time.Hour
+			data.TTL = 7 * 24 * time.Hour
 		case Forced:
-			l.Username, l.Reason = "ann", "We found passwords from this service in a leaked list."
+			data.Username, data.Reason = "ann", "We found passwords from this service in a leaked list."
 		}
-		samples[i] = l
+		samples[i] = data
 	}
 	return samples
 }

@@ -30,7 +30,7 @@ func ExampleMailbox() {
 	// Output: https://example.com/reset-password?token=9f86
 }
 
-func TestMailboxWaitsForEachMailToAnAddressInTurn(t *testing.T) {
+func TestMailboxNextWaitsInOrder(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var mailbox sparekeytest.Mailbox
 		go func() {
@@ -47,24 +47,25 @@ func TestMailboxWaitsForEachMailToAnAddressInTurn(t *testing.T) {
 			}
 		}
 		if got := mailbox.Messages(); len(got) != 3 || got[0].To.Email != "bob@example.com" {
-			t.Errorf("got %v", got)
+			t.Errorf("got %v, want three messages, with the one to bob first", got)
 		}
 	})
 }
 
-type impatientTest struct {
+// recordingTest records a fatal failure instead of ending the test.
+type recordingTest struct {
 	testing.TB
 	failure string
 }
 
-func (t *impatientTest) Fatalf(format string, args ...any) { t.failure = fmt.Sprintf(format, args...) }
+func (t *recordingTest) Fatalf(format string, args ...any) { t.failure = fmt.Sprintf(format, args...) }
 
 func TestMailboxFailsTheTestWhenNothingComes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		waiting := &impatientTest{TB: t}
+		waiting := &recordingTest{TB: t}
 		new(sparekeytest.Mailbox).Next(waiting, "ann@example.com")
 		if !strings.Contains(waiting.failure, "no new mail to ann@example.com") {
-			t.Errorf("got %q", waiting.failure)
+			t.Errorf("got the failure %q, want one about no new mail to ann", waiting.failure)
 		}
 	})
 }

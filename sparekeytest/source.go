@@ -3,7 +3,6 @@
 package sparekeytest
 
 import (
-	"errors"
 	"testing"
 
 	"github.com/sparekey/sparekey/account"
@@ -21,7 +20,7 @@ type Fixture struct {
 	// SignIn reports whether the host's own sign-in takes the password.
 	SignIn func(id, password string) bool
 
-	// These change an account by another route than Source.
+	// These change an account directly, as the host application would, without Source.
 	Disable        func(id string)
 	Delete         func(id string)
 	ChangePassword func(id, password string)
@@ -41,9 +40,9 @@ type Fixture struct {
 	NoCompareAndSet bool
 }
 
-// TestSource checks that a source keeps the contract of package account, with
-// the optional abilities that it implements. Each check is a subtest, for which
-// open returns a fixture without accounts.
+// TestSource checks that a source keeps the contract of package account, including
+// the optional interfaces that it implements. Each check is a subtest. It calls
+// open for each, which must return a fixture that has no accounts.
 func TestSource(t *testing.T, open func(t *testing.T) Fixture) {
 	for _, c := range sourceChecks() {
 		t.Run(c.name, func(t *testing.T) {
@@ -51,122 +50,31 @@ func TestSource(t *testing.T, open func(t *testing.T) Fixture) {
 			if fixture.Source == nil || fixture.Add == nil || fixture.SignIn == nil {
 				t.Fatal("the Fixture needs Source, Add and SignIn")
 			}
-			c.run(trial{t, fixture})
+			c.run(checker{T: t, Fixture: fixture})
 		})
 	}
 }
 
 type sourceCheck struct {
 	name string
-	run  func(trial)
+	run  func(checker)
 }
 
 func sourceChecks() []sourceCheck {
 	return []sourceCheck{
-		{"Find and Get agree and ignore letter case", findAndGetAgree},
-		{"unknown addresses and ids match nothing", unknownMatchesNothing},
-		{"metacharacters in an address stay text", metacharactersStayText},
-		{"accounts that share an address stay apart", sharedAddress},
-		{"an ended context is not mistaken for an answer", endedContext},
-		{"SetPassword changes one account and ends its sessions", setsOnePassword},
-		{"an awkward password is taken whole or refused", awkwardPasswords},
-		{"a stale account is not written", staleIsNotWritten},
-		{"a change by another route stops the write", outsideChanges},
-		{"racing writes have one winner", racingWrites},
-		{"All lists each account once", listsAll},
-		{"CheckPassword knows the current password", checksPassword},
-		{"TOTPSecret returns what was enrolled", readsSecondFactor},
-		{"StartSession sets a header", startsSession},
+		{name: "Find and Get agree and ignore letter case", run: checkFindAndGetAgree},
+		{name: "unknown addresses and ids match nothing", run: checkUnknownAccounts},
+		{name: "metacharacters in an address stay text", run: checkMetacharacters},
+		{name: "accounts that share an address stay apart", run: checkSharedAddress},
+		{name: "an ended context is not mistaken for an answer", run: checkCancelledContext},
+		{name: "SetPassword changes one account and ends its sessions", run: checkSetPassword},
+		{name: "an awkward password is taken whole or refused", run: checkAwkwardPasswords},
+		{name: "a stale account is not written", run: checkStaleAccount},
+		{name: "a change by another route stops the write", run: checkOutsideChanges},
+		{name: "racing writes have one winner", run: checkRacingWrites},
+		{name: "All lists each account once", run: checkLister},
+		{name: "CheckPassword knows the current password", run: checkPasswordChecker},
+		{name: "TOTPSecret returns what was enrolled", run: checkSecondFactor},
+		{name: "StartSession sets a header", run: checkSessionStarter},
 	}
-}
-
-const (
-	ann         = "ann@example.com"
-	bob         = "bob@example.com"
-	oldPassword = "Old-harbour-lamp-41"
-	newPassword = "New-meadow-kite-73"
-)
-
-// trial is one check's test and fixture.
-type trial struct {
-	*testing.T
-	Fixture
-}
-
-func (t trial) add(email string) account.Account {
-	t.Helper()
-	return t.get(t.Add(email, oldPassword))
-}
-
-func (t trial) get(id string) account.Account {
-	t.Helper()
-	found, err := t.Source.Get(t.Context(), id)
-	if err != nil || found.ID != id {
-		t.Fatalf("Get(%q) = ID %q, %v; want that account", id, found.ID, err)
-	}
-	return found
-}
-
-func (t trial) find(email string) map[string]account.Account {
-	t.Helper()
-	found, err := t.Source.Find(t.Context(), email)
-	if err != nil {
-		t.Fatalf("Find(%q): %v", email, err)
-	}
-	byID := map[string]account.Account{}
-	for _, a := range found {
-		byID[a.ID] = a
-	}
-	if len(byID) != len(found) {
-		t.Errorf("Find(%q) returned an account twice", email)
-	}
-	return byID
-}
-
-func (t trial) set(seen account.Account, password string) {
-	t.Helper()
-	if err := t.Source.SetPassword(t.Context(), seen, password); err != nil {
-		t.Fatalf("SetPassword: %v", err)
-	}
-}
-
-func (t trial) wantChanged(seen account.Account, why string) {
-	t.Helper()
-	if err := t.Source.SetPassword(t.Context(), seen, newPassword); !errors.Is(err, account.ErrChanged) {
-		t.Fatalf("SetPassword %s = %v; want ErrChanged", why, err)
-	}
-}
-
-func (t trial) wantSignIn(id, password string, want bool) {
-	t.Helper()
-	if got := t.SignIn(id, password); got != want {
-		t.Errorf("SignIn(%q, %q) = %t; want %t", id, password, got, want)
-	}
-}
-
-// session returns a check of a new session, which passes where there are none.
-func (t trial) session(id string) func(wantAlive bool, why string) {
-	t.Helper()
-	if t.StartSession == nil {
-		return func(bool, string) {}
-	}
-	alive := t.StartSession(id)
-	want := func(wantAlive bool, why string) {
-		t.Helper()
-		if got := alive(); got != wantAlive {
-			t.Errorf("session alive %s = %t; want %t", why, got, wantAlive)
-		}
-	}
-	want(true, "at its start")
-	return want
-}
-
-// ability returns the source as an optional interface, or skips the check.
-func ability[T any](t trial) T {
-	t.Helper()
-	able, ok := t.Source.(T)
-	if !ok {
-		t.Skip("the source does not have this optional ability")
-	}
-	return able
 }

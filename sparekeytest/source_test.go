@@ -20,7 +20,7 @@ type user struct {
 	signedIn bool
 }
 
-// memory is a sound source, but for its one flaw.
+// memory is an in-memory source. It is correct unless flaw names a mistake to make.
 type memory struct {
 	flaw  string
 	mu    sync.Mutex
@@ -59,10 +59,13 @@ func (m *memory) SetPassword(_ context.Context, seen account.Account, password s
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	u := m.users[seen.ID]
-	if u == nil ||
-		u.Stamp != seen.Stamp && m.flaw != "ignores the stamp" ||
-		u.Email != seen.Email && m.flaw != "ignores the address" ||
-		u.Disabled && m.flaw != "writes disabled accounts" {
+	if u == nil {
+		return account.ErrChanged
+	}
+	otherStamp := u.Stamp != seen.Stamp && m.flaw != "ignores the stamp"
+	otherAddress := u.Email != seen.Email && m.flaw != "ignores the address"
+	disabled := u.Disabled && m.flaw != "writes disabled accounts"
+	if otherStamp || otherAddress || disabled {
 		return account.ErrChanged
 	}
 	if m.flaw == "trims passwords" {
@@ -123,7 +126,7 @@ func TestBrokenSourceFails(t *testing.T) {
 			suite.Env = append(os.Environ(), "TEST_SOURCE_FLAW="+flaw)
 			output, err := suite.CombinedOutput()
 			if err == nil || !strings.Contains(string(output), "--- FAIL: TestSoundSourcePasses/"+failingCheck) {
-				t.Errorf("want %s to fail; got %v:\n%s", failingCheck, err, output)
+				t.Errorf("got %v, want %s to fail; output:\n%s", err, failingCheck, output)
 			}
 		})
 	}

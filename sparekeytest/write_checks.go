@@ -10,17 +10,17 @@ import (
 	"github.com/sparekey/sparekey/account"
 )
 
-func setsOnePassword(t trial) {
+func checkSetPassword(t checker) {
 	seen, other := t.add(ann), t.add(bob)
-	wantOwn, wantOthers := t.session(seen.ID), t.session(other.ID)
-	seen, other = t.get(seen.ID), t.get(other.ID) // signing in may have rehashed
+	wantOwnSession, wantOtherSession := t.newSession(seen.ID), t.newSession(other.ID)
+	seen, other = t.get(seen.ID), t.get(other.ID) // signing in may have rehashed the passwords
 
-	t.set(seen, newPassword)
-	if t.get(other.ID).Stamp != other.Stamp {
-		t.Error("another account's Stamp changed")
+	t.setPassword(seen, newPassword)
+	if got := t.get(other.ID).Stamp; got != other.Stamp {
+		t.Errorf("another account's Stamp = %q; want it unchanged, %q", got, other.Stamp)
 	}
-	wantOwn(false, "after its account's reset")
-	wantOthers(true, "after another account's reset")
+	wantOwnSession(false, "after its account's reset")
+	wantOtherSession(true, "after another account's reset")
 	t.wantSignIn(seen.ID, newPassword, true)
 	t.wantSignIn(seen.ID, oldPassword, false)
 	t.wantSignIn(other.ID, oldPassword, true)
@@ -30,12 +30,15 @@ func setsOnePassword(t trial) {
 	if _, refused := errors.AsType[*account.RefusedError](err); refused {
 		return // the host keeps a password history
 	}
-	if err != nil || t.get(seen.ID).Stamp == seen.Stamp {
-		t.Errorf("setting the same password again = %v; want another Stamp", err)
+	if err != nil {
+		t.Fatalf("SetPassword with the same password again: %v", err)
+	}
+	if got := t.get(seen.ID).Stamp; got == seen.Stamp {
+		t.Errorf("Stamp after setting the same password again = %q; want a new one", got)
 	}
 }
 
-func awkwardPasswords(t trial) {
+func checkAwkwardPasswords(t checker) {
 	id, current := t.add(ann).ID, oldPassword
 	for _, password := range []string{
 		"  Spaces around 1  ",
@@ -61,48 +64,52 @@ func awkwardPasswords(t trial) {
 		}
 		current = password
 		t.wantSignIn(id, password, true)
-		if cut, long := strings.CutSuffix(password, "z"); long {
-			t.wantSignIn(id, cut+"y", false)
+		// The long passwords end in "z". If another last letter signs in too, the host
+		// has cut the password short.
+		if start, isLong := strings.CutSuffix(password, "z"); isLong {
+			t.wantSignIn(id, start+"y", false)
 		}
 	}
 }
 
-func staleIsNotWritten(t trial) {
+func checkStaleAccount(t checker) {
 	id := t.add(ann).ID
-	wantSession := t.session(id)
+	wantSession := t.newSession(id)
 	seen := t.get(id)
 
 	stale := seen
 	stale.Stamp += "x"
-	t.wantChanged(stale, "with another Stamp")
-	if stale.Stamp = strings.ToUpper(seen.Stamp); stale.Stamp != seen.Stamp {
-		t.wantChanged(stale, "with the Stamp in upper case")
+	t.wantErrChanged(stale, "with another Stamp")
+	// A database may compare text without regard to letter case.
+	stale.Stamp = strings.ToUpper(seen.Stamp)
+	if stale.Stamp != seen.Stamp {
+		t.wantErrChanged(stale, "with the Stamp in upper case")
 	}
 	stale = seen
 	stale.Email = bob
-	t.wantChanged(stale, "with another Email")
+	t.wantErrChanged(stale, "with another Email")
 	wantSession(true, "after a refused write")
 	t.wantSignIn(id, oldPassword, true)
 
 	seen = t.get(id)
-	t.set(seen, "First-window-bell-19")
-	t.wantChanged(seen, "a second time")
+	t.setPassword(seen, "First-window-bell-19")
+	t.wantErrChanged(seen, "a second time")
 	t.wantSignIn(id, "First-window-bell-19", true)
 }
 
-func outsideChanges(t trial) {
+func checkOutsideChanges(t checker) {
 	for _, c := range []struct {
 		name      string
 		available bool
-		change    func(t trial, seen account.Account)
+		change    func(t checker, seen account.Account)
 	}{
-		{"password", t.ChangePassword != nil, changePassword},
-		{"address", t.ChangeEmail != nil, changeEmail},
-		{"disabled", t.Disable != nil, disable},
-		{"deleted", t.Delete != nil, remove},
+		{name: "password", available: t.ChangePassword != nil, change: changePassword},
+		{name: "address", available: t.ChangeEmail != nil, change: changeEmail},
+		{name: "disabled", available: t.Disable != nil, change: disable},
+		{name: "deleted", available: t.Delete != nil, change: remove},
 	} {
 		seen := t.add(c.name + "@example.com")
-		// The fixture's functions end the outer test, so they run in it.
+		// The fixture's functions fail the outer test, so they must not run in a subtest.
 		if c.available {
 			c.change(t, seen)
 		}
@@ -110,46 +117,50 @@ func outsideChanges(t trial) {
 			if !c.available {
 				sub.Skip("the Fixture has no function for this")
 			}
-			trial{sub, t.Fixture}.wantChanged(seen, "after the change")
+			checker{T: sub, Fixture: t.Fixture}.wantErrChanged(seen, "after the change")
 		})
 	}
 }
 
-func changePassword(t trial, seen account.Account) {
+func changePassword(t checker, seen account.Account) {
 	t.ChangePassword(seen.ID, "Other-garden-door-58")
-	if t.get(seen.ID).Stamp == seen.Stamp {
-		t.Error("the Stamp outlived a change of password")
+	if got := t.get(seen.ID).Stamp; got == seen.Stamp {
+		t.Errorf("Stamp after a change of password = %q; want a new one", got)
 	}
 }
 
-func changeEmail(t trial, seen account.Account) {
+func changeEmail(t checker, seen account.Account) {
 	t.ChangeEmail(seen.ID, bob)
-	if len(t.find(seen.Email)) != 0 || t.find(bob)[seen.ID].Email != bob {
-		t.Error("Find does not follow a change of address")
+	if found := t.find(seen.Email); len(found) != 0 {
+		t.Errorf("Find of the old address = %+v; want no account", found)
+	}
+	if found := t.find(bob); found[seen.ID].Email != bob {
+		t.Errorf("Find of the new address = %+v; want the account", found)
 	}
 }
 
-func disable(t trial, seen account.Account) {
+func disable(t checker, seen account.Account) {
 	t.Disable(seen.ID)
 	now := t.get(seen.ID)
 	if !now.Disabled || !t.find(seen.Email)[seen.ID].Disabled {
 		t.Error("Get and Find must return a disabled account, marked Disabled")
 	}
+	// The source must check its own data, and not rely on the flag that it is given.
 	now.Disabled = false
-	t.wantChanged(now, "on a disabled account")
+	t.wantErrChanged(now, "on a disabled account")
 }
 
-func remove(t trial, seen account.Account) {
+func remove(t checker, seen account.Account) {
 	t.Delete(seen.ID)
 	if _, err := t.Source.Get(t.Context(), seen.ID); !errors.Is(err, account.ErrNotFound) {
 		t.Errorf("Get of a deleted account = %v; want ErrNotFound", err)
 	}
-	if len(t.find(seen.Email)) != 0 {
-		t.Error("Find returned a deleted account")
+	if found := t.find(seen.Email); len(found) != 0 {
+		t.Errorf("Find of a deleted account = %+v; want no account", found)
 	}
 }
 
-func racingWrites(t trial) {
+func checkRacingWrites(t checker) {
 	seen := t.add(ann)
 	password := func(racer int) string { return fmt.Sprintf("Racing-river-stone-%d", racer) }
 	results := make([]error, 6)
@@ -176,7 +187,8 @@ func racingWrites(t trial) {
 			t.Errorf("a loser got %v; want ErrChanged", err)
 		}
 	}
-	if working != 1 || winners != 1 && !t.NoCompareAndSet {
+	winnersAreRight := winners == 1 || t.NoCompareAndSet
+	if working != 1 || !winnersAreRight {
 		t.Errorf("%d writes succeeded and %d of their passwords sign in; want one", winners, working)
 	}
 }

@@ -1,8 +1,9 @@
-// Package token holds the primitives of a reset link, for programs that keep
-// the rest of the flow to themselves.
+// Package token makes and checks the secret in a reset link, for programs that
+// implement the rest of a password reset themselves.
 //
-// Mail the token from [New] and store only its [Hash]. Single use is the
-// caller's duty: spend the hash in one conditional write.
+// Mail the token from [New] and store only its [Hash]. The caller must make
+// sure that a token works only once, by marking its hash as used in a single
+// conditional write.
 package token
 
 import (
@@ -41,8 +42,8 @@ func Verify(token, hash string) bool {
 	return subtle.ConstantTimeCompare([]byte(Hash(token)), []byte(hash)) == 1
 }
 
-// Expired reports whether a token that lasts until expiresAt is dead at now.
-// It is dead from that very instant, in every time zone.
+// Expired reports whether a token that lasts until expiresAt has expired at now.
+// It has expired from the instant expiresAt on. Time zones make no difference.
 func Expired(expiresAt, now time.Time) bool {
 	return !now.Before(expiresAt)
 }

@@ -25,28 +25,32 @@ func TestNewTokensAreWellFormedAndDiffer(t *testing.T) {
 	for range 1000 {
 		secret := token.New()
 		if !token.WellFormed(secret) || seen[secret] {
-			t.Fatalf("got %q", secret)
+			t.Fatalf("got %q, want a well-formed token that was not seen before", secret)
 		}
 		seen[secret] = true
 	}
 	half := strings.Repeat("a", 31)
 	for _, wrong := range []string{"", half + half, half + "AA" + half, half + "g0" + half, half + "aaa" + half} {
 		if token.WellFormed(wrong) {
-			t.Errorf("%q passed", wrong)
+			t.Errorf("WellFormed(%q): got true, want false", wrong)
 		}
 	}
 }
 
 func TestHashIsSHA256OfTheText(t *testing.T) {
-	if got := token.Hash("abc"); got != "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad" { // FIPS 180-2
-		t.Error(got)
+	const want = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad" // from FIPS 180-2
+	if got := token.Hash("abc"); got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 
 func TestExpiryIsAnInstant(t *testing.T) {
 	expiresAt := time.Date(2030, 1, 1, 12, 0, 0, 0, time.FixedZone("Honolulu", -10*3600))
 	inTokyo := expiresAt.In(time.FixedZone("Tokyo", 9*3600))
-	if token.Expired(expiresAt, inTokyo.Add(-time.Nanosecond)) || !token.Expired(expiresAt, inTokyo) {
-		t.Error("a token must live until its instant, and no longer")
+	if token.Expired(expiresAt, inTokyo.Add(-time.Nanosecond)) {
+		t.Error("just before the expiry: got expired, want valid")
+	}
+	if !token.Expired(expiresAt, inTokyo) {
+		t.Error("at the expiry: got valid, want expired")
 	}
 }

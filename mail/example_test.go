@@ -46,7 +46,8 @@ func ExampleNewLog() {
 		}
 		return attr
 	}
-	sender := mail.NewLog(slog.New(slog.NewTextHandler(os.Stdout, &slog.HandlerOptions{ReplaceAttr: withoutTime})))
+	handler := slog.NewTextHandler(os.Stdout, &slog.HandlerOptions{ReplaceAttr: withoutTime})
+	sender := mail.NewLog(slog.New(handler))
 
 	_, err := sender.Send(context.Background(), mail.Message{
 		To:      mail.Address{Email: "ann@example.com"},

@@ -55,7 +55,16 @@ func send(t testing.TB, sender mail.Sender, m mail.Message) string {
 	return receipt
 }
 
-// outcome is what a failed send should say. The hint is a part of the whole.
+// wantTraffic checks how many mails the server received, over how many connections.
+func wantTraffic(t *testing.T, server *smtptest.Server, mails, connections int) {
+	t.Helper()
+	if server.Count() != mails || server.Connections() != connections {
+		t.Errorf("got %d mails over %d connections, want %d over %d",
+			server.Count(), server.Connections(), mails, connections)
+	}
+}
+
+// outcome is what the error of a failed send should say. hint is a part of its Hint.
 type outcome struct {
 	step, hint           string
 	permanent, maybeSent bool
@@ -67,7 +76,8 @@ func (want outcome) check(t *testing.T, err error) mail.Error {
 	if !ok {
 		t.Fatalf("got %v, want a *mail.Error", err)
 	}
-	if got.Step != want.step || got.Permanent != want.permanent || got.MaybeSent != want.maybeSent || !strings.Contains(got.Hint, want.hint) {
+	flagsMatch := got.Permanent == want.permanent && got.MaybeSent == want.maybeSent
+	if got.Step != want.step || !flagsMatch || !strings.Contains(got.Hint, want.hint) {
 		t.Errorf("got %q with Permanent %t and MaybeSent %t, want %+v", got, got.Permanent, got.MaybeSent, want)
 	}
 	return *got

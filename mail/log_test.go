@@ -15,7 +15,8 @@ func TestLogSenderShowsLinkAndCodeAtWarn(t *testing.T) {
 		m := message(ann)
 		m.Code = code
 		send(t, mail.NewLog(slog.New(slog.NewTextHandler(&log, nil))), m)
-		want := `level=WARN msg="mail logged, not sent" to=ann@example.com subject="Reset your password" link="` + link + `"` + logged + "\n"
+		want := `level=WARN msg="mail logged, not sent" to=ann@example.com subject="Reset your password"` +
+			` link="` + link + `"` + logged + "\n"
 		if !strings.HasSuffix(log.String(), want) {
 			t.Errorf("got  %swant %s", log.String(), want)
 		}

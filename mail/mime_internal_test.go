@@ -6,14 +6,14 @@ import (
 	"github.com/sparekey/sparekey/internal/email/address"
 )
 
-func TestAServerWithout8BITMIMEGetsOnlyASCII(t *testing.T) {
+func TestOnlyASCIIWithout8BITMIME(t *testing.T) {
 	person := Address{Name: "Jörg", Email: "joerg@bücher.example"}
-	d, invalid := newDraft(Message{From: person, To: person, Subject: "Grüße", Text: "Grüße", HTML: "Grüße"})
-	if invalid != nil {
-		t.Fatal(invalid)
+	d, err := newDraft(Message{From: person, To: person, Subject: "Grüße", Text: "Grüße", HTML: "Grüße"})
+	if err != nil {
+		t.Fatal(err)
 	}
 	raw, err := d.encode(false)
 	if err != nil || !address.IsASCII(string(raw)) {
-		t.Errorf("got %v and\n%s", err, raw)
+		t.Errorf("got %q, %v; want only ASCII", raw, err)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-func TestRawMailHasEachHeaderOnceAndTheLinkInBothParts(t *testing.T) {
+func TestRawMailHeadersAndParts(t *testing.T) {
 	sender, server := smtpPair(t)
 	m := message(ann)
 	m.ReplyTo.Email = "support@example.com"
@@ -25,28 +25,28 @@ func TestRawMailHasEachHeaderOnceAndTheLinkInBothParts(t *testing.T) {
 		"Reply-To":       "<support@example.com>",
 	} {
 		if values := got.Header[name]; len(values) != 1 || values[0] != want {
-			t.Errorf("%s is %q, want %q once", name, values, want)
+			t.Errorf("%s: got %q, want %q once", name, values, want)
 		}
 	}
 	if got.Text != m.Text || got.HTML != m.HTML || got.Link() != link || got.Token() != token {
-		t.Errorf("the parts changed on the way:\n%s", got.Raw)
+		t.Errorf("got\n%s\nwant the text %q and the HTML %q", got.Raw, m.Text, m.HTML)
 	}
 }
 
-func TestMessagesWithoutAnIDOrDateGetTheirOwn(t *testing.T) {
+func TestMissingIDAndDateAreFilled(t *testing.T) {
 	sender, server := smtpPair(t)
 	m := mail.Message{From: mail.Address{Email: "help@example.com"}, To: mail.Address{Email: ann}, Text: "Hello\n"}
 	send(t, sender, m)
 	send(t, sender, m)
 	first, second := server.Next(t, ann), server.Next(t, ann)
 	if id := first.Header.Get("Message-Id"); id == second.Header.Get("Message-Id") {
-		t.Errorf("both have the Message-ID %q", id)
+		t.Errorf("got the Message-ID %q twice, want two different ones", id)
 	}
 	if date, err := first.Header.Date(); err != nil || date.Year() < 2025 {
-		t.Errorf("Date is %v, %v", date, err)
+		t.Errorf("got Date %v, %v; want the current time", date, err)
 	}
 	if _, has := first.Header["Reply-To"]; has || first.Text != "Hello\n" {
-		t.Errorf("got\n%s", first.Raw)
+		t.Errorf("got\n%s\nwant the text Hello and no Reply-To", first.Raw)
 	}
 }
 
@@ -67,25 +67,26 @@ func TestTextIsUnencodedWhereSMTPAllows(t *testing.T) {
 			send(t, sender, m)
 			got := server.Next(t, ann)
 			if got.Text != m.Text {
-				t.Errorf("the text is %q", got.Text)
+				t.Errorf("got the text %q, want %q", got.Text, m.Text)
 			}
 			if !bytes.Contains(got.Raw, []byte(test.encoding+"\r\nContent-Type: text/plain")) {
-				t.Errorf("the text is not %s:\n%s", test.encoding, got.Raw)
+				t.Errorf("got\n%s\nwant the text in %s", got.Raw, test.encoding)
 			}
-			if whole := bytes.Contains(got.Raw, []byte("\r\n"+link+"\r\n")); !whole && test.encoding != "quoted-printable" {
-				t.Errorf("the link does not stand alone on its line:\n%s", got.Raw)
+			linkIsWhole := bytes.Contains(got.Raw, []byte("\r\n"+link+"\r\n"))
+			if !linkIsWhole && test.encoding != "quoted-printable" {
+				t.Errorf("got\n%s\nwant the link alone on a line", got.Raw)
 			}
 		})
 	}
 }
 
-func TestBareCarriageReturnsCannotEndTheMessageEarly(t *testing.T) {
+func TestBareCarriageReturnsBecomeNewlines(t *testing.T) {
 	sender, server := smtpPair(t)
 	m := message(ann)
 	m.Text = "one\r.\rtwo\r\n"
 	send(t, sender, m)
-	if got := server.Next(t, ann); got.Text != "one\n.\ntwo\n" {
-		t.Errorf("the text is %q", got.Text)
+	if got, want := server.Next(t, ann).Text, "one\n.\ntwo\n"; got != want {
+		t.Errorf("got the text %q, want %q", got, want)
 	}
 }
 
@@ -107,23 +108,23 @@ func TestNamesParseBackAsText(t *testing.T) {
 		got := server.Next(t, ann)
 		for _, header := range []string{"From", "To"} {
 			if parsed, err := netmail.ParseAddress(got.Header.Get(header)); err != nil || parsed.Name != test.want {
-				t.Errorf("%s parses as %+v, %v; want the name %q", header, parsed, err, test.want)
+				t.Errorf("%s: got %+v, %v; want the name %q", header, parsed, err, test.want)
 			}
 		}
 		if got.Subject != test.want || got.Header.Get("Bcc") != "" || got.Text != m.Text {
-			t.Errorf("with the name %q, got\n%s", test.name, got.Raw)
+			t.Errorf("got\n%s\nwant the subject %q, the same text and no Bcc", got.Raw, test.want)
 		}
 	}
 }
 
-func TestAnEndlessNameDoesNotGetTheMailRefused(t *testing.T) {
+func TestLongNameIsShortened(t *testing.T) {
 	sender, server := smtpPair(t)
 	m := message(ann)
 	m.To.Name, m.Subject = strings.Repeat(`"`, 5000), strings.Repeat("a", 5000)
 	send(t, sender, m)
 	for line := range bytes.Lines(server.Next(t, ann).Raw) {
 		if len(line) > 1000 {
-			t.Errorf("a line has %d bytes", len(line))
+			t.Errorf("got a line of %d bytes, want at most 1000", len(line))
 		}
 	}
 }
@@ -142,23 +143,39 @@ func TestSMTPUTF8IsUsedOnlyWhereNeeded(t *testing.T) {
 		send(t, sender, message(test.to))
 		got := server.Next(t, test.to)
 		if got.To != test.envelope || got.UTF8 != test.utf8 || !strings.Contains(got.Header.Get("To"), test.envelope) {
-			t.Errorf("%s went to %s (header %s) with SMTPUTF8 %t", test.to, got.To, got.Header.Get("To"), got.UTF8)
+			t.Errorf("%s: got envelope %s, header %s and SMTPUTF8 %t; want %s and %t",
+				test.to, got.To, got.Header.Get("To"), got.UTF8, test.envelope, test.utf8)
 		}
 	}
 }
 
-func TestMessagesThatCannotTravelAreRefused(t *testing.T) {
+func TestInvalidMessagesAreRefused(t *testing.T) {
 	tests := []struct {
 		name   string
 		change func(*mail.Message)
 		want   outcome
 	}{
-		{"a line break in the recipient", func(m *mail.Message) { m.To.Email = "a@example.com\r\nDATA" }, outcome{step: "recipient", permanent: true}},
-		{"a recipient that needs SMTPUTF8", func(m *mail.Message) { m.To.Email = "jörg@example.com" }, outcome{step: "recipient", permanent: true}},
-		{"a sender that needs SMTPUTF8", func(m *mail.Message) { m.From.Email = "büro@example.com" }, outcome{step: "sender", hint: "mail.from"}},
+		{
+			"a line break in the recipient", func(m *mail.Message) { m.To.Email = "a@example.com\r\nDATA" },
+			outcome{step: "recipient", permanent: true},
+		},
+		{
+			"a recipient that needs SMTPUTF8", func(m *mail.Message) { m.To.Email = "jörg@example.com" },
+			outcome{step: "recipient", permanent: true},
+		},
+		{
+			"a sender that needs SMTPUTF8", func(m *mail.Message) { m.From.Email = "büro@example.com" },
+			outcome{step: "sender", hint: "mail.from"},
+		},
 		{"no sender", func(m *mail.Message) { m.From.Email = "" }, outcome{step: "sender", hint: "mail.from"}},
-		{"a broken reply address", func(m *mail.Message) { m.ReplyTo.Email = "help" }, outcome{step: "sender", hint: "mail.reply_to"}},
-		{"an ID that is not a word", func(m *mail.Message) { m.ID = "a>\r\nb" }, outcome{step: "message", permanent: true}},
+		{
+			"a broken reply address", func(m *mail.Message) { m.ReplyTo.Email = "help" },
+			outcome{step: "sender", hint: "mail.reply_to"},
+		},
+		{
+			"an ID that is not a word", func(m *mail.Message) { m.ID = "a>\r\nb" },
+			outcome{step: "message", permanent: true},
+		},
 	}
 	sender, server := smtpPair(t, smtptest.Options{NoSMTPUTF8: true})
 	for _, test := range tests {
@@ -170,6 +187,6 @@ func TestMessagesThatCannotTravelAreRefused(t *testing.T) {
 		})
 	}
 	if server.Count() != 0 {
-		t.Errorf("%d mails were sent", server.Count())
+		t.Errorf("got %d mails, want none", server.Count())
 	}
 }

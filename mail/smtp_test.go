@@ -14,7 +14,7 @@ import (
 	"github.com/sparekey/sparekey/mail"
 )
 
-func TestSMTPSecuresAndSignsInAsTheServerOffers(t *testing.T) {
+func TestSMTPNegotiatesTLSAndAuth(t *testing.T) {
 	tests := []struct {
 		name       string
 		security   smtptest.Security
@@ -32,37 +32,61 @@ func TestSMTPSecuresAndSignsInAsTheServerOffers(t *testing.T) {
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
 			const password = "p@ss: wörd%"
-			server := smtptest.Start(t, smtptest.Options{TLS: test.security, Mechanisms: test.mechanisms, Username: ann, Password: password})
+			server := smtptest.Start(t, smtptest.Options{
+				TLS: test.security, Mechanisms: test.mechanisms, Username: ann, Password: password,
+			})
 			config := mail.SMTPConfig{URL: server.URL(), Username: ann, Password: password}
 			if !test.trusted {
 				config.URL = "smtp://" + server.Addr()
 			}
-			if receipt := send(t, newSMTP(t, config), message(ann)); receipt != "250 2.0.0 queued as Q1" {
-				t.Errorf("the receipt is %q", receipt)
+			const wantReceipt = "250 2.0.0 queued as Q1"
+			if receipt := send(t, newSMTP(t, config), message(ann)); receipt != wantReceipt {
+				t.Errorf("got the receipt %q, want %q", receipt, wantReceipt)
 			}
-			if got := server.Next(t, ann); got.Auth != test.wantAuth || got.TLS != (test.security != smtptest.NoTLS) {
-				t.Errorf("came with AUTH %q and TLS %t", got.Auth, got.TLS)
+			wantTLS := test.security != smtptest.NoTLS
+			if got := server.Next(t, ann); got.Auth != test.wantAuth || got.TLS != wantTLS {
+				t.Errorf("got AUTH %q and TLS %t, want %q and %t", got.Auth, got.TLS, test.wantAuth, wantTLS)
 			}
 		})
 	}
 }
 
-func TestSMTPSetUpFaultsAreRetriedAndNameTheSetting(t *testing.T) {
+func TestSMTPSetupErrorsNameTheSetting(t *testing.T) {
 	account := smtptest.Options{Username: "app", Password: "right"}
 	tests := []struct {
 		name, url, password string
 		server              smtptest.Options
 		want                outcome
 	}{
-		{"no STARTTLS where it is required", "smtp://%s?tls=required", "right", account, outcome{step: "tls", hint: "tls=none"}},
-		{"an untrusted certificate after STARTTLS", "smtp://%s?tls=required", "", smtptest.Options{TLS: smtptest.StartTLS}, outcome{step: "tls", hint: "?ca="}},
-		{"an untrusted certificate with smtps", "smtps://%s", "", smtptest.Options{TLS: smtptest.ImplicitTLS}, outcome{step: "tls", hint: "?ca="}},
+		{
+			"no STARTTLS where it is required", "smtp://%s?tls=required", "right", account,
+			outcome{step: "tls", hint: "tls=none"},
+		},
+		{
+			"an untrusted certificate after STARTTLS",
+			"smtp://%s?tls=required", "", smtptest.Options{TLS: smtptest.StartTLS},
+			outcome{step: "tls", hint: "?ca="},
+		},
+		{
+			"an untrusted certificate with smtps", "smtps://%s", "", smtptest.Options{TLS: smtptest.ImplicitTLS},
+			outcome{step: "tls", hint: "?ca="},
+		},
 		{"smtps at a clear port", "smtps://%s", "", account, outcome{step: "tls", hint: "mail.url with smtp://"}},
 		{"a wrong password", "smtp://%s", "wrong", account, outcome{step: "auth", hint: "mail.password"}},
 		{"no password", "smtp://%s", "", account, outcome{step: "sender", hint: "mail.username"}},
-		{"no sign-in offered", "smtp://%s", "right", smtptest.Options{}, outcome{step: "auth", hint: "unset mail.username"}},
-		{"a sign-in only over TLS", "smtp://%s?tls=none", "right", smtptest.Options{TLS: smtptest.StartTLS, Username: "app"}, outcome{step: "auth", hint: "remove tls=none"}},
-		{"only unknown mechanisms", "smtp://%s", "right", smtptest.Options{Mechanisms: []string{"GSSAPI"}}, outcome{step: "auth", hint: "PLAIN or LOGIN"}},
+		{
+			"no sign-in offered", "smtp://%s", "right", smtptest.Options{},
+			outcome{step: "auth", hint: "unset mail.username"},
+		},
+		{
+			"a sign-in only over TLS",
+			"smtp://%s?tls=none", "right", smtptest.Options{TLS: smtptest.StartTLS, Username: "app"},
+			outcome{step: "auth", hint: "remove tls=none"},
+		},
+		{
+			"only unknown mechanisms", "smtp://%s", "right", smtptest.Options{Mechanisms: []string{"GSSAPI"}},
+			outcome{step: "auth", hint: "PLAIN or LOGIN"},
+		},
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
@@ -77,7 +101,7 @@ func TestSMTPSetUpFaultsAreRetriedAndNameTheSetting(t *testing.T) {
 	}
 }
 
-func TestOnlyARefusalOfRecipientOrMessageIsPermanent(t *testing.T) {
+func TestSMTPClassifiesRefusals(t *testing.T) {
 	tests := []struct {
 		step  smtptest.Step
 		reply string
@@ -91,23 +115,56 @@ func TestOnlyARefusalOfRecipientOrMessageIsPermanent(t *testing.T) {
 		{smtptest.Recipient, "450 4.1.1 unverified address", outcome{step: "recipient"}},
 		{smtptest.Recipient, "550 no such user", outcome{step: "recipient", permanent: true}},
 		{smtptest.Recipient, "550 <quota.relay@example.com> is unknown", outcome{step: "recipient", permanent: true}},
-		{smtptest.Recipient, "550 5.1.1 User unknown in relay recipient table", outcome{step: "recipient", permanent: true}},
-		{smtptest.Recipient, "552 5.2.2 Mailbox size limit exceeded", outcome{step: "recipient", hint: "recipient's mailbox"}},
-		{smtptest.Recipient, "452 4.2.2 The account is over quota", outcome{step: "recipient", hint: "recipient's mailbox"}},
-		{smtptest.Recipient, "552 Exceeded storage allocation", outcome{step: "recipient", hint: "recipient's mailbox"}},
+		{
+			smtptest.Recipient, "550 5.1.1 User unknown in relay recipient table",
+			outcome{step: "recipient", permanent: true},
+		},
+		{
+			smtptest.Recipient, "552 5.2.2 Mailbox size limit exceeded",
+			outcome{step: "recipient", hint: "recipient's mailbox"},
+		},
+		{
+			smtptest.Recipient, "452 4.2.2 The account is over quota",
+			outcome{step: "recipient", hint: "recipient's mailbox"},
+		},
+		{
+			smtptest.Recipient, "552 Exceeded storage allocation",
+			outcome{step: "recipient", hint: "recipient's mailbox"},
+		},
 		{smtptest.Recipient, "550 relay not permitted", outcome{step: "recipient", hint: "mail.username"}},
-		{smtptest.Recipient, "554 5.7.1 Recipient address rejected: Access denied", outcome{step: "recipient", hint: "mail.username"}},
-		{smtptest.Recipient, "550 5.1.0 Sender address rejected: User unknown", outcome{step: "recipient", hint: "mail.from"}},
-		{smtptest.Recipient, "504 5.5.2 Helo command rejected: need fully-qualified hostname", outcome{step: "recipient", hint: "helo="}},
+		{
+			smtptest.Recipient, "554 5.7.1 Recipient address rejected: Access denied",
+			outcome{step: "recipient", hint: "mail.username"},
+		},
+		{
+			smtptest.Recipient, "550 5.1.0 Sender address rejected: User unknown",
+			outcome{step: "recipient", hint: "mail.from"},
+		},
+		{
+			smtptest.Recipient, "504 5.5.2 Helo command rejected: need fully-qualified hostname",
+			outcome{step: "recipient", hint: "helo="},
+		},
 		{smtptest.Recipient, "550 SMTP authentication is required", outcome{step: "recipient", hint: "mail.password"}},
 		{smtptest.Data, "451 4.3.0 queue file write error", outcome{step: "message"}},
-		{smtptest.Data, "432 4.3.2 STOREDRV.ClientSubmit; sender thread limit exceeded", outcome{step: "message", hint: "connections=1"}},
-		{smtptest.Data, "554 5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException", outcome{step: "message", hint: "quota"}},
+		{
+			smtptest.Data, "432 4.3.2 STOREDRV.ClientSubmit; sender thread limit exceeded",
+			outcome{step: "message", hint: "connections=1"},
+		},
+		{
+			smtptest.Data, "554 5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException",
+			outcome{step: "message", hint: "quota"},
+		},
 		{smtptest.Data, "552 5.3.4 Message size exceeds fixed limit", outcome{step: "message", permanent: true}},
 		{smtptest.Data, "554 5.7.1 rejected as spam", outcome{step: "message", permanent: true}},
 		{smtptest.Data, "550 5.4.5 Daily sending quota exceeded", outcome{step: "message", hint: "mail.rate"}},
-		{smtptest.Data, "554 Message rejected: Email address is not verified", outcome{step: "message", hint: "mail.from"}},
-		{smtptest.Data, "550 5.7.26 Unauthenticated mail is refused under the DMARC policy", outcome{step: "message", hint: "DKIM"}},
+		{
+			smtptest.Data, "554 Message rejected: Email address is not verified",
+			outcome{step: "message", hint: "mail.from"},
+		},
+		{
+			smtptest.Data, "550 5.7.26 Unauthenticated mail is refused under the DMARC policy",
+			outcome{step: "message", hint: "DKIM"},
+		},
 	}
 	for _, test := range tests {
 		t.Run(test.reply, func(t *testing.T) {
@@ -115,17 +172,17 @@ func TestOnlyARefusalOfRecipientOrMessageIsPermanent(t *testing.T) {
 			server.Script(smtptest.Rule{Step: test.step, Reply: test.reply, Times: 1})
 			_, err := sender.Send(t.Context(), message(ann))
 			if got := test.want.check(t, err); got.Err.Error() != test.reply {
-				t.Errorf("the cause is %q", got.Err)
+				t.Errorf("got the cause %q, want %q", got.Err, test.reply)
 			}
 			send(t, sender, message(ann))
 			if server.Count() != 1 {
-				t.Errorf("%d mails arrived, want only the second", server.Count())
+				t.Errorf("got %d mails, want only the second", server.Count())
 			}
 		})
 	}
 }
 
-func TestRefusedMailsDoNotHoldUpAGoodOne(t *testing.T) {
+func TestConnectionSurvivesRefusals(t *testing.T) {
 	sender, server := smtpPair(t)
 	server.Script(smtptest.Rule{Step: smtptest.Recipient, To: "gone@example.com", Reply: "550 5.1.1 no such user"})
 	for range 20 {
@@ -133,12 +190,10 @@ func TestRefusedMailsDoNotHoldUpAGoodOne(t *testing.T) {
 		outcome{step: "recipient", permanent: true}.check(t, err)
 	}
 	send(t, sender, message(ann))
-	if server.Count() != 1 || server.Connections() != 1 {
-		t.Errorf("%d mails came over %d connections", server.Count(), server.Connections())
-	}
+	wantTraffic(t, server, 1, 1)
 }
 
-func TestMaybeSentOnlyOnceTheMessageIsOut(t *testing.T) {
+func TestMaybeSentOnlyAfterData(t *testing.T) {
 	for step, want := range map[smtptest.Step]outcome{
 		smtptest.Greeting:  {step: "greeting"},
 		smtptest.Sender:    {step: "sender"},
@@ -170,18 +225,18 @@ func TestMaybeSentOnlyOnceTheMessageIsOut(t *testing.T) {
 	}
 }
 
-func TestAMailThatMayHaveArrivedIsNotRepeated(t *testing.T) {
+func TestUnconfirmedMailIsNotRepeated(t *testing.T) {
 	sender, server := smtpPair(t)
 	send(t, sender, message(ann))
 	server.Script(smtptest.Rule{Step: smtptest.Data, Drop: true, Times: 1})
 	_, err := sender.Send(t.Context(), message(ann))
 	outcome{step: "message", maybeSent: true}.check(t, err)
 	if server.Count() != 2 {
-		t.Errorf("%d mails arrived, want 2", server.Count())
+		t.Errorf("got %d mails, want 2", server.Count())
 	}
 }
 
-func TestAStaleConnectionCostsNoRetry(t *testing.T) {
+func TestStaleConnectionIsReplaced(t *testing.T) {
 	t.Parallel()
 	for name, rule := range map[string]smtptest.Rule{
 		"closed":               {Step: smtptest.Sender, Drop: true},
@@ -197,9 +252,7 @@ func TestAStaleConnectionCostsNoRetry(t *testing.T) {
 			rule.Times = 1
 			server.Script(rule)
 			send(t, sender, message(ann))
-			if server.Count() != 2 || server.Connections() != 2 {
-				t.Errorf("%d mails came over %d connections", server.Count(), server.Connections())
-			}
+			wantTraffic(t, server, 2, 2)
 		})
 	}
 }
@@ -216,7 +269,7 @@ func TestSMTPRecoversFromAnOutage(t *testing.T) {
 	send(t, sender, message(ann))
 }
 
-func TestConcurrentSendsShareABoundedNumberOfConnections(t *testing.T) {
+func TestConcurrentSendsShareConnections(t *testing.T) {
 	server := smtptest.Start(t)
 	sender := newSMTP(t, mail.SMTPConfig{URL: server.URL() + "?connections=3&helo=app.example.com"})
 	var senders sync.WaitGroup
@@ -231,14 +284,14 @@ func TestConcurrentSendsShareABoundedNumberOfConnections(t *testing.T) {
 	}
 	senders.Wait()
 	if server.Count() != 80 || server.Connections() > 3 {
-		t.Errorf("%d mails came over %d connections", server.Count(), server.Connections())
+		t.Errorf("got %d mails over %d connections, want 80 over at most 3", server.Count(), server.Connections())
 	}
 	if helo := server.Next(t, ann).Helo; helo != "app.example.com" {
-		t.Errorf("greeted as %q", helo)
+		t.Errorf("got the greeting name %q, want app.example.com", helo)
 	}
 }
 
-func TestSecretsInAServersReplyAreHidden(t *testing.T) {
+func TestSecretsInRepliesAreHidden(t *testing.T) {
 	server := smtptest.Start(t, smtptest.Options{Username: "app", Password: "hunter22"})
 	sender := newSMTP(t, mail.SMTPConfig{URL: server.URL(), Username: "app", Password: "hunter22"})
 	for _, rule := range []smtptest.Rule{
@@ -252,7 +305,7 @@ func TestSecretsInAServersReplyAreHidden(t *testing.T) {
 		said := fmt.Sprint(receipt, err)
 		for _, secret := range []string{"hunter22", "AGFwcABodW50ZXIyMg", token, "\n"} {
 			if strings.Contains(said, secret) || !strings.Contains(said, "[hidden]") {
-				t.Errorf("got %q", said)
+				t.Errorf("got %q, want one line with [hidden] in place of %q", said, secret)
 			}
 		}
 	}

@@ -41,7 +41,8 @@ func protocolError(name, problem string) error {
 func transportError(name string, err error) error {
 	fix := "check the scheme, host and port in accounts.url, and that the host is up"
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		fix = "the certificate must name the host in accounts.url, and be signed by accounts.ca_file or a public authority"
+		fix = "the certificate must name the host in accounts.url, " +
+			"and be signed by accounts.ca_file or a public authority"
 	}
 	return &callError{call: name, cause: err, fix: fix}
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
@@ -66,16 +67,19 @@ func wantError(t *testing.T, err error, part string) {
 	if err == nil || !strings.Contains(err.Error(), part) {
 		t.Errorf("got %v; want an error that mentions %q", err, part)
 	} else if strings.Contains(err.Error(), token) || strings.Contains(err.Error(), password) {
-		t.Errorf("a secret shows in %q", err)
+		t.Errorf("got %q, want it without secrets", err)
 	}
 }
 
 func TestBadSettingsNameTheirKey(t *testing.T) {
-	for _, url := range []string{"http://app.example.com", "http://localhost.example.com", "https://", "https://a:" + token + "@localhost", "https://localhost?k=" + token} {
+	for _, url := range []string{
+		"http://app.example.com", "http://localhost.example.com", "https://",
+		"https://a:" + token + "@localhost", "https://localhost?k=" + token,
+	} {
 		_, err := Open(settingsFor(url), slog.Default())
 		wantError(t, err, "accounts.url")
 	}
-	for part, spoil := range map[string]func(*config.Accounts){
+	for part, change := range map[string]func(*config.Accounts){
 		"accounts.token":   func(a *config.Accounts) { a.Token = "short" },
 		"no spaces":        func(a *config.Accounts) { a.Token += "\n" },
 		"accounts.preset":  func(a *config.Accounts) { a.Preset = "django" },
@@ -83,13 +87,13 @@ func TestBadSettingsNameTheirKey(t *testing.T) {
 		"other keys":       func(a *config.Accounts) { a.TOTPAttribute = "totp" },
 	} {
 		settings := settingsFor("http://[::1]:23720")
-		spoil(&settings)
+		change(&settings)
 		_, err := Open(settings, slog.Default())
 		wantError(t, err, part)
 	}
 }
 
-func TestOnlyTheProtocolsOwnRepliesAreAnswers(t *testing.T) {
+func TestRepliesOutsideProtocolAreErrors(t *testing.T) {
 	const plausible = `{"accounts":[],"next":"","account":null,"result":"ok"}`
 	for _, c := range []struct {
 		status     int
@@ -109,7 +113,7 @@ func TestOnlyTheProtocolsOwnRepliesAreAnswers(t *testing.T) {
 	} {
 		s := open(t, func(w http.ResponseWriter, r *http.Request) {
 			if r.URL.Path == "/elsewhere" {
-				t.Error("a redirect was followed")
+				t.Error("got a request to /elsewhere, want no redirect followed")
 			}
 			w.Header().Set("Location", "/elsewhere")
 			w.WriteHeader(c.status)
@@ -122,26 +126,35 @@ func TestOnlyTheProtocolsOwnRepliesAreAnswers(t *testing.T) {
 		_, err = s.TOTPSecret(t.Context(), "1")
 		wantError(t, err, c.want)
 		wantError(t, s.SetPassword(t.Context(), account.Account{ID: "1"}, password), c.want)
-		wantError(t, lastOf(t, s), c.want)
+		wantError(t, lastListError(t, s), c.want)
 	}
 }
 
-func lastOf(t *testing.T, s *source) (last error) {
-	for _, last = range s.All(t.Context()) {
+// lastListError lists all accounts, and returns the error that came last.
+func lastListError(t *testing.T, s *source) (last error) {
+	for _, err := range s.All(t.Context()) {
+		last = err
 	}
 	return last
 }
 
-func TestAMissingGuardMakesAnAccountUnreadableAndHoldsUpNoOther(t *testing.T) {
+func TestAccountWithMissingFieldIsSkipped(t *testing.T) {
 	for _, field := range []string{"id", "email", "stamp", "disabled", "sso_only", "has_totp"} {
 		broken := strings.Replace(ann, `"`+field+`"`, `"misspelt"`, 1)
-		s := open(t, replies(map[string]string{"get": `{"account":` + broken + `}`, "find": `{"accounts":[` + broken + `,` + ann + `]}`}))
+		s := open(t, replies(map[string]string{
+			"get":  `{"account":` + broken + `}`,
+			"find": `{"accounts":[` + broken + `,` + ann + `]}`,
+		}))
 		var log testenv.Log
 		s.log = log.Logger()
 		_, err := s.TOTPSecret(t.Context(), "1")
 		wantError(t, err, field)
-		if found, err := s.Find(t.Context(), "ann@example.com"); len(found) != 1 || err != nil || !strings.Contains(log.String(), field) {
-			t.Errorf("without %s: Find = %v, %v; log %q", field, found, err, &log)
+		found, err := s.Find(t.Context(), "ann@example.com")
+		if len(found) != 1 || err != nil {
+			t.Errorf("without %s: got %v, %v; want only the well-formed account", field, found, err)
+		}
+		if !strings.Contains(log.String(), field) {
+			t.Errorf("got the log %q, want it to name %s", &log, field)
 		}
 	}
 }
@@ -157,12 +170,17 @@ func TestContradictionsAreErrors(t *testing.T) {
 	wantError(t, err, `"secret" is empty`)
 	_, err = s.Get(t.Context(), "2")
 	wantError(t, err, "another account")
-	wantError(t, lastOf(t, s), "repeats")
+	wantError(t, lastListError(t, s), "repeats")
 }
 
-func TestARefusalCarriesItsReasonButNeverThePassword(t *testing.T) {
-	for reason, want := range map[string]string{"Add a digit.": "Add a digit.", "": "Choose another", password + " is weak": "Choose another"} {
-		s := open(t, replies(map[string]string{callSetPassword: `{"result":"refused","max_bytes":72,"reason":"` + reason + `"}`}))
+func TestRefusalReasonOmitsPassword(t *testing.T) {
+	for reason, want := range map[string]string{
+		"Add a digit.":        "Add a digit.",
+		"":                    "Choose another",
+		password + " is weak": "Choose another",
+	} {
+		refused := `{"result":"refused","max_bytes":72,"reason":"` + reason + `"}`
+		s := open(t, replies(map[string]string{callSetPassword: refused}))
 		err := s.SetPassword(t.Context(), account.Account{}, password)
 		wantError(t, err, want)
 		if refusal, ok := errors.AsType[*account.RefusedError](err); !ok || refusal.MaxBytes != 72 {
@@ -172,7 +190,16 @@ func TestARefusalCarriesItsReasonButNeverThePassword(t *testing.T) {
 	}
 }
 
-func TestACallEndsWithItsContext(t *testing.T) {
+func TestCallErrorCarriesHint(t *testing.T) {
+	s := open(t, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusInternalServerError) })
+	_, err := s.Get(t.Context(), "1")
+	const wantProblem, wantAdvice = "account host: get: status 500", "see the host's log"
+	if problem, advice := hint.Split(err); problem != wantProblem || advice != wantAdvice {
+		t.Errorf("got %q and %q, want %q and %q", problem, advice, wantProblem, wantAdvice)
+	}
+}
+
+func TestCallEndsWithContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	s := open(t, func(http.ResponseWriter, *http.Request) {
 		cancel()
@@ -183,7 +210,7 @@ func TestACallEndsWithItsContext(t *testing.T) {
 	}
 }
 
-func TestADroppedConnectionRepeatsAReadButNoWrite(t *testing.T) {
+func TestOnlyReadsAreRepeated(t *testing.T) {
 	var calls atomic.Int32
 	s := open(t, func(w http.ResponseWriter, _ *http.Request) {
 		if calls.Add(1)%2 == 0 {
@@ -201,7 +228,7 @@ func TestADroppedConnectionRepeatsAReadButNoWrite(t *testing.T) {
 	}
 }
 
-func TestTheCertificateIsCheckedAgainstCAFile(t *testing.T) {
+func TestCAFileIsTrusted(t *testing.T) {
 	server := httptest.NewTLSServer(replies(map[string]string{"find": `{"accounts":[]}`}))
 	defer server.Close()
 	settings := settingsFor(server.URL)
@@ -209,7 +236,8 @@ func TestTheCertificateIsCheckedAgainstCAFile(t *testing.T) {
 	wantError(t, err, "accounts.ca_file")
 
 	settings.CAFile = filepath.Join(t.TempDir(), "ca.pem")
-	if err := os.WriteFile(settings.CAFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600); err != nil {
+	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})
+	if err := os.WriteFile(settings.CAFile, certificate, 0o600); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := openWith(t, settings).Find(t.Context(), "ann@example.com"); err != nil {
@@ -217,9 +245,11 @@ func TestTheCertificateIsCheckedAgainstCAFile(t *testing.T) {
 	}
 }
 
-func TestDiagnosisFindsACarelessHost(t *testing.T) {
+func TestDiagnoseFindsFaultyHost(t *testing.T) {
 	s := open(t, replies(map[string]string{
-		"find": `{"accounts":[]}`, callSetPassword: `{"result":"ok"}`, "list": `{"accounts":[{"id":1}],"next":""}`,
+		"find":          `{"accounts":[]}`,
+		callSetPassword: `{"result":"ok"}`,
+		"list":          `{"accounts":[{"id":1}],"next":""}`,
 	}))
 	var failed []string
 	for _, f := range s.Diagnose(t.Context()) {
@@ -228,6 +258,6 @@ func TestDiagnosisFindsACarelessHost(t *testing.T) {
 		}
 	}
 	if got, want := strings.Join(failed, ", "), "token, get, write rights, accounts"; got != want {
-		t.Errorf("failed: %s; want %s", got, want)
+		t.Errorf("got the failed checks %q, want %q", got, want)
 	}
 }

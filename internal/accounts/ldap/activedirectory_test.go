@@ -33,7 +33,7 @@ func TestActiveDirectory(t *testing.T) {
 
 	run("ids are GUIDs as the directory spells them", func(s samba, dn string) {
 		if got := s.read("<GUID="+s.find(s.open(), ann).ID+">", "distinguishedName"); !strings.EqualFold(got, dn) {
-			s.Errorf("the id leads to %q; want %q", got, dn)
+			s.Errorf("got the entry %q for the id, want %q", got, dn)
 		}
 	})
 
@@ -56,40 +56,35 @@ func TestActiveDirectory(t *testing.T) {
 		s.set(dn, "accountExpires", "160000000000000000") // in 2108
 		seen := s.find(source, ann)
 		if seen.Disabled {
-			s.Error("disabled before its expiry")
+			s.Error("got Disabled before the expiry, want an enabled account")
 		}
 		s.set(dn, "accountExpires", "132000000000000000") // in 2019
-		s.wantBarred(source, seen, false)
+		s.wantNotResettable(source, seen, false)
 		s.set(dn, "accountExpires", "0")
-		s.set(dn, "userAccountControl", "262656")
-		s.wantBarred(source, seen, true)
+		s.set(dn, "userAccountControl", "262656") // a normal account that needs a smart card
+		s.wantNotResettable(source, seen, true)
 	})
 
-	run("wrong guesses spare the link and their lock clears", func(s samba, dn string) {
+	run("a reset clears a lockout", func(s samba, dn string) {
 		source := s.open()
 		seen := s.find(source, ann)
 		s.lockOut(dn)
 		s.wantRefused(source, "Aa-1", reasonShort)
-		if s.signIn(dn, oldPassword) {
-			s.Error("a refused password cleared the lock")
-		}
+		s.wantSignIn(dn, oldPassword, false)
 		s.check(source.SetPassword(s.Context(), seen, newPassword))
-		if !s.signIn(dn, newPassword) {
-			s.Error("still locked out")
-		}
+		s.wantSignIn(dn, newPassword, true)
 	})
 
 	run("without the right to unlock the password is still set", func(s samba, dn string) {
 		s.settings.BindDN = "no-unlock@example.test"
 		s.lockOut(dn)
 		s.check(s.reset(s.open(), newPassword))
-		if s.signIn(dn, newPassword) || !strings.Contains(s.log.String(), "lockoutTime") {
-			s.Errorf("want the lock kept, and a warning: %s", &s.log)
+		s.wantSignIn(dn, newPassword, false)
+		if !strings.Contains(s.log.String(), "lockoutTime") {
+			s.Errorf("got the log %q, want a warning about lockoutTime", &s.log)
 		}
 		s.set(dn, "lockoutTime", "0")
-		if !s.signIn(dn, newPassword) {
-			s.Error("the password was not set")
-		}
+		s.wantSignIn(dn, newPassword, true)
 		s.wantFindings(map[string]check.Status{"locks": check.Warn})
 	})
 
@@ -100,12 +95,10 @@ func TestActiveDirectory(t *testing.T) {
 		s.setPassword(dn, "Temporary-pass-2")
 		s.set(dn, "pwdLastSet", "0")
 		if s.find(source, ann).Stamp == seen.Stamp {
-			s.Error("the stamp stayed the same")
+			s.Error("got the same stamp, want a new one")
 		}
 		s.check(s.reset(source, newPassword))
-		if !s.signIn(dn, newPassword) {
-			s.Error("the password still has to be changed")
-		}
+		s.wantSignIn(dn, newPassword, true)
 	})
 
 	run("missing rights are explained", func(s samba, dn string) {
@@ -119,11 +112,13 @@ func TestActiveDirectory(t *testing.T) {
 	run("diagnosis changes nothing", func(s samba, dn string) {
 		before := s.read(dn, "uSNChanged")
 		s.wantFindings(map[string]check.Status{
-			"search": check.OK, "locks": check.OK, "stamp": check.OK, "write rights": check.OK, "index": check.OK, "sessions": check.Note,
+			"search": check.OK, "locks": check.OK, "stamp": check.OK, "write rights": check.OK,
+			"index": check.OK, "sessions": check.Note,
 		})
-		if s.read(dn, "uSNChanged") != before || !s.signIn(dn, oldPassword) {
-			s.Error("the entry changed")
+		if got := s.read(dn, "uSNChanged"); got != before {
+			s.Errorf("got the change mark %s, want it unchanged, %s", got, before)
 		}
+		s.wantSignIn(dn, oldPassword, true)
 		s.set(dn, "info", ann)
 		s.settings.EmailAttribute = "info"
 		s.wantFindings(map[string]check.Status{"index": check.Warn})
@@ -131,10 +126,15 @@ func TestActiveDirectory(t *testing.T) {
 }
 
 func TestPolicyHintsGoOnlyToServersThatOfferThem(t *testing.T) {
-	for oid, want := range map[string]bool{"1.2.840.113556.1.4.2239": true, "1.2.840.113556.1.4.2066": true, goldap.ControlTypePaging: false} {
+	for oid, want := range map[string]bool{
+		"1.2.840.113556.1.4.2239": true,
+		"1.2.840.113556.1.4.2066": true,
+		goldap.ControlTypePaging:  false,
+	} {
 		hints, err := policyHints(&conn{root: goldap.NewEntry("", attributes{"supportedControl": {oid}})})
-		if sent := len(hints) == 1 && hints[0].GetControlType() == oid; sent != want || err != nil {
-			t.Errorf("offered %s: got %v, %v", oid, hints, err)
+		sent := len(hints) == 1 && hints[0].GetControlType() == oid
+		if sent != want || err != nil {
+			t.Errorf("offered %s: got %v, %v; want that control sent: %t", oid, hints, err, want)
 		}
 	}
 }

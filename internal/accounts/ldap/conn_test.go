@@ -22,8 +22,8 @@ import (
 
 func TestBadSettingsNameTheirKey(t *testing.T) {
 	for _, c := range []struct {
-		key   string
-		spoil func(*config.Accounts)
+		key    string
+		change func(*config.Accounts)
 	}{
 		{"preset", func(a *config.Accounts) { a.Preset = "django" }},
 		{"url", func(a *config.Accounts) { a.URL = "ldaps://me:" + servicePassword + "@localhost" }},
@@ -45,7 +45,7 @@ func TestBadSettingsNameTheirKey(t *testing.T) {
 			URL: "ldaps://localhost", Preset: "openldap", Password: servicePassword,
 			Remote: config.Remote{BindDN: "cn=sparekey", BaseDN: "dc=example"},
 		}
-		c.spoil(&settings)
+		c.change(&settings)
 		_, err := Open(settings, slog.Default())
 		wantError(t, err, "accounts."+c.key)
 		if key := strings.TrimSuffix(strings.Fields(err.Error())[0], ":"); key != "accounts."+c.key {
@@ -60,8 +60,8 @@ func TestEachFailedStepIsNamed(t *testing.T) {
 	other := t.TempDir()
 	s.check(writeCertificate(other, "127.0.0.1"))
 	for _, c := range []struct {
-		step  string
-		spoil func(*config.Accounts)
+		step   string
+		change func(*config.Accounts)
 	}{
 		{"TLS", func(a *config.Accounts) { a.CAFile = filepath.Join(other, "cert.pem") }},
 		{"TLS", func(a *config.Accounts) { a.URL, a.CAFile = s.ldaps, filepath.Join(other, "cert.pem") }},
@@ -72,23 +72,24 @@ func TestEachFailedStepIsNamed(t *testing.T) {
 		{"connect", func(*config.Accounts) { s.stop() }},
 	} {
 		s.settings = good
-		c.spoil(&s.settings)
+		c.change(&s.settings)
 		_, err := s.open().Get(t.Context(), id)
 		wantError(t, err, "directory: "+c.step)
 		s.wantFindings(map[string]check.Status{c.step: check.Fail})
 	}
 }
 
-// relay stands between a source and its server.
-type relay struct {
+// proxy forwards TCP between a source and its server. It counts connections, and can
+// make the server seem silent.
+type proxy struct {
 	mu          sync.Mutex
 	connections int
 	// stall, if set, is called in place of passing on what the client sends.
 	stall func()
 }
 
-func (s *slapd) relay() *relay {
-	r := new(relay)
+func (s *slapd) proxy() *proxy {
+	r := new(proxy)
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	s.Cleanup(func() { listener.Close() })
 	target := strings.TrimPrefix(s.settings.URL, "ldap://")
@@ -105,13 +106,13 @@ func (s *slapd) relay() *relay {
 	return r
 }
 
-func (r *relay) serve(client net.Conn, target string) {
+func (r *proxy) serve(client net.Conn, target string) {
 	defer client.Close()
 	server, err := net.Dial("tcp", target)
 	if err != nil {
 		return
 	}
-	r.with(func() { r.connections++ })
+	r.locked(func() { r.connections++ })
 	go func() {
 		defer server.Close()
 		buffer := make([]byte, 4096)
@@ -120,7 +121,7 @@ func (r *relay) serve(client net.Conn, target string) {
 			if err != nil {
 				return
 			}
-			r.with(func() {
+			r.locked(func() {
 				if r.stall != nil {
 					r.stall()
 				} else {
@@ -132,64 +133,63 @@ func (r *relay) serve(client net.Conn, target string) {
 	_, _ = io.Copy(client, server)
 }
 
-func (r *relay) with(work func()) {
+func (r *proxy) locked(work func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	work()
 }
 
-func TestConnectionsAreReusedAndRecoverAfterARestart(t *testing.T) {
+func TestConnectionReuseAndRestart(t *testing.T) {
 	s := startSlapd(t, slapdOptions{})
-	dn, r := s.add(ann), s.relay()
+	dn, r := s.add(ann), s.proxy()
 	source := s.open()
 	seen := s.find(source, ann)
 	s.wantRefused(source, "Short-1", reasonShort)
 	if _, err := source.Get(t.Context(), "unknown"); !errors.Is(err, account.ErrNotFound) {
-		t.Error(err)
+		t.Errorf("got %v, want ErrNotFound", err)
 	}
 	s.find(source, ann)
-	r.with(func() {
+	r.locked(func() {
 		if r.connections != 1 {
-			t.Errorf("made %d connections; want 1", r.connections)
+			t.Errorf("got %d connections, want 1", r.connections)
 		}
 	})
 
 	s.stop()
 	s.start()
 	s.check(source.SetPassword(t.Context(), seen, newPassword))
-	if !s.signIn(dn, newPassword) {
-		t.Error("the password was not set")
-	}
+	s.wantSignIn(dn, newPassword, true)
 }
 
-func TestCallsToASilentServerEndWithTheirContext(t *testing.T) {
+func TestSilentServerCallEndsWithContext(t *testing.T) {
 	s := startSlapd(t, slapdOptions{})
 	s.add(ann)
-	r := s.relay()
+	r := s.proxy()
 	source := s.open()
 	seen := s.find(source, ann)
 	for _, stage := range []string{"on a kept connection", "while connecting"} {
 		ctx, cancel := context.WithCancel(t.Context())
-		r.with(func() { r.stall = cancel })
+		r.locked(func() { r.stall = cancel })
 		if err := source.SetPassword(ctx, seen, newPassword); !errors.Is(err, context.Canceled) {
 			t.Errorf("%s: got %v; want the context's error", stage, err)
 		}
 	}
-	r.with(func() { r.stall = nil })
+	r.locked(func() { r.stall = nil })
 	s.check(source.SetPassword(t.Context(), seen, newPassword))
 }
 
-func TestAWriteIsNotRepeatedWhenItsAnswerIsLost(t *testing.T) {
+func TestUnansweredWriteIsNotRepeated(t *testing.T) {
 	s := startSlapd(t, slapdOptions{})
 	s.add(ann)
 	opened := s.open().(*source)
-	opened.preset = losesAnswer{opened.preset}
+	opened.preset = losesAnswer{preset: opened.preset}
 	// A second run would find a new stamp, and report that nothing was written.
 	if err := s.reset(opened, newPassword); err == nil || errors.Is(err, account.ErrChanged) {
 		t.Errorf("got %v; want an error that leaves the outcome open", err)
 	}
 }
 
+// losesAnswer is a preset whose write succeeds but reports a broken connection.
 type losesAnswer struct{ preset }
 
 func (l losesAnswer) write(c *conn, entry *goldap.Entry, password string) error {
@@ -197,7 +197,7 @@ func (l losesAnswer) write(c *conn, entry *goldap.Entry, password string) error 
 }
 
 // Several rounds, because the first racers are spread out by their handshakes.
-func TestRacingWritesOnKeptConnectionsHaveOneWinner(t *testing.T) {
+func TestRacingWritesHaveOneWinner(t *testing.T) {
 	s := startSlapd(t, slapdOptions{})
 	s.add(ann)
 	source := s.open()
@@ -214,7 +214,7 @@ func TestRacingWritesOnKeptConnectionsHaveOneWinner(t *testing.T) {
 		}
 		racers.Wait()
 		if winners.Load() != 1 {
-			t.Fatalf("%d writes succeeded; want 1", winners.Load())
+			t.Fatalf("got %d successful writes, want 1", winners.Load())
 		}
 	}
 }

@@ -36,7 +36,8 @@ const (
 
 type attributes map[string][]string
 
-// directory is a real server, as its administrator and its users meet it.
+// directory is a real server under test. Its methods act as the administrator, as a user
+// or as sparekey, and fail the test on an unexpected error.
 type directory struct {
 	*testing.T
 	settings config.Accounts
@@ -55,13 +56,19 @@ func must[T any](result T, err error) T {
 // writeCertificate puts cert.pem and key.pem into the folder.
 func writeCertificate(folder, ip string) error {
 	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
-	template := &x509.Certificate{IPAddresses: []net.IP{net.ParseIP(ip)}, NotAfter: time.Now().AddDate(1, 0, 0), NotBefore: time.Now().Add(-time.Hour)}
+	template := &x509.Certificate{
+		IPAddresses: []net.IP{net.ParseIP(ip)},
+		NotBefore:   time.Now().Add(-time.Hour),
+		NotAfter:    time.Now().AddDate(1, 0, 0),
+	}
 	template.Subject.CommonName = "directory"
 	write := func(name, kind string, der []byte) error {
-		return os.WriteFile(filepath.Join(folder, name), pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600)
+		text := pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})
+		return os.WriteFile(filepath.Join(folder, name), text, 0o600)
 	}
+	certificate := must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))
 	return errors.Join(
-		write("cert.pem", "CERTIFICATE", must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))),
+		write("cert.pem", "CERTIFICATE", certificate),
 		write("key.pem", "PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(key))))
 }
 
@@ -92,20 +99,22 @@ func (d *directory) signIn(dn, password string) bool {
 	c, err := d.dial()
 	d.check(err)
 	defer c.Close()
-	if err = c.Bind(dn, password); !goldap.IsErrorWithCode(err, goldap.LDAPResultInvalidCredentials) {
-		d.check(err)
+	err = c.Bind(dn, password)
+	if goldap.IsErrorWithCode(err, goldap.LDAPResultInvalidCredentials) {
+		return false
 	}
-	return err == nil
+	d.check(err)
+	return true
 }
 
-// lockOut guesses as often as both test servers allow.
+// lockOut locks an account with wrong passwords. Both test servers lock after four.
 func (d *directory) lockOut(dn string) {
 	d.Helper()
 	for range 4 {
 		d.signIn(dn, "a wrong guess")
 	}
 	if d.signIn(dn, oldPassword) {
-		d.Fatal("wrong guesses did not lock the account")
+		d.Fatal("got a sign-in after four wrong passwords, want the account locked")
 	}
 }
 
@@ -117,6 +126,13 @@ func (d *directory) create(dn string, with attributes) string {
 	}
 	d.check(d.admin.Add(request))
 	return dn
+}
+
+func (d *directory) wantSignIn(dn, password string, want bool) {
+	d.Helper()
+	if got := d.signIn(dn, password); got != want {
+		d.Errorf("sign-in with %q: got %t, want %t", password, got, want)
+	}
 }
 
 func (d *directory) set(dn, attribute string, values ...string) {
@@ -158,7 +174,8 @@ func (d *directory) reset(source account.Source, password string) error {
 	return source.SetPassword(d.Context(), d.find(source, ann), password)
 }
 
-// wantRefused also checks that the link would stay usable.
+// wantRefused checks that a password is refused for this reason. The stamp must stay the
+// same, so that the link can be used again.
 func (d *directory) wantRefused(source account.Source, password, reason string) {
 	d.Helper()
 	before := d.find(source, ann)
@@ -167,16 +184,18 @@ func (d *directory) wantRefused(source account.Source, password, reason string) 
 		d.Errorf("SetPassword(%q) = %v; want the refusal %q", password, err, reason)
 	}
 	if d.find(source, ann).Stamp != before.Stamp {
-		d.Errorf("refusing %q changed the stamp", password)
+		d.Errorf("got a new stamp after %q was refused, want the old one", password)
 	}
 }
 
-// wantBarred checks that ann, since she was seen, has come to get no password.
-func (d *directory) wantBarred(source account.Source, seen account.Account, sso bool) {
+// wantNotResettable checks that ann's account has become SSO-only (if sso) or else
+// disabled, and that a reset that began before then is refused.
+func (d *directory) wantNotResettable(source account.Source, seen account.Account, sso bool) {
 	d.Helper()
 	now := d.find(source, ann)
-	if now.SSOOnly != sso || now.Disabled == sso {
-		d.Errorf("got %+v; want SSOOnly %t and Disabled %t", now, sso, !sso)
+	wantDisabled := !sso
+	if now.SSOOnly != sso || now.Disabled != wantDisabled {
+		d.Errorf("got %+v; want SSOOnly %t and Disabled %t", now, sso, wantDisabled)
 	}
 	seen.Stamp = now.Stamp
 	if err := source.SetPassword(d.Context(), seen, newPassword); !errors.Is(err, account.ErrChanged) {
@@ -184,7 +203,7 @@ func (d *directory) wantBarred(source account.Source, seen account.Account, sso 
 	}
 }
 
-// wantFindings also checks that nothing else warns or fails.
+// wantFindings checks the status of the named findings, and that no other warns or fails.
 func (d *directory) wantFindings(want map[string]check.Status) {
 	d.Helper()
 	doctor := d.open().(interface {
@@ -194,19 +213,30 @@ func (d *directory) wantFindings(want map[string]check.Status) {
 	for _, f := range findings {
 		name := strings.TrimPrefix(f.Name, "directory ")
 		bad := f.Status == check.Warn || f.Status == check.Fail
-		if status, named := want[name]; named && status != f.Status || !named && bad || bad && f.Fix == "" {
-			d.Errorf("got %+v; want status %q", f, status)
+		status, named := want[name]
+		if named && f.Status != status {
+			d.Errorf("got %+v, want status %q", f, status)
+		}
+		if !named && bad {
+			d.Errorf("got %+v, want no warning or failure", f)
+		}
+		if bad && f.Fix == "" {
+			d.Errorf("got %+v, want it to have a fix", f)
 		}
 		wantNoPassword(d.T, f.Detail+f.Fix)
 		delete(want, name)
 	}
 	if len(want) > 0 {
-		d.Errorf("missing %v in %+v", want, findings)
+		d.Errorf("got %+v, want also %v", findings, want)
 	}
 }
 
-// fixture leaves to the caller what differs between directories.
-func (d *directory) fixture(add func(email, password string) (dn, id string), disable func(dn string), setPassword func(dn, password string)) sparekeytest.Fixture {
+// fixture builds a fixture from the three actions that differ between directories.
+func (d *directory) fixture(
+	add func(email, password string) (dn, id string),
+	disable func(dn string),
+	setPassword func(dn, password string),
+) sparekeytest.Fixture {
 	dns := map[string]string{}
 	d.settings.TOTPAttribute = "description"
 	return sparekeytest.Fixture{
@@ -243,7 +273,7 @@ func wantNoPassword(t *testing.T, text string) {
 	t.Helper()
 	for _, password := range []string{oldPassword, newPassword, adminPassword, servicePassword} {
 		if strings.Contains(text, password) {
-			t.Errorf("a password shows in %q", text)
+			t.Errorf("got %q, want it without passwords", text)
 		}
 	}
 }

@@ -52,7 +52,7 @@ func TestOpenLDAPPolicyRefusalsAreReadable(t *testing.T) {
 	s.wantFindings(map[string]check.Status{"policy": check.Fail})
 }
 
-func TestOpenLDAPKeepsAnAdministratorsBar(t *testing.T) {
+func TestOpenLDAPKeepsAdministratorLocks(t *testing.T) {
 	for _, c := range []struct{ attribute, value string }{
 		{"pwdAccountLockedTime", permanentLock},
 		{"pwdAccountLockedTime", "20200101000000Z"},
@@ -69,13 +69,14 @@ func TestOpenLDAPKeepsAnAdministratorsBar(t *testing.T) {
 			dn, source := s.add(ann), s.open()
 			seen := s.find(source, ann)
 			if seen.Disabled || seen.SSOOnly {
-				t.Fatalf("barred too early: %+v", seen)
+				t.Fatalf("got %+v, want an ordinary account before the change", seen)
 			}
-			s.signIn(dn, "a failure on record does not make the lock ppolicy's own")
+			// An earlier failed bind must not make the lock look like ppolicy's own.
+			s.signIn(dn, "a wrong guess")
 			s.set(dn, c.attribute, c.value)
-			s.wantBarred(source, seen, c.value == "federated" || strings.HasPrefix(c.value, "{SASL}"))
+			s.wantNotResettable(source, seen, c.value == "federated" || strings.HasPrefix(c.value, "{SASL}"))
 			if got := s.read(dn, c.attribute); got != c.value {
-				t.Errorf("%s became %q", c.attribute, got)
+				t.Errorf("%s: got %q, want it unchanged, %q", c.attribute, got, c.value)
 			}
 		})
 	}
@@ -88,15 +89,15 @@ func TestOpenLDAPWritesNothingWhileLocksAreHidden(t *testing.T) {
 			dn := s.add(ann)
 			s.set(dn, "pwdAccountLockedTime", permanentLock)
 			wantError(t, s.reset(s.open(), newPassword), "read pwdAccountLockedTime")
-			if s.read(dn, "pwdAccountLockedTime") != permanentLock {
-				t.Error("the lock was lifted")
+			if got := s.read(dn, "pwdAccountLockedTime"); got != permanentLock {
+				t.Errorf("got the lock %q, want %q", got, permanentLock)
 			}
 			s.wantFindings(map[string]check.Status{"locks": check.Fail})
 		})
 	}
 }
 
-func TestOpenLDAPWrongGuessesSpareTheLinkAndTheirLockClears(t *testing.T) {
+func TestOpenLDAPResetClearsLockout(t *testing.T) {
 	for name, access := range map[string]string{"readable hash": "", "hidden hash": hideHash} {
 		t.Run(name, func(t *testing.T) {
 			s := startSlapd(t, slapdOptions{access: access})
@@ -104,11 +105,9 @@ func TestOpenLDAPWrongGuessesSpareTheLinkAndTheirLockClears(t *testing.T) {
 			seen := s.find(source, ann)
 			s.lockOut(dn)
 			s.check(source.SetPassword(t.Context(), seen, newPassword))
-			if !s.signIn(dn, newPassword) {
-				t.Error("still locked out")
-			}
+			s.wantSignIn(dn, newPassword, true)
 			if s.find(source, ann).Stamp == seen.Stamp {
-				t.Error("a reset straight after the last change kept the stamp")
+				t.Error("got the same stamp after a reset right after the last change, want a new one")
 			}
 		})
 	}
@@ -129,16 +128,19 @@ func TestOpenLDAPEntriesReadTheSameByEveryAddress(t *testing.T) {
 	}
 }
 
-func TestOpenLDAPUnreadableEntryHoldsUpNoOther(t *testing.T) {
+func TestOpenLDAPSkipsUnreadableEntry(t *testing.T) {
 	s := startSlapd(t, slapdOptions{access: "access to filter=(title=hidden) attrs=entryUUID by * none"})
 	good, hidden := s.add(ann), s.add(ann)
 	s.set(hidden, "title", "hidden")
-	if s.find(s.open(), ann).ID != s.read(good, "entryUUID") || !strings.Contains(s.log.String(), hidden) {
-		t.Errorf("want the readable entry, and the other in the log: %s", &s.log)
+	if got, want := s.find(s.open(), ann).ID, s.read(good, "entryUUID"); got != want {
+		t.Errorf("got the account %s, want the readable one, %s", got, want)
+	}
+	if !strings.Contains(s.log.String(), hidden) {
+		t.Errorf("got the log %q, want it to name %s", &s.log, hidden)
 	}
 }
 
-func TestOpenLDAPHiddenOrMisspeltGuardsAreNotTakenForAbsent(t *testing.T) {
+func TestOpenLDAPHiddenAttributeIsAnError(t *testing.T) {
 	s := startSlapd(t, slapdOptions{access: "access to attrs=description by * none"})
 	id := s.read(s.add(ann), "entryUUID")
 	for _, attribute := range []string{"description", "misspelt"} {
@@ -152,7 +154,7 @@ func TestOpenLDAPHiddenOrMisspeltGuardsAreNotTakenForAbsent(t *testing.T) {
 	}
 }
 
-func TestOpenLDAPListsPastTheSizeLimitOrSaysWhyNot(t *testing.T) {
+func TestOpenLDAPListsPastSizeLimit(t *testing.T) {
 	const total = pageSize + 10
 	for _, limit := range []string{"unlimited", "255"} {
 		s := startSlapd(t, slapdOptions{pagedLimit: limit})
@@ -167,7 +169,7 @@ func TestOpenLDAPListsPastTheSizeLimitOrSaysWhyNot(t *testing.T) {
 		if limit != "unlimited" {
 			wantError(t, last, "size.prtotal")
 		} else if len(ids) != total || last != nil {
-			t.Errorf("listed %d accounts, %v; want %d", len(ids), last, total)
+			t.Errorf("got %d accounts, %v; want %d", len(ids), last, total)
 		}
 	}
 }
@@ -180,8 +182,9 @@ func TestOpenLDAPDiagnosisChangesNothing(t *testing.T) {
 		want    statuses
 	}{
 		"as recommended": {slapdOptions{}, statuses{
-			"connect": check.OK, "TLS": check.OK, "bind": check.OK, "search": check.OK, "locks": check.OK, "stamp": check.OK,
-			"write rights": check.OK, "policy": check.OK, "index": check.OK, "sessions": check.Note, "promises": check.Note,
+			"connect": check.OK, "TLS": check.OK, "bind": check.OK, "search": check.OK,
+			"locks": check.OK, "stamp": check.OK, "write rights": check.OK, "policy": check.OK,
+			"index": check.OK, "sessions": check.Note, "promises": check.Note,
 		}},
 		"read only":     {slapdOptions{access: fmt.Sprintf(grant, "read")}, statuses{"write rights": check.Fail}},
 		"manage rights": {slapdOptions{access: fmt.Sprintf(grant, "manage")}, statuses{"policy": check.Note}},
@@ -194,14 +197,15 @@ func TestOpenLDAPDiagnosisChangesNothing(t *testing.T) {
 			dn := s.add(ann)
 			before := s.read(dn, "entryCSN")
 			s.wantFindings(c.want)
-			if s.read(dn, "entryCSN") != before || !s.signIn(dn, oldPassword) {
-				t.Error("the entry changed")
+			if got := s.read(dn, "entryCSN"); got != before {
+				t.Errorf("got the change mark %s, want it unchanged, %s", got, before)
 			}
+			s.wantSignIn(dn, oldPassword, true)
 		})
 	}
 }
 
-// The docs and doctor say so, and must be corrected if a server starts to end them.
+// The docs and doctor state this. Correct them if OpenLDAP starts to close such connections.
 func TestOpenLDAPBoundConnectionsOutlastAReset(t *testing.T) {
 	s := startSlapd(t, slapdOptions{})
 	dn, bound := s.add(ann), must(s.dial())
@@ -209,6 +213,6 @@ func TestOpenLDAPBoundConnectionsOutlastAReset(t *testing.T) {
 	s.check(bound.Bind(dn, oldPassword))
 	s.check(s.reset(s.open(), newPassword))
 	if who, err := bound.WhoAmI(nil); err != nil || !strings.EqualFold(who.AuthzID, "dn:"+dn) {
-		t.Errorf("the connection is now %+v, %v", who, err)
+		t.Errorf("got %+v, %v; want the connection still bound as %s", who, err, dn)
 	}
 }

@@ -57,11 +57,13 @@ func startSamba(t *testing.T) domain {
 	d.check(writeCertificate(folder, ip))
 	d.check(os.WriteFile(folder+"/empty.conf", nil, 0o600))
 	run(append([]string{
-		"domain", "provision", "--targetdir=" + folder, "--configfile=" + folder + "/empty.conf", "--server-role=dc", "--dns-backend=NONE",
-		"--realm=EXAMPLE.TEST", "--domain=EXAMPLE", "--host-name=dc", "--host-ip=127.0.0.1", "--host-ip6=::1", "--adminpass=" + adminPassword,
+		"domain", "provision", "--targetdir=" + folder, "--configfile=" + folder + "/empty.conf",
+		"--server-role=dc", "--dns-backend=NONE", "--realm=EXAMPLE.TEST", "--domain=EXAMPLE", "--host-name=dc",
+		"--host-ip=127.0.0.1", "--host-ip6=::1", "--adminpass=" + adminPassword,
 	}, options...)...)
 
-	process := exec.Command(server, append([]string{"--interactive", "--model=single", "--configfile=" + conf}, options...)...)
+	arguments := append([]string{"--interactive", "--model=single", "--configfile=" + conf}, options...)
+	process := exec.Command(server, arguments...)
 	process.Stderr = t.Output()
 	stdin := must(process.StdinPipe()) // Samba ends with its input, also if the test crashes
 	d.check(process.Start())
@@ -73,14 +75,17 @@ func startSamba(t *testing.T) domain {
 	d.signInAsAdmin("Administrator@example.test")
 	d.set(sambaDomain, "lockoutThreshold", "4")
 	d.create(sambaPeople, attributes{"objectClass": {"organizationalUnit"}})
-	const reset, unlock = "(OA;CI;CR;00299570-246d-11d0-a768-00aa006e0529;;SID)", "(OA;CI;RPWP;28630ebf-41d5-11d1-a9c1-0000f80367c1;;SID)"
+	// These SDDL entries grant "Reset password" and "Write lockoutTime" to the account SID.
+	const reset = "(OA;CI;CR;00299570-246d-11d0-a768-00aa006e0529;;SID)"
+	const unlock = "(OA;CI;RPWP;28630ebf-41d5-11d1-a9c1-0000f80367c1;;SID)"
 	var delegation string
 	for name, rights := range map[string]string{"sparekey": reset + unlock, "no-unlock": reset, "no-rights": ""} {
-		dn := samba{d}.addUser(name, "cn=Users,"+sambaDomain, servicePassword)
+		dn := samba{directory: d}.addUser(name, "cn=Users,"+sambaDomain, servicePassword)
 		delegation += strings.ReplaceAll(rights, "SID", formatSID([]byte(d.read(dn, "objectSid"))))
 	}
-	run("dsacl", "set", "--configfile="+conf, "--URL="+folder+"/private/sam.ldb", "--objectdn="+sambaPeople, "--sddl="+delegation)
-	return domain{d.settings}
+	run("dsacl", "set", "--configfile="+conf, "--URL="+folder+"/private/sam.ldb",
+		"--objectdn="+sambaPeople, "--sddl="+delegation)
+	return domain{settings: d.settings}
 }
 
 func formatSID(sid []byte) string {
@@ -93,15 +98,17 @@ func formatSID(sid []byte) string {
 
 // unit gives a test an empty organisational unit.
 func (d domain) unit(t *testing.T) samba {
-	s := samba{&directory{T: t, settings: d.settings, ldaps: d.settings.URL}}
+	s := samba{directory: &directory{T: t, settings: d.settings, ldaps: d.settings.URL}}
 	s.signInAsAdmin("Administrator@example.test")
-	s.settings.BaseDN = s.create("ou="+rand.Text()+","+sambaPeople, attributes{"objectClass": {"organizationalUnit"}})
+	s.settings.BaseDN = s.create("ou="+rand.Text()+","+sambaPeople,
+		attributes{"objectClass": {"organizationalUnit"}})
 	return s
 }
 
 func (s samba) addUser(name, parent, password string) (dn string) {
 	return s.create("cn="+name+","+parent, attributes{
-		"objectClass": {"user"}, "sAMAccountName": {name}, "userAccountControl": {"512"}, "unicodePwd": {unicodePwd(password)},
+		"objectClass": {"user"}, "sAMAccountName": {name}, "userAccountControl": {"512"},
+		"unicodePwd": {unicodePwd(password)},
 	})
 }
 

@@ -39,9 +39,7 @@ func TestResetRenewsShadowDate(t *testing.T) {
 	if got := s.read(dn, shadowLastChange); got != before && got != daysAgo(0) {
 		t.Errorf("date after a reset: got %s, want %s", got, before)
 	}
-	if !s.signIn(dn, newPassword) {
-		t.Error("the new password signs in: got false, want true")
-	}
+	s.wantSignIn(dn, newPassword, true)
 }
 
 func TestShadowDateThatCannotBeWritten(t *testing.T) {

@@ -51,7 +51,7 @@ OVERLAY
 PPOLICY overlay ppolicy
 PPOLICY ppolicy_default ` + slapdPolicy + "\n"
 
-// slapdOptions departs from the set-up that the docs recommend.
+// slapdOptions changes the set-up. Its zero value is the one that the docs recommend.
 type slapdOptions struct {
 	access, index, pagedLimit string
 	noPolicy                  bool
@@ -84,7 +84,8 @@ func startSlapd(t *testing.T, options slapdOptions) *slapd {
 	).Replace(strings.Replace(slapdConf, "ACCESS", options.access, 1))
 	s.check(writeCertificate(folder, "127.0.0.1"))
 	s.check(os.WriteFile(filepath.Join(folder, "slapd.conf"), []byte(conf), 0o600))
-	s.command = []string{program, "-d", "0", "-f", filepath.Join(folder, "slapd.conf"), "-h", s.settings.URL + " " + s.ldaps}
+	listen := s.settings.URL + " " + s.ldaps
+	s.command = []string{program, "-d", "0", "-f", filepath.Join(folder, "slapd.conf"), "-h", listen}
 	s.start()
 
 	s.create("dc=example,dc=com", attributes{"objectClass": {"domain"}})
@@ -92,7 +93,8 @@ func startSlapd(t *testing.T, options slapdOptions) *slapd {
 	if !options.noPolicy {
 		s.create(slapdPolicy, attributes{
 			"objectClass": {"device", "pwdPolicy"}, "pwdAttribute": {"userPassword"},
-			"pwdCheckQuality": {"2"}, "pwdMinLength": {"12"}, "pwdMaxLength": {"200"}, "pwdLockout": {"TRUE"}, "pwdMaxFailure": {"4"},
+			"pwdCheckQuality": {"2"}, "pwdMinLength": {"12"}, "pwdMaxLength": {"200"},
+			"pwdLockout": {"TRUE"}, "pwdMaxFailure": {"4"},
 		})
 	}
 	return s

@@ -39,31 +39,32 @@ var refused = map[string]error{
 	strings.Repeat(" ", 2000) + "a@b.example": ErrTooLong,
 }
 
-func TestEachSpellingHasOneKey(t *testing.T) {
+func TestParseGivesSpellingsOneKey(t *testing.T) {
 	for typed, want := range keys {
 		if got, err := Parse(typed); err != nil || got.Key != want {
-			t.Errorf("%q: got %q, %v", typed, got.Key, err)
+			t.Errorf("Parse(%q): got key %q, %v; want %q", typed, got.Key, err, want)
 		}
 	}
 }
 
-func TestWhatIsNoAddressIsRefused(t *testing.T) {
+func TestParseRejectsMalformed(t *testing.T) {
 	for typed, want := range refused {
 		if _, err := Parse(typed); !errors.Is(err, want) {
-			t.Errorf("%.40q: got %v", typed, err)
+			t.Errorf("Parse(%.40q): got %v, want %v", typed, err, want)
 		}
 	}
 }
 
-func TestAHostIsAskedForBothFormsOfADomain(t *testing.T) {
-	if got := Spellings("a@xn--bcher-kva.example"); !slices.Equal(got, []string{"a@xn--bcher-kva.example", "a@bücher.example"}) {
-		t.Error(got)
+func TestSpellingsIncludeUnicodeDomain(t *testing.T) {
+	want := []string{"a@xn--bcher-kva.example", "a@bücher.example"}
+	if got := Spellings("a@xn--bcher-kva.example"); !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
 func TestMaskKeepsOneWholeLetter(t *testing.T) {
-	if got := Mask("éva@example.com"); got != "é***@example.com" {
-		t.Error(got)
+	if got, want := Mask("éva@example.com"), "é***@example.com"; got != want {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
@@ -81,11 +82,11 @@ func FuzzParse(f *testing.F) {
 		}
 		for _, form := range append(Spellings(parsed.Key), parsed.Text) {
 			if !utf8.ValidString(form) || strings.Count(form, "@") != 1 || strings.ContainsAny(form, "\x00\r\n <>,") {
-				t.Fatalf("%q is not safe in a header", form)
+				t.Fatalf("got %q, want an address that is safe in a header", form)
 			}
 		}
 		if Key(parsed.Key) != parsed.Key || Key(parsed.Text) != parsed.Key {
-			t.Fatalf("%+v does not keep its key", parsed)
+			t.Fatalf("got %+v, want Text and Key to parse to the same key again", parsed)
 		}
 	})
 }

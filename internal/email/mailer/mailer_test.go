@@ -23,17 +23,20 @@ func TestNewPicksTheSenderWithoutConnecting(t *testing.T) {
 		"log:": "mail.logSender",
 	} {
 		sender, err := mailer.New(config.Mail{URL: url, APIKey: "re_key"}, nil)
-		_, closes := sender.(io.Closer)
-		if got := fmt.Sprintf("%T", sender); err != nil || got != want || closes == (url == "log:") {
-			t.Errorf("%s gives %s, %v", url, got, err)
+		if got := fmt.Sprintf("%T", sender); err != nil || got != want {
+			t.Errorf("%s: got %s, %v; want %s", url, got, err, want)
+		}
+		_, isCloser := sender.(io.Closer)
+		if wantCloser := url != "log:"; isCloser != wantCloser {
+			t.Errorf("%s is an io.Closer: got %t, want %t", url, isCloser, wantCloser)
 		}
 	}
 	if server.Connections() != 0 {
-		t.Error("a connection was made")
+		t.Errorf("got %d connections, want none", server.Connections())
 	}
 }
 
-func TestWrongSettingsAreNamedWithoutTheirSecrets(t *testing.T) {
+func TestSettingErrorsHideSecrets(t *testing.T) {
 	tests := []struct {
 		settings config.Mail
 		want     string
@@ -64,9 +67,18 @@ func TestWrongSettingsAreNamedWithoutTheirSecrets(t *testing.T) {
 	}
 	for _, test := range tests {
 		sender, err := mailer.New(test.settings, nil)
-		text := fmt.Sprint(err)
-		if sender != nil || !strings.Contains(text, "mail.") || !strings.Contains(text, test.want) || strings.Contains(text, "SECRET") {
-			t.Errorf("%s gives %v, %q; want an error with %q", test.settings.URL, sender, text, test.want)
+		if sender != nil || len(config.Errors(err)) != 1 {
+			t.Errorf("%s: got %v, %#v; want no sender and one *config.Error", test.settings.URL, sender, err)
+			continue
+		}
+		// The library shows the first text, and the command the second.
+		for _, text := range []string{err.Error(), config.Errors(err)[0].Error()} {
+			if !strings.Contains(text, "mail.") || !strings.Contains(text, test.want) {
+				t.Errorf("%s: got %q, want a setting's name and %q", test.settings.URL, text, test.want)
+			}
+			if strings.Contains(text, "SECRET") {
+				t.Errorf("%s: got %q, want it without the secret", test.settings.URL, text)
+			}
 		}
 	}
 }
@@ -83,8 +95,9 @@ func TestParseAddressTakesWhatOperatorsType(t *testing.T) {
 		"Help @ Shop <a@example.com>":             "Help @ Shop",
 		"=?utf-8?q?B=C3=BCcher?= <a@example.com>": "Bücher",
 	} {
-		if got, err := mailer.ParseAddress(text); err != nil || got != (mail.Address{Name: name, Email: "a@example.com"}) {
-			t.Errorf("%q gives %+v, %v", text, got, err)
+		want := mail.Address{Name: name, Email: "a@example.com"}
+		if got, err := mailer.ParseAddress(text); err != nil || got != want {
+			t.Errorf("%q: got %+v, %v; want %+v", text, got, err, want)
 		}
 	}
 }
@@ -95,7 +108,7 @@ func TestParseAddressRefusesAnythingButOneAddress(t *testing.T) {
 		"A <a@example.com>, B <b@example.com>", "Shop\r\nBcc: b <a@example.com>",
 	} {
 		if got, err := mailer.ParseAddress(text); err == nil {
-			t.Errorf("%q gives %+v", text, got)
+			t.Errorf("%q: got %+v, want an error", text, got)
 		}
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func TestOnlyLoopbackOrTLSNoneGoWithoutVerifiedTLS(t *testing.T) {
+func TestParseChoosesSecurity(t *testing.T) {
 	tests := []struct {
 		url, port   string
 		security    security
@@ -29,19 +29,27 @@ func TestOnlyLoopbackOrTLSNoneGoWithoutVerifiedTLS(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if s.port != test.port || s.security != test.security || s.Connections != test.connections || s.Exposed() != test.exposed {
-			t.Errorf("%s gives %+v", test.url, s)
+		if s.port != test.port || s.security != test.security {
+			t.Errorf("%s: got port %s and security %d, want %s and %d",
+				test.url, s.port, s.security, test.port, test.security)
 		}
-		if s.tls.InsecureSkipVerify != (test.security == startTLSIfOffered) {
-			t.Errorf("%s has InsecureSkipVerify %t", test.url, s.tls.InsecureSkipVerify)
+		if s.Connections != test.connections {
+			t.Errorf("%s: got %d connections, want %d", test.url, s.Connections, test.connections)
+		}
+		if s.Exposed() != test.exposed {
+			t.Errorf("%s: got Exposed %t, want %t", test.url, s.Exposed(), test.exposed)
+		}
+		if want := test.security == startTLSIfOffered; s.tls.InsecureSkipVerify != want {
+			t.Errorf("%s: got InsecureSkipVerify %t, want %t", test.url, s.tls.InsecureSkipVerify, want)
 		}
 	}
 }
 
-func TestTheGreetingNameIsNeverABareWord(t *testing.T) {
+func TestHeloNameIsQualified(t *testing.T) {
 	for _, ip := range []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback} {
-		if name := new(Server).heloName(&net.TCPAddr{IP: ip}); !strings.Contains(name, ".") && name != "[IPv6:::1]" {
-			t.Errorf("greets as %q", name)
+		name := new(Server).heloName(&net.TCPAddr{IP: ip})
+		if !strings.Contains(name, ".") && name != "[IPv6:::1]" {
+			t.Errorf("got %q, want a full host name or an address literal", name)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-rule_files: [../../../deploy/alerts.yml]
+rule_files: [../../../../deploy/alerts.yml]
 tests:
   - name: late mail alerts once for two nodes, and old bulk mail does not
     interval: 1m

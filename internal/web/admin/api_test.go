@@ -13,7 +13,7 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 )
 
-func TestMailThatIsAcceptedAndNeverDeliveredIsTracedAndALinkHandedOver(t *testing.T) {
+func TestTraceLostMailAndHandOverLink(t *testing.T) {
 	t.Parallel()
 	const id = "4ef9a417-02e9-4d39-ad75-9611e0fcc33c"
 	provider := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
@@ -22,7 +22,9 @@ func TestMailThatIsAcceptedAndNeverDeliveredIsTracedAndALinkHandedOver(t *testin
 	t.Cleanup(provider.Close)
 	s := start(t, func(o *app.Options) {
 		o.Sender = nil
-		o.Settings.Mail.URL, o.Settings.Mail.APIKey, o.Settings.Mail.From = "resend://?endpoint="+provider.URL, "re_test", "accounts@example.com"
+		o.Settings.Mail.URL = "resend://?endpoint=" + provider.URL
+		o.Settings.Mail.APIKey = "re_test"
+		o.Settings.Mail.From = "accounts@example.com"
 	})
 	s.AddUser(t, ann)
 	s.ask(ann)
@@ -35,7 +37,7 @@ func TestMailThatIsAcceptedAndNeverDeliveredIsTracedAndALinkHandedOver(t *testin
 	_, secret, _ := strings.Cut(link, "token=")
 	s.post("/api/trace", aboutAnn).is(200, "An operator made link", "The password is set").lacks(secret)
 	if strings.Contains(s.Logs.String(), secret) {
-		t.Error("the log has the link")
+		t.Errorf("got this log, want one without the link:\n%s", s.Logs.String())
 	}
 }
 
@@ -44,17 +46,17 @@ func TestInvitationIsSentAgainRevokedOrUsed(t *testing.T) {
 	s := start(t)
 	s.post("/api/invite", `{"email":"`+bob+`","name":"Bob Builder"}`).is(202, `"account_created":true`)
 	if first := s.Mailbox.Next(t, bob); !strings.Contains(first.Text, "Bob Builder") {
-		t.Errorf("the mail does not greet him: %s", first.Text)
+		t.Errorf("got this mail, want it to greet Bob Builder:\n%s", first.Text)
 	}
 	s.post("/api/invite", aboutBob).is(202, `"account_created":false`)
 	second := s.Mailbox.Next(t, bob)
 	s.post("/api/invite/revoke", aboutBob).is(204)
 	s.useLink(second.Link).is(410)
-	s.post("/api/invite/revoke", aboutBob).refuses(404, "NO-INVITE")
+	s.post("/api/invite/revoke", aboutBob).isProblem(404, "NO-INVITE")
 
 	s.post("/api/invite", aboutAnn).is(202)
 	s.useLink(s.Mailbox.Next(t, ann).Link).is(200)
-	s.post("/api/invite", aboutAnn).refuses(409, "ACCOUNT-HAS-PASSWORD")
+	s.post("/api/invite", aboutAnn).isProblem(409, "ACCOUNT-HAS-PASSWORD")
 }
 
 func TestActionsAreAuditedWithTheCallersAddress(t *testing.T) {
@@ -69,10 +71,12 @@ func TestActionsAreAuditedWithTheCallersAddress(t *testing.T) {
 		var found bool
 		for e, err := range s.Store.Events(t.Context(), store.EventFilter{Address: bob}) {
 			s.must(err)
-			found = found || e.Outcome == tt.outcome && e.IP == tt.ip && e.UserAgent == "help desk"
+			if e.Outcome == tt.outcome && e.IP == tt.ip && e.UserAgent == "help desk" {
+				found = true
+			}
 		}
 		if !found {
-			t.Errorf("%s left no %q event from %s", tt.path, tt.outcome, tt.ip)
+			t.Errorf("%s: got no matching event, want %q from %s", tt.path, tt.outcome, tt.ip)
 		}
 	}
 }
@@ -82,10 +86,10 @@ func TestRealmIsTakenFromTheBodyOrTheURL(t *testing.T) {
 	s := idle(t)
 	const staffBob = `{"email":"` + bob + `","realm":"staff"}`
 	s.post("/api/invite", staffBob).is(202)
-	s.post("/api/link", aboutBob).refuses(404, "NO-ACCOUNT")
+	s.post("/api/link", aboutBob).isProblem(404, "NO-ACCOUNT")
 	s.post("/api/link", staffBob).is(200, "/staff/reset-password")
 	s.post("/api/link?realm=staff", aboutBob).is(200, "/staff/reset-password")
-	s.post("/api/link?realm=other", staffBob).refuses(422, "VALIDATION-FAILED")
+	s.post("/api/link?realm=other", staffBob).isProblem(422, "VALIDATION-FAILED")
 }
 
 func TestBadCallsSayWhatIsWrong(t *testing.T) {
@@ -93,6 +97,7 @@ func TestBadCallsSayWhatIsWrong(t *testing.T) {
 	s := idle(t)
 	s.AddUser(t, ann)
 	s.must(s.Main.Users.SetDisabled(t.Context(), ann, true))
+	withLongName := `{"email":"` + bob + `","name":"` + strings.Repeat("b", 201) + `"}`
 	for _, tt := range []struct {
 		path, body string
 		status     int
@@ -109,12 +114,12 @@ func TestBadCallsSayWhatIsWrong(t *testing.T) {
 		{"/api/link", `{"email":"` + ann + `","relm":"staff"}`, 400, "BAD-REQUEST", "relm"},
 		{"/api/link", `{"email":"` + ann + `","realm":"stuff"}`, 404, "NO-REALM", "the realms are staff"},
 		{"/api/link", aboutAnn, 409, "ACCOUNT-DISABLED", "disabled"},
-		{"/api/invite", `{"email":"` + bob + `","name":"` + strings.Repeat("b", 201) + `"}`, 422, "VALIDATION-FAILED", `"errors":{"name"`},
+		{"/api/invite", withLongName, 422, "VALIDATION-FAILED", `"errors":{"name"`},
 		{"/api/links", aboutAnn, 404, "NOT-FOUND", "no such route"},
 	} {
-		s.post(tt.path, tt.body).refuses(tt.status, tt.code).is(tt.status, tt.says)
+		s.post(tt.path, tt.body).isProblem(tt.status, tt.code).is(tt.status, tt.says)
 	}
-	if allow := s.get("/api/link").refuses(405, "METHOD-NOT-ALLOWED").header.Get("Allow"); allow != "POST" {
-		t.Errorf("Allow: %s", allow)
+	if allow := s.get("/api/link").isProblem(405, "METHOD-NOT-ALLOWED").header.Get("Allow"); allow != "POST" {
+		t.Errorf("got Allow: %s, want POST", allow)
 	}
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/sparekey/sparekey/internal/testing/browsertest"
 )
 
-func TestChartCountsWhatFallsInItsRangeAndRealm(t *testing.T) {
+func TestChartCountsByRangeAndRealm(t *testing.T) {
 	t.Parallel()
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		s := idle(t, database)
@@ -25,12 +25,19 @@ func TestChartCountsWhatFallsInItsRangeAndRealm(t *testing.T) {
 			return store.Event{At: now.Add(-ago), Kind: kind, Outcome: outcome, Times: times}
 		}
 		s.record(
-			event(0, audit.Request, audit.Queued, 5), event(0, audit.Send, audit.Sent, 4), event(0, audit.Complete, audit.OK, 2),
-			event(0, audit.Request, audit.HandedOver, 1), event(0, audit.Request, audit.LookUpFailed, 1),
-			event(0, audit.Send, audit.Failed, 1), event(0, audit.Notice, audit.Sent, 1),
-			event(3*day, audit.Request, audit.NoAccount, 10), event(20*day, audit.Request, audit.ClientLimit, 2000), event(31*day, audit.Request, audit.Queued, 1),
+			event(0, audit.Request, audit.Queued, 5),
+			event(0, audit.Send, audit.Sent, 4),
+			event(0, audit.Complete, audit.OK, 2),
+			event(0, audit.Request, audit.HandedOver, 1),
+			event(0, audit.Request, audit.LookUpFailed, 1),
+			event(0, audit.Send, audit.Failed, 1),
+			event(0, audit.Notice, audit.Sent, 1),
+			event(3*day, audit.Request, audit.NoAccount, 10),
+			event(20*day, audit.Request, audit.ClientLimit, 2000),
+			event(31*day, audit.Request, audit.Queued, 1),
 		)
-		s.get("/").is(200, "Last 24 hours: 5 asked, 4 sent, 2 completed", "<td>5</td><td>4</td><td>2</td>", `height="83.33%"`)
+		s.get("/").is(200, "Last 24 hours: 5 asked, 4 sent, 2 completed",
+			"<td>5</td><td>4</td><td>2</td>", `height="83.33%"`)
 		s.get("/?range=7d").is(200, "Last 7 days: 15 asked")
 		s.get("/?range=30d").is(200, "Last 30 days: 2015 asked")
 		s.get("/?realm=staff&range=nonsense").is(200, "Nothing in the last 24 hours")
@@ -41,7 +48,7 @@ func (s *service) openConsole(options browsertest.Options) *browsertest.Page {
 	s.t.Helper()
 	page := browsertest.New(s.t, options)
 	if status := page.Open(s.adminURL); status != 401 {
-		s.t.Fatalf("the console opens with status %d", status)
+		s.t.Fatalf("got status %d before signing in, want 401", status)
 	}
 	page.Fill("Admin token", adminToken)
 	page.Follow("Sign in")
@@ -53,7 +60,7 @@ func search(page *browsertest.Page, email string) {
 	page.Follow("Trace")
 }
 
-func TestConsoleShowsOutsideTextAsTextAndHandsOverALink(t *testing.T) {
+func TestConsoleEscapesTextAndHandsOverLink(t *testing.T) {
 	t.Parallel()
 	const (
 		name      = `<b id="planted">Ann</b>`
@@ -71,13 +78,13 @@ func TestConsoleShowsOutsideTextAsTextAndHandsOverALink(t *testing.T) {
 		t.Helper()
 		page.Shows(texts...)
 		if browsertest.Eval[bool](page, `() => !!document.getElementById("planted")`) {
-			t.Error("outside text became markup")
+			t.Error("got an element from outside text, want that text escaped")
 		}
 		if browsertest.Eval[bool](page, `() => document.documentElement.scrollWidth > innerWidth`) {
-			t.Error("the page is wider than a phone")
+			t.Error("got a page that scrolls sideways, want it to fit a phone")
 		}
 		if url := page.URL(); strings.Contains(url, adminToken) || strings.Contains(url, "example.com") {
-			t.Errorf("the URL gives something away: %s", url)
+			t.Errorf("got the URL %s, want one without the token or an address", url)
 		}
 		for _, screen := range []browsertest.Options{{Dark: true}, {Width: 320}} {
 			page.Emulate(screen)
@@ -90,18 +97,19 @@ func TestConsoleShowsOutsideTextAsTextAndHandsOverALink(t *testing.T) {
 	page.Follow("Make a link")
 	check(name, userAgent, refusal, "The mail is failing", "shown only now")
 	page.Click("Copy")
-	s.useLink(browsertest.Eval[string](page, `() => document.activeElement.closest(".handed").querySelector("input").value`)).is(200)
+	const copiedLink = `() => document.activeElement.closest(".handed").querySelector("input").value`
+	s.useLink(browsertest.Eval[string](page, copiedLink)).is(200)
 
 	page.Open(page.URL())
 	page.Shows("The password is set")
 	if made := s.Trail.Counts()[audit.Label{Kind: audit.Request, Outcome: audit.HandedOver}]; made != 1 {
-		t.Errorf("%d links were made; a reload must make none", made)
+		t.Errorf("got %d links after a reload, want 1", made)
 	}
 	page.Follow("Sign out")
 	check("Admin token")
 }
 
-func TestConsoleInvitesIntoAnotherRealmWithoutScriptsUnderAProxysPath(t *testing.T) {
+func TestConsoleInvitesBehindProxyWithoutScripts(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	target, err := url.Parse(s.adminURL)
@@ -119,7 +127,7 @@ func TestConsoleInvitesIntoAnotherRealmWithoutScriptsUnderAProxysPath(t *testing
 	page.Follow("Send an invitation")
 	page.Shows("The invitation is queued", "Bob Builder")
 	if link := s.Mailbox.Next(t, bob).Link; !strings.Contains(link, "/staff/") {
-		t.Errorf("the invitation leads to %s", link)
+		t.Errorf("got the link %s, want one in the staff realm", link)
 	}
 	page.Follow("Revoke the invitation")
 	page.Shows("The invitation is revoked", "No account has this address")

@@ -45,8 +45,8 @@ func TestAdminFindsAccountsByUsername(t *testing.T) {
 	s := idle(t, apptest.WithSource(annAndOldBob))
 	s.useLink(s.post("/api/link", `{"email":"ann"}`).link()).is(200)
 	s.post("/api/trace", `{"email":"ann"}`).is(200, "It has no address", "The password is set")
-	s.post("/api/link", `{"email":"eve"}`).refuses(404, "NO-ACCOUNT")
-	s.post("/api/invite", `{"email":"ann"}`).refuses(422, "VALIDATION-FAILED")
+	s.post("/api/link", `{"email":"eve"}`).isProblem(404, "NO-ACCOUNT")
+	s.post("/api/invite", `{"email":"ann"}`).isProblem(422, "VALIDATION-FAILED")
 	s.consoleTrace("ann").is(200, "Trace an address or user name", "Make a link")
 	s.post("/link", "email=ann").is(200, "its owner is not told")
 }
@@ -55,7 +55,7 @@ func TestAdminRefusesAnUnsupportedAccountWithTheCause(t *testing.T) {
 	t.Parallel()
 	s := idle(t, apptest.WithSource(annAndOldBob))
 	for _, call := range []string{"/api/link", "/api/invite"} {
-		s.post(call, aboutBob).refuses(409, "ACCOUNT-UNSUPPORTED").is(409, "unknown format")
+		s.post(call, aboutBob).isProblem(409, "ACCOUNT-UNSUPPORTED").is(409, "unknown format")
 	}
 	s.consoleTrace(bob).is(200, "unknown format").lacks("Make a link", "Send an invitation")
 }
@@ -70,5 +70,6 @@ func TestFailingAfterResetShowsInConsoleAndMetrics(t *testing.T) {
 		return s.Trail.Counts()[audit.Label{Kind: audit.AfterReset, Outcome: audit.Failed}] > 0
 	})
 	s.get("/").is(200, "commands: 1", "no-such-program could not be started", ">ann</a>")
-	s.get("/metrics").is(200, `sparekey_deliveries_failing{queue="command",realm=""} 1`, `event="after_reset",outcome="failed"`)
+	s.get("/metrics").is(200, `sparekey_deliveries_failing{queue="command",realm=""} 1`,
+		`event="after_reset",outcome="failed"`)
 }

@@ -16,18 +16,19 @@ import (
 
 const alertsFile = "../../../deploy/alerts.yml"
 
+// sample returns the value of one series in a scrape.
 func (r reply) sample(series string) float64 {
 	r.t.Helper()
 	_, rest, _ := strings.Cut(r.body, "\nsparekey_"+series+" ")
 	text, _, _ := strings.Cut(rest, "\n")
 	value, err := strconv.ParseFloat(text, 64)
 	if err != nil {
-		r.t.Fatalf("%s is not in\n%s", series, r.body)
+		r.t.Fatalf("got this scrape, want it to have %s:\n%s", series, r.body)
 	}
 	return value
 }
 
-func TestMetricsTellOutcomesAndBacklogWithoutAnAddress(t *testing.T) {
+func TestMetricsShowOutcomesAndBacklog(t *testing.T) {
 	t.Parallel()
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		s := start(t, database, refuseMail(bob, "451 try later"))
@@ -56,11 +57,11 @@ func TestMetricsTellOutcomesAndBacklogWithoutAnAddress(t *testing.T) {
 			`ready`:                                                       1,
 		} {
 			if got := scrape.sample(series); got != want {
-				t.Errorf("%s is %v, want %v", series, got, want)
+				t.Errorf("%s: got %v, want %v", series, got, want)
 			}
 		}
 		if age := scrape.sample(`oldest_delivery_age_seconds{queue="mail",realm=""}`); age < 600 || age > 1200 {
-			t.Errorf("the oldest mail is %v s old, want about 600", age)
+			t.Errorf("got an age of %v s for the oldest mail, want about 600", age)
 		}
 		s.get("/").is(200, "<b>3</b> asked", "<b>1</b> sent", "451 try later", "10 minutes")
 	})
@@ -72,8 +73,9 @@ func TestScrapeAnswersWhileTheDatabaseIsDown(t *testing.T) {
 	s.ask(ann)
 	s.get("/metrics").is(200, `sparekey_requests_waiting{realm=""} 1`)
 	s.Stop()
-	s.get("/metrics").is(200, "sparekey_database_up 0", "sparekey_ready 0", "sparekey_events_total").lacks("sparekey_requests_waiting")
-	s.post("/api/trace", aboutAnn).refuses(503, "UNAVAILABLE")
+	s.get("/metrics").is(200, "sparekey_database_up 0", "sparekey_ready 0", "sparekey_events_total").
+		lacks("sparekey_requests_waiting")
+	s.post("/api/trace", aboutAnn).isProblem(503, "UNAVAILABLE")
 	s.visit(s.signIn(), "GET", "/", "Accept", "text/html").is(503, "does not answer", "Sign out")
 }
 
@@ -81,7 +83,11 @@ func TestPromtoolAcceptsTheMetricsAndRules(t *testing.T) {
 	t.Parallel()
 	promtool := testenv.Program(t, "promtool")
 	scrape := idle(t).get("/metrics").is(200).body
-	for _, args := range [][]string{{"check", "metrics"}, {"check", "rules", alertsFile}, {"test", "rules", "testdata/alerts_test.yml"}} {
+	for _, args := range [][]string{
+		{"check", "metrics"},
+		{"check", "rules", alertsFile},
+		{"test", "rules", "testdata/alerts_test.yml"},
+	} {
 		command := exec.CommandContext(t.Context(), promtool, args...)
 		command.Stdin = strings.NewReader(scrape)
 		if output, err := command.CombinedOutput(); err != nil {
@@ -90,24 +96,24 @@ func TestPromtoolAcceptsTheMetricsAndRules(t *testing.T) {
 	}
 }
 
-func TestEverySeriesThatAnAlertWatchesExistsFromTheStart(t *testing.T) {
+func TestAlertSeriesExistFromTheStart(t *testing.T) {
 	t.Parallel()
 	s := idle(t)
 	rules, err := os.ReadFile(alertsFile)
 	s.must(err)
 	selectors := regexp.MustCompile(`(sparekey_\w+)(?:\{(.*?)\})?`).FindAllStringSubmatch(string(rules), -1)
 	if len(selectors) == 0 {
-		t.Fatal("the rules watch nothing")
+		t.Fatal("got no series from the alert rules, want some")
 	}
 	scrape := s.get("/metrics").is(200).body
 	for _, selector := range selectors {
 		series := `(?m)^` + selector[1] + `\b`
-		// The rules name labels in a scrape's order.
+		// This relies on the rules listing labels in the same order as a scrape does.
 		for _, label := range regexp.MustCompile(`(\w+)=~?"(.*?)"`).FindAllStringSubmatch(selector[2], -1) {
 			series += `.*` + label[1] + `="(` + label[2] + `)"`
 		}
 		if !regexp.MustCompile(series).MatchString(scrape) {
-			t.Errorf("no series matches %s", selector[0])
+			t.Errorf("got no series that matches %s, want one", selector[0])
 		}
 	}
 }

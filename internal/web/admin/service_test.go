@@ -42,10 +42,12 @@ type service struct {
 	adminURL string
 }
 
+// start runs the service with its background work.
 func start(t *testing.T, options ...apptest.Option) *service {
 	return listen(t, apptest.Start(t, append(options, withStaff)...), adminToken)
 }
 
+// idle runs the service without its background work, so nothing is looked up or sent.
 func idle(t *testing.T, options ...apptest.Option) *service {
 	return listen(t, apptest.Idle(t, append(options, withStaff)...), adminToken)
 }
@@ -54,6 +56,7 @@ func withStaff(o *app.Options) {
 	o.Settings.Realms = map[string]config.Realm{"staff": o.Settings.Realm}
 }
 
+// listen adds an admin listener with this token to a service.
 func listen(t *testing.T, running *apptest.Service, token string) *service {
 	s := &service{Service: running, t: t}
 	handler, err := admin.New(s.App, token)
@@ -71,13 +74,13 @@ func (s *service) must(err error) {
 	}
 }
 
-// refusing fails the mail to one address for now, with a server's reply.
-type refusing struct {
+// refusingSender fails the mail to one address temporarily, with a server's reply.
+type refusingSender struct {
 	mail.Sender
 	to, reply string
 }
 
-func (r refusing) Send(ctx context.Context, m mail.Message) (string, error) {
+func (r refusingSender) Send(ctx context.Context, m mail.Message) (string, error) {
 	if m.To.Email == r.to {
 		return "", &mail.Error{Step: "recipient", Err: errors.New(r.reply), RetryAfter: time.Hour}
 	}
@@ -85,7 +88,7 @@ func (r refusing) Send(ctx context.Context, m mail.Message) (string, error) {
 }
 
 func refuseMail(to, reply string) apptest.Option {
-	return func(o *app.Options) { o.Sender = refusing{o.Sender, to, reply} }
+	return func(o *app.Options) { o.Sender = refusingSender{Sender: o.Sender, to: to, reply: reply} }
 }
 
 func (s *service) awaitSend(outcome string) {
@@ -126,9 +129,10 @@ func (s *service) send(method, url, body string, headers ...string) reply {
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
 	s.must(err)
-	return reply{s.t, response.StatusCode, response.Header, string(text)}
+	return reply{t: s.t, status: response.StatusCode, header: response.Header, body: string(text)}
 }
 
+// get and post call the admin listener with the token.
 func (s *service) get(path string, headers ...string) reply {
 	s.t.Helper()
 	return s.send(http.MethodGet, s.adminURL+path, "", append(bearer(adminToken), headers...)...)
@@ -141,6 +145,7 @@ func (s *service) post(path, body string, headers ...string) reply {
 
 func bearer(token string) []string { return []string{"Authorization", "Bearer " + token} }
 
+// ask requests a link on the public listener.
 func (s *service) ask(email string, headers ...string) {
 	s.t.Helper()
 	s.send(http.MethodPost, s.URL+"/api/auth/forgot-password", `{"email":"`+email+`"}`, headers...).is(200)
@@ -152,14 +157,15 @@ func (s *service) useLink(link string) reply {
 		`{"token":"`+apptest.Token(mail.Message{Link: link})+`","password":"`+apptest.NewPassword+`"}`)
 }
 
+// is checks the status, and that the body contains each text.
 func (r reply) is(status int, texts ...string) reply {
 	r.t.Helper()
 	if r.status != status {
-		r.t.Fatalf("status %d, want %d: %s", r.status, status, r.body)
+		r.t.Fatalf("got status %d, want %d: %s", r.status, status, r.body)
 	}
 	for _, text := range texts {
 		if !strings.Contains(r.body, text) {
-			r.t.Errorf("%q is not in %s", text, r.body)
+			r.t.Errorf("got this body, want it to contain %q:\n%s", text, r.body)
 		}
 	}
 	return r
@@ -169,24 +175,29 @@ func (r reply) lacks(texts ...string) {
 	r.t.Helper()
 	for _, text := range texts {
 		if strings.Contains(r.body, text) {
-			r.t.Errorf("%q is in %s", text, r.body)
+			r.t.Errorf("got this body, want it without %q:\n%s", text, r.body)
 		}
 	}
 }
 
-func (r reply) refuses(status int, code string) reply {
+func (r reply) isProblem(status int, code string) reply {
 	r.t.Helper()
 	if got := r.header.Get("Content-Type"); got != "application/problem+json" {
-		r.t.Errorf("a refusal has the type %q", got)
+		r.t.Errorf("got the content type %q, want application/problem+json", got)
 	}
 	return r.is(status, `"code":"`+code+`"`)
 }
 
+// link returns the one link in a response from /api/link.
 func (r reply) link() string {
 	r.t.Helper()
 	var handed struct{ Links []struct{ URL string } }
-	if err := json.Unmarshal([]byte(r.is(200, `"expires_at"`, `"account_id"`).body), &handed); err != nil || len(handed.Links) != 1 {
-		r.t.Fatalf("want one link, got %s (%v)", r.body, err)
+	r.is(200, `"expires_at"`, `"account_id"`)
+	if err := json.Unmarshal([]byte(r.body), &handed); err != nil {
+		r.t.Fatal(err)
+	}
+	if len(handed.Links) != 1 {
+		r.t.Fatalf("got %s, want one link", r.body)
 	}
 	return handed.Links[0].URL
 }

@@ -58,7 +58,9 @@ func TestForwardingHeadersWithNoTrustedProxyWarnOnce(t *testing.T) {
 }
 
 func FuzzClientCannotChooseItsAddress(f *testing.F) {
-	for _, seed := range []string{"", ",", "10.0.0.9", "203.0.113.5, 10.0.0.9,", "[::1", "\x00, fd00::1%,", `"203.0.113.5"`} {
+	for _, seed := range []string{
+		"", ",", "10.0.0.9", "203.0.113.5, 10.0.0.9,", "[::1", "\x00, fd00::1%,", `"203.0.113.5"`,
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, forged string) {

@@ -18,7 +18,7 @@ func TestSessionWorksByCookieOrBearerUntilSignOut(t *testing.T) {
 	in := s.login(oldPassword).is(200)
 	for _, want := range []string{"__Host-sparekey_session=", "Path=/;", "HttpOnly", "Secure", "SameSite=Lax"} {
 		if cookie := in.header.Get("Set-Cookie"); !strings.Contains(cookie, want) {
-			t.Errorf("%s is missing from %s", want, cookie)
+			t.Errorf("got the cookie %q, want it to contain %q", cookie, want)
 		}
 	}
 	program := newBrowser(t, s.handler).with("Authorization", "bearer "+in.field("token"))
@@ -30,34 +30,43 @@ func TestSessionWorksByCookieOrBearerUntilSignOut(t *testing.T) {
 	program.get("/api/auth/session").is(401)
 }
 
-func TestSignInLeadsOnOnlyToTrustedPlaces(t *testing.T) {
+func TestSignInRedirectsOnlyToTrustedOrigins(t *testing.T) {
 	t.Parallel()
 	s := start(t, underPrefix, func(c *config.Settings) { c.CORSOrigins = []string{"https://app.example.com"} })
-	s.get("/login?next=/wiki").submit(fields{"email": ann, "password": "wrong"}).is(401, "don’t match", `value="ann@example.com"`).
-		submit(fields{"email": ann, "password": oldPassword}).leadsTo("/wiki")
+	s.get("/login?next=/wiki").
+		submit(fields{"email": ann, "password": "wrong"}).is(401, "don’t match", `value="ann@example.com"`).
+		submit(fields{"email": ann, "password": oldPassword}).redirectsTo("/wiki")
 	for _, next := range []string{"/wiki?a=1", "https://example.com/wiki", "https://app.example.com/"} {
-		s.get("/login?next=" + url.QueryEscape(next)).leadsTo(next)
+		s.get("/login?next=" + url.QueryEscape(next)).redirectsTo(next)
 	}
 	for _, next := range []string{
-		"//evil.example", `/\evil.example`, "/\t/evil.example", "https://evil.example", "https://example.com@evil.example",
-		"https://example.com.evil.example", "http://example.com/", "javascript:alert(1)", "https:evil.example", "evil.example",
+		"//evil.example",
+		`/\evil.example`,
+		"/\t/evil.example",
+		"https://evil.example",
+		"https://example.com@evil.example",
+		"https://example.com.evil.example",
+		"http://example.com/",
+		"javascript:alert(1)",
+		"https:evil.example",
+		"evil.example",
 	} {
-		s.get("/login?next=" + url.QueryEscape(next)).leadsTo("/auth/account")
+		s.get("/login?next=" + url.QueryEscape(next)).redirectsTo("/auth/account")
 	}
 }
 
-func TestSignedInVisitorIsSentOnButAMailedLinkWorks(t *testing.T) {
+func TestSignedInVisitorCanStillUseLink(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	s.get("/.well-known/change-password").is(302).hasHeader("Location", "/account#change-password")
-	s.get("/account").leadsTo("/login")
+	s.get("/account").redirectsTo("/login")
 	s.login(oldPassword)
-	s.get("/login").leadsTo("/account")
-	s.get("/forgot-password").leadsTo("/account")
+	s.get("/login").redirectsTo("/account")
+	s.get("/forgot-password").redirectsTo("/account")
 	s.get(s.askForLink()).is(200, "Choose a new password")
 	s.get("/logout").is(302)
 	s.get("/account").is(200, ann).submit(nil).is(303).follow().is(200, "signed out")
-	s.get("/account").leadsTo("/login")
+	s.get("/account").redirectsTo("/login")
 }
 
 func TestChangingThePasswordKeepsOnlyThisSession(t *testing.T) {
@@ -73,6 +82,7 @@ func TestChangingThePasswordKeepsOnlyThisSession(t *testing.T) {
 }
 
 // enrol turns the second factor on through the account page, and signs out.
+// nextCode moves the clock on and returns a code that has not been used.
 func (s *service) enrol() (nextCode func() string, recoveryCodes []string) {
 	s.t.Helper()
 	s.login(oldPassword)
@@ -92,7 +102,7 @@ func (s *service) enrol() (nextCode func() string, recoveryCodes []string) {
 		recoveryCodes = append(recoveryCodes, n.FirstChild.Data)
 	}
 	if len(recoveryCodes) != 10 {
-		s.t.Fatalf("the recovery codes are %v", recoveryCodes)
+		s.t.Fatalf("got the recovery codes %v, want 10", recoveryCodes)
 	}
 	s.post("/api/auth/logout", nil)
 	return nextCode, recoveryCodes
@@ -103,15 +113,22 @@ func TestSignInTakesTheSecondFactorUntilItIsRemoved(t *testing.T) {
 	s := start(t)
 	nextCode, recoveryCodes := s.enrol()
 	s.login(oldPassword).isProblem(403, "TOTP-REQUIRED")
-	step := s.get("/login?next=/wiki").submit(fields{"email": ann, "password": oldPassword}).is(200, `autocomplete="one-time-code"`)
-	if strings.Contains(step.body, oldPassword) || len(s.cookies) > 0 {
-		t.Fatal("the first step left the password in the page, or signed in")
+	step := s.get("/login?next=/wiki").
+		submit(fields{"email": ann, "password": oldPassword}).is(200, `autocomplete="one-time-code"`)
+	if strings.Contains(step.body, oldPassword) {
+		t.Fatalf("got this page, want one without the password:\n%s", step.body)
 	}
-	step.submit(fields{"totp_code": "12345"}).is(403, "code is wrong").submit(fields{"totp_code": nextCode()}).leadsTo("/wiki")
+	if len(s.cookies) > 0 {
+		t.Fatalf("got the cookies %v before the second factor, want none", s.cookies)
+	}
+	step.submit(fields{"totp_code": "12345"}).is(403, "code is wrong").
+		submit(fields{"totp_code": nextCode()}).redirectsTo("/wiki")
 
 	s.get("/account").is(200, "10 recovery codes left").
-		submit(fields{"current_password": oldPassword, "code": "12345"}).is(403, `id="factor_code-errors"`, "<details open>").
-		submit(fields{"current_password": oldPassword, "code": recoveryCodes[0]}).is(303).follow().is(200, "verification is off")
+		submit(fields{"current_password": oldPassword, "code": "12345"}).
+		is(403, `id="factor_code-errors"`, "<details open>").
+		submit(fields{"current_password": oldPassword, "code": recoveryCodes[0]}).is(303).
+		follow().is(200, "verification is off")
 	s.login(oldPassword).is(200)
 
 	s.advance(time.Hour)
@@ -129,13 +146,19 @@ func TestEveryWayToResetDemandsTheSecondFactor(t *testing.T) {
 		s.post(path, body).isProblem(403, "TOTP-REQUIRED")
 	}
 	s.postForm("/reset-password", body).is(403, `name="totp_code"`)
-	s.get(link).submit(fields{"totp_code": "12345"}).is(403, "code is wrong").submit(fields{"totp_code": nextCode()}).is(200).
-		choose("short").is(422).choose(newPassword).is(303)
+	s.get(link).
+		submit(fields{"totp_code": "12345"}).is(403, "code is wrong").
+		submit(fields{"totp_code": nextCode()}).is(200).
+		choosePassword("short").is(422).
+		choosePassword(newPassword).is(303)
 
-	form := s.get(s.askForLink()).submit(fields{"recovery_code": "nope"}).is(403, "recovery code is wrong", "<details open>").
+	form := s.get(s.askForLink()).
+		submit(fields{"recovery_code": "nope"}).is(403, "recovery code is wrong", "<details open>").
 		submit(fields{"recovery_code": recoveryCodes[0]}).is(200)
 	s.advance(50 * time.Minute)
-	form.choose(oldPassword).is(403, "took a while").submit(fields{"recovery_code": recoveryCodes[0]}).choose(oldPassword).is(303)
+	form.choosePassword(oldPassword).is(403, "took a while").
+		submit(fields{"recovery_code": recoveryCodes[0]}).
+		choosePassword(oldPassword).is(303)
 
 	body["token"], body["totp_code"] = tokenIn(s.askForLink()), "12345"
 	s.post("/api/auth/reset-password", body).isProblem(403, "TOTP-INVALID")

@@ -33,11 +33,13 @@ func TestEveryJSONRouteResetsAPasswordOnce(t *testing.T) {
 				is(200, `"valid":true`, `"email":"a***@example.com"`, `"totp_required":false`, `"policy":"standard"`)
 			s.with("Accept", "application/json").get("/reset-password?token="+token).is(200, `"valid":true`)
 
-			finish, body := strings.Replace(tt.finish, "TOKEN", token, 1), fields{"new_password": newPassword, "confirm_password": "another"}
-			if finish == tt.finish {
+			finish := strings.Replace(tt.finish, "TOKEN", token, 1)
+			body := fields{"new_password": newPassword, "confirm_password": "another"}
+			if !strings.Contains(tt.finish, "TOKEN") {
 				body["token"] = token
 			}
-			s.post(finish, body).isProblem(422, "VALIDATION-FAILED", `"password_confirmation":["The two passwords differ`)
+			s.post(finish, body).
+				isProblem(422, "VALIDATION-FAILED", `"password_confirmation":["The two passwords differ`)
 			body["confirm_password"], body["email"] = newPassword, "bob@example.com"
 			s.post(finish, body).isProblem(404, "NOT-FOUND")
 			body["email"] = ann
@@ -47,7 +49,7 @@ func TestEveryJSONRouteResetsAPasswordOnce(t *testing.T) {
 			s.login(oldPassword).isProblem(401, "UNAUTHORIZED")
 			s.login(newPassword).is(200)
 			if log := s.Logs.String(); strings.Contains(log, token) || strings.Contains(log, newPassword) {
-				t.Errorf("the log holds a secret:\n%s", log)
+				t.Errorf("got this log, want one without the token or password:\n%s", log)
 			}
 		})
 	}
@@ -63,15 +65,16 @@ func TestKnownUnknownAndDisabledAddressesGetTheSameAnswer(t *testing.T) {
 			known := post(path, fields{"email": ann})
 			for _, email := range []string{"nobody@example.com", "dan@example.com"} {
 				other := post(path, fields{"email": email})
-				if other.status != known.status || !reflect.DeepEqual(other.header, known.header) || other.body != known.body {
-					t.Errorf("%s tells %s apart:\n%+v\n%+v", path, email, known, other)
+				sameHeaders := reflect.DeepEqual(other.header, known.header)
+				if other.status != known.status || !sameHeaders || other.body != known.body {
+					t.Errorf("%s for %s: got %+v, want %+v as for a known address", path, email, other, known)
 				}
 			}
 		}
 	}
 }
 
-func TestBadInputIsRefusedAndLeavesTheLinkUsable(t *testing.T) {
+func TestBadInputLeavesLinkUsable(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	token := tokenIn(s.askForLink())
@@ -102,27 +105,34 @@ func TestBadInputIsRefusedAndLeavesTheLinkUsable(t *testing.T) {
 		{asJSON, withPassword(`"password"`), 422, "VALIDATION-FAILED", "too common"},
 		{asJSON, `{"password":"plum kettle orbit"}`, 422, "VALIDATION-FAILED", `"token":`},
 	} {
-		s.send(http.MethodPost, "/api/auth/reset-password", tt.contentType, tt.body).isProblem(tt.status, tt.code, tt.says)
+		s.send(http.MethodPost, "/api/auth/reset-password", tt.contentType, tt.body).
+			isProblem(tt.status, tt.code, tt.says)
 	}
-	for email, says := range map[string]string{"": "Enter your email", "ann": "such as", strings.Repeat("a", 250) + "@example.com": "too long"} {
-		s.post("/api/auth/forgot-password", fields{"email": email}).isProblem(422, "VALIDATION-FAILED", `"email":[`, says)
+	for email, says := range map[string]string{
+		"":    "Enter your email",
+		"ann": "such as",
+		strings.Repeat("a", 250) + "@example.com": "too long",
+	} {
+		s.post("/api/auth/forgot-password", fields{"email": email}).
+			isProblem(422, "VALIDATION-FAILED", `"email":[`, says)
 	}
 	s.send(http.MethodPost, "/api/auth/reset-password", asJSON, withPassword(`" plum \ud83d\ude00 \\ud83d "`)).is(200)
 	s.login(`plum 😀 \ud83d`).is(401)
 	s.login(` plum 😀 \ud83d `).is(200)
 }
 
-func TestBodyOfUnknownLengthIsBoundedToo(t *testing.T) {
+func TestBodyOfUnknownLengthIsLimited(t *testing.T) {
 	t.Parallel()
 	body := strings.NewReader(`{"email":"` + strings.Repeat("a", 1<<20))
 	w := httptest.NewRecorder()
 	start(t).handler.ServeHTTP(w, httptest.NewRequest(http.MethodPost, "/password-reset", io.MultiReader(body)))
-	if read := body.Size() - int64(body.Len()); w.Code != http.StatusRequestEntityTooLarge || read > 65<<10 {
-		t.Errorf("status %d after reading %d bytes", w.Code, read)
+	read := body.Size() - int64(body.Len())
+	if w.Code != http.StatusRequestEntityTooLarge || read > 65<<10 {
+		t.Errorf("got status %d after reading %d bytes, want 413 after about 64 KiB", w.Code, read)
 	}
 }
 
-func TestBodyIsReadHoweverAClientLabelsIt(t *testing.T) {
+func TestMislabelledBodyIsRead(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	var parts bytes.Buffer
@@ -139,26 +149,29 @@ func TestBodyIsReadHoweverAClientLabelsIt(t *testing.T) {
 	}
 }
 
-func TestFaultIsLoggedWithoutTheTokenAndAnswered503(t *testing.T) {
+func TestFailureGives503AndLogsNoToken(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	link := s.askForLink()
 	form := s.get(link)
 	s.get("/readyz").is(200)
 	s.Stop()
-	s.advance(time.Minute) // past the last probe
+	s.advance(time.Minute) // readiness is cached for less than this
 
-	s.post("/password-reset/"+tokenIn(link), fields{"password": newPassword}).hasHeader("Retry-After", "5").isProblem(503, "UNAVAILABLE")
+	s.post("/password-reset/"+tokenIn(link), fields{"password": newPassword}).
+		hasHeader("Retry-After", "5").
+		isProblem(503, "UNAVAILABLE")
 	s.get(link).is(503, "Try again")
-	form.choose(newPassword).is(503, "try again in a moment", `name="password"`, tokenIn(link))
+	form.choosePassword(newPassword).is(503, "try again in a moment", `name="password"`, tokenIn(link))
 	s.get("/readyz").is(503)
 	s.get("/healthz").is(200)
-	if log := s.Logs.String(); !strings.Contains(log, "/password-reset/{token}") || strings.Contains(log, tokenIn(link)) {
-		t.Errorf("want the route and not the token in:\n%s", log)
+	log := s.Logs.String()
+	if !strings.Contains(log, "/password-reset/{token}") || strings.Contains(log, tokenIn(link)) {
+		t.Errorf("got this log, want the route in it and not the token:\n%s", log)
 	}
 }
 
-func TestUnknownRouteAndMethodAreAnsweredInKind(t *testing.T) {
+func TestUnknownRouteOrMethodGetsJSONOrPage(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	s.get("/api/auth/nope").isProblem(404, "NOT-FOUND")

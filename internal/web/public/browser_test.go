@@ -23,10 +23,11 @@ type browser struct {
 }
 
 func newBrowser(t *testing.T, handler http.Handler) *browser {
-	return &browser{t, handler, http.Header{}, map[string]string{}, "192.0.2.1:4711"}
+	return &browser{t: t, handler: handler, header: http.Header{}, cookies: map[string]string{}, peer: "192.0.2.1:4711"}
 }
 
-// with returns the same browser, sending these headers too.
+// with returns a browser that shares the cookies of b, and also sends these
+// headers. They are given as pairs of name and value.
 func (b *browser) with(pairs ...string) *browser {
 	other := *b
 	other.header = b.header.Clone()
@@ -39,7 +40,8 @@ func (b *browser) with(pairs ...string) *browser {
 func (b *browser) send(method, target, contentType, body string) *reply {
 	b.t.Helper()
 	r := httptest.NewRequest(method, target, strings.NewReader(body))
-	r.RemoteAddr, r.Header = b.peer, b.header.Clone()
+	r.RemoteAddr = b.peer
+	r.Header = b.header.Clone()
 	if host := b.header.Get("Host"); host != "" {
 		r.Host = host
 	}
@@ -53,12 +55,13 @@ func (b *browser) send(method, target, contentType, body string) *reply {
 	b.handler.ServeHTTP(w, r)
 	for _, line := range w.Header().Values("Set-Cookie") {
 		c, _ := http.ParseSetCookie(line)
-		if b.cookies[c.Name] = c.Value; c.MaxAge < 0 {
+		b.cookies[c.Name] = c.Value
+		if c.MaxAge < 0 {
 			delete(b.cookies, c.Name)
 		}
 	}
 	checkAgainstOpenAPI(b.t, r, w)
-	return &reply{b, w.Code, w.Header(), w.Body.String()}
+	return &reply{browser: b, status: w.Code, header: w.Header(), body: w.Body.String()}
 }
 
 func (b *browser) get(target string) *reply {
@@ -68,6 +71,7 @@ func (b *browser) get(target string) *reply {
 
 type fields = map[string]string
 
+// post sends the fields as JSON.
 func (b *browser) post(target string, f fields) *reply {
 	b.t.Helper()
 	body, _ := json.Marshal(f)
@@ -83,6 +87,7 @@ func (b *browser) postForm(target string, f fields) *reply {
 	return b.send(http.MethodPost, target, "application/x-www-form-urlencoded", form.Encode())
 }
 
+// reply is a response. Its checks return it, so that the steps of a visit can be chained.
 type reply struct {
 	*browser
 	status int
@@ -94,11 +99,11 @@ type reply struct {
 func (r *reply) is(status int, texts ...string) *reply {
 	r.t.Helper()
 	if r.status != status {
-		r.t.Fatalf("status %d, want %d:\n%s%s", r.status, status, r.header.Get("Location"), r.body)
+		r.t.Fatalf("got status %d, want %d:\n%s%s", r.status, status, r.header.Get("Location"), r.body)
 	}
 	for _, text := range texts {
 		if !strings.Contains(r.body, text) {
-			r.t.Fatalf("%q is missing from:\n%s", text, r.body)
+			r.t.Fatalf("got this body, want it to contain %q:\n%s", text, r.body)
 		}
 	}
 	return r
@@ -112,12 +117,12 @@ func (r *reply) isProblem(status int, code string, texts ...string) {
 func (r *reply) hasHeader(name, want string) *reply {
 	r.t.Helper()
 	if got := r.header.Get(name); got != want {
-		r.t.Fatalf("%s is %q, want %q (status %d)", name, got, want, r.status)
+		r.t.Fatalf("header %s: got %q, want %q (status %d)", name, got, want, r.status)
 	}
 	return r
 }
 
-func (r *reply) leadsTo(target string) *reply {
+func (r *reply) redirectsTo(target string) *reply {
 	r.t.Helper()
 	return r.is(http.StatusSeeOther).hasHeader("Location", target)
 }
@@ -127,6 +132,7 @@ func (r *reply) follow() *reply {
 	return r.get(r.header.Get("Location"))
 }
 
+// field returns a string from the JSON body, or "" if it has none by that name.
 func (r *reply) field(name string) string {
 	var body map[string]json.RawMessage
 	var value string
@@ -135,6 +141,7 @@ func (r *reply) field(name string) string {
 	return value
 }
 
+// elements returns the page's elements with this tag, or all of them for "*".
 func (r *reply) elements(tag string) []*html.Node {
 	document, _ := html.Parse(strings.NewReader(r.body))
 	return elementsIn(document, tag)
@@ -169,16 +176,18 @@ func (r *reply) submit(typed fields) *reply {
 				shown = append(shown, attribute(input, "name"))
 			}
 		}
-		if slices.Sort(shown); slices.Equal(shown, slices.Sorted(maps.Keys(typed))) {
+		slices.Sort(shown)
+		if slices.Equal(shown, slices.Sorted(maps.Keys(typed))) {
 			maps.Copy(sent, typed)
 			return r.postForm(attribute(form, "action"), sent)
 		}
 	}
-	r.t.Fatalf("no form asks for %v:\n%s", typed, r.body)
+	r.t.Fatalf("got this page, want a form with the inputs %v:\n%s", typed, r.body)
 	return nil
 }
 
-func (r *reply) choose(password string) *reply {
+// choosePassword submits a new password, with its confirmation.
+func (r *reply) choosePassword(password string) *reply {
 	r.t.Helper()
 	return r.submit(fields{"password": password, "password_confirmation": password})
 }

@@ -144,7 +144,8 @@ func completeReset(v *visit) {
 	sessionToken := v.autoLogin(acct)
 	switch {
 	case v.wantsJSON:
-		v.sendJSON(http.StatusOK, encodeJSON(messageResponse{Message: v.voice().T("api.completed"), Token: sessionToken}))
+		response := messageResponse{Message: v.voice().T("api.completed"), Token: sessionToken}
+		v.sendJSON(http.StatusOK, encodeJSON(response))
 	case v.Settings.LoginURL != "": // the host's sign-in page
 		v.leaveAfterForm(v.loginURLAfterReset(), v.donePage())
 	case sessionToken != "":

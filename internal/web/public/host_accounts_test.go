@@ -2,6 +2,7 @@ package public_test
 
 import (
 	"context"
+	"net/http"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -49,13 +50,15 @@ func (o *oneAccount) SetPassword(_ context.Context, _ account.Account, typed str
 func TestUnsupportedAccountGets409WithoutTheCause(t *testing.T) {
 	t.Parallel()
 	source := &oneAccount{email: ann}
-	s := startWith(t, apptest.WithSource(source), func(o *app.Options) { o.Settings.Theme.Support = "help@example.com" })
+	s := startWith(t, apptest.WithSource(source), func(o *app.Options) {
+		o.Settings.Theme.Support = "help@example.com"
+	})
 	link := s.askForLink()
 	form := s.get(link)
 	source.unsupported.Store(true)
 
 	const advice = "Write to help@example.com for help"
-	pages := []*reply{s.get(link), form.choose(newPassword)}
+	pages := []*reply{s.get(link), form.choosePassword(newPassword)}
 	for _, page := range pages {
 		page.is(409, "be reset here", advice, `class="button" href="mailto:help@example.com"`)
 	}
@@ -93,7 +96,7 @@ func TestSpaceAtEndsIsRefusedInEachLanguage(t *testing.T) {
 			post("/api/auth/reset-password", fields{"token": tokenIn(link), "password": newPassword + " "}).
 			isProblem(422, "VALIDATION-FAILED", `"password":["`+want+`"]`)
 	}
-	s.get(link).choose(" "+newPassword).is(422, "Remove the space").choose(newPassword).is(303)
+	s.get(link).choosePassword(" "+newPassword).is(422, "Remove the space").choosePassword(newPassword).is(303)
 }
 
 func TestLinkOfAnAccountWithoutAnAddress(t *testing.T) {
@@ -103,6 +106,32 @@ func TestLinkOfAnAccountWithoutAnAddress(t *testing.T) {
 		handed, err := s.Main.Flow.Handover(t.Context(), "ann", visitor.Client{})
 		s.must(err)
 		s.with("Accept", "application/json").get(handed[0].URL).is(200, `"email":""`)
-		s.get(handed[0].URL).is(200, "This is for the account ann.").choose(newPassword).is(303)
+		s.get(handed[0].URL).is(200, "This is for the account ann.").choosePassword(newPassword).is(303)
+	}
+}
+
+// hostAccounts belong to an application with a sign-in of its own.
+type hostAccounts struct{ account.Source }
+
+func (hostAccounts) StartSession(w http.ResponseWriter, _ *http.Request, id string) error {
+	http.SetCookie(w, &http.Cookie{Name: "host", Value: id})
+	return nil
+}
+
+func TestHostAccountsUseTheHostsSignIn(t *testing.T) {
+	t.Parallel()
+	host := apptest.Idle(t)
+	acct := host.AddUser(t, ann)
+	source := hostAccounts{Source: host.Main.Users}
+	s := startWith(t, apptest.WithSource(source), func(o *app.Options) { o.Settings.AutoLogin = true })
+	for _, path := range []string{"/login", "/account", "/api/auth/session", "/.well-known/change-password"} {
+		s.get(path).is(404)
+	}
+	if strings.Contains(s.get("/openapi.json").is(200).body, "/api/auth/login") {
+		t.Error("got /api/auth/login in openapi.json, want only routes that are served")
+	}
+	s.get(s.askForLink()).choosePassword(newPassword).redirectsTo("https://app.example.com/login?reset=done")
+	if s.cookies["host"] != acct.ID {
+		t.Errorf("got the cookies %v, want host=%s", s.cookies, acct.ID)
 	}
 }

@@ -14,11 +14,15 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 )
 
+// noSuchRouteText tells the 404 for an unknown route from the one for an unknown link.
+const noSuchRouteText = "nothing at this address"
+
 var description = sync.OnceValues(func() (*openapi3.T, error) {
 	return openapi3.NewLoader().LoadFromFile("openapi.json")
 })
 
-// checkAgainstOpenAPI sees every reply of every test in this package.
+// checkAgainstOpenAPI fails the test if a response is not as openapi.json says.
+// The browser calls it for every response in this package.
 func checkAgainstOpenAPI(t *testing.T, r *http.Request, w *httptest.ResponseRecorder) {
 	t.Helper()
 	doc, err := description()
@@ -30,10 +34,12 @@ func checkAgainstOpenAPI(t *testing.T, r *http.Request, w *httptest.ResponseReco
 		path = "/password-reset/{token}"
 	}
 	item := doc.Paths.Value(path)
-	if item == nil || item.GetOperation(r.Method) == nil || strings.Contains(w.Body.String(), "nothing at this address") {
+	if item == nil || item.GetOperation(r.Method) == nil || strings.Contains(w.Body.String(), noSuchRouteText) {
 		return
 	}
-	route := &routers.Route{Spec: doc, Path: path, PathItem: item, Method: r.Method, Operation: item.GetOperation(r.Method)}
+	route := &routers.Route{
+		Spec: doc, Path: path, PathItem: item, Method: r.Method, Operation: item.GetOperation(r.Method),
+	}
 	err = openapi3filter.ValidateResponse(t.Context(), &openapi3filter.ResponseValidationInput{
 		RequestValidationInput: &openapi3filter.RequestValidationInput{Request: r, Route: route},
 		Status:                 w.Code,
@@ -45,29 +51,28 @@ func checkAgainstOpenAPI(t *testing.T, r *http.Request, w *httptest.ResponseReco
 		},
 	})
 	if err != nil {
-		t.Errorf("%s %s answered %d, against openapi.json: %v", r.Method, path, w.Code, err)
+		t.Errorf("%s %s: got a %d response, want one that matches openapi.json: %v", r.Method, path, w.Code, err)
 	}
 }
 
-func TestServedDescriptionIsValidAndEachOfItsOperationsExists(t *testing.T) {
+func TestOpenAPIIsValidAndMatchesRoutes(t *testing.T) {
 	t.Parallel()
 	s := start(t, underPrefix)
 	doc, err := openapi3.NewLoader().LoadFromData([]byte(s.get("/auth/openapi.json").is(200).body))
-	if err == nil {
-		err = doc.Validate(t.Context())
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	s.must(err)
+	s.must(doc.Validate(t.Context()))
 	source, _ := description()
-	if doc.Servers[0].URL != "https://example.com/auth" || doc.Paths.Len() != source.Paths.Len() {
-		t.Errorf("the server is %s, with %d of %d paths", doc.Servers[0].URL, doc.Paths.Len(), source.Paths.Len())
+	if got, want := doc.Servers[0].URL, "https://example.com/auth"; got != want {
+		t.Errorf("got the server %s, want %s", got, want)
+	}
+	if got, want := doc.Paths.Len(), source.Paths.Len(); got != want {
+		t.Errorf("got %d paths, want %d", got, want)
 	}
 	for path, item := range doc.Paths.Map() {
 		for method := range item.Operations() {
 			r := s.send(method, strings.ReplaceAll(path, "{token}", noSuchToken), "application/json", "{}")
-			if r.status == http.StatusMethodNotAllowed || strings.Contains(r.body, "nothing at this address") {
-				t.Errorf("%s %s is described but not served", method, path)
+			if r.status == http.StatusMethodNotAllowed || strings.Contains(r.body, noSuchRouteText) {
+				t.Errorf("%s %s: got status %d, want the described route to be served", method, path, r.status)
 			}
 		}
 	}

@@ -15,7 +15,8 @@ import (
 func TestPersonResetsThroughThePagesWithNoCookie(t *testing.T) {
 	t.Parallel()
 	s := start(t)
-	refused := s.get("/forgot-password").submit(fields{"email": `"><b>ann`}).is(422, `value="&#34;&gt;&lt;b&gt;ann"`, `aria-invalid="true"`)
+	refused := s.get("/forgot-password").
+		submit(fields{"email": `"><b>ann`}).is(422, `value="&#34;&gt;&lt;b&gt;ann"`, `aria-invalid="true"`)
 	refused.submit(fields{"email": "Ann <ann@example.com>"}).is(200, "If that address belongs to an account", "1 hour")
 	link := s.nextLink()
 
@@ -23,16 +24,16 @@ func TestPersonResetsThroughThePagesWithNoCookie(t *testing.T) {
 		s.send(method, link, "", "").is(200).hasHeader("Set-Cookie", "")
 	}
 	form := s.get(link).is(200, `autocomplete="username" value="ann@example.com"`, `autocomplete="new-password"`)
-	form = form.choose("qwertyuiop").is(422, "too common")
+	form = form.choosePassword("qwertyuiop").is(422, "too common")
 	if strings.Contains(form.body, "qwertyuiop") {
-		t.Error("the refused password is in the page")
+		t.Errorf("got this page, want one without the refused password:\n%s", form.body)
 	}
 	form = form.submit(fields{"password": newPassword, "password_confirmation": "other"}).is(422, "passwords differ")
-	form.choose(newPassword).leadsTo("/login?reset=done").follow().is(200, "Your password is set").
-		submit(fields{"email": ann, "password": newPassword}).leadsTo("/account")
+	form.choosePassword(newPassword).redirectsTo("/login?reset=done").follow().is(200, "Your password is set").
+		submit(fields{"email": ann, "password": newPassword}).redirectsTo("/account")
 }
 
-func TestDoubleClickIsOneResetAndNoError(t *testing.T) {
+func TestDoubleClickResetsOnce(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	link := s.askForLink()
@@ -40,43 +41,61 @@ func TestDoubleClickIsOneResetAndNoError(t *testing.T) {
 	var clicks sync.WaitGroup
 	var replies [2]*reply
 	for i := range replies {
-		clicks.Go(func() { replies[i] = form.choose(newPassword) })
+		clicks.Go(func() { replies[i] = form.choosePassword(newPassword) })
 	}
 	clicks.Wait()
 	for _, r := range replies {
-		r.leadsTo("/login?reset=done")
+		r.redirectsTo("/login?reset=done")
 	}
-	otherTab.choose(newPassword).is(409, "already been used")
+	otherTab.choosePassword(newPassword).is(409, "already been used")
 }
 
-func TestDeadLinkSaysWhyAtOnceAndOffersANewOne(t *testing.T) {
+func TestUnusableLinkSaysWhy(t *testing.T) {
 	t.Parallel()
 	for _, tt := range []struct {
 		says   string
 		status int
 		code   string
-		kill   func(s *service, link string) string
+		spoil  func(s *service, link string) string // returns the link to open
 	}{
-		{"has expired", 410, "TOKEN-EXPIRED", func(s *service, link string) string { s.advance(time.Hour); return link }},
-		{"newer link", 410, "TOKEN-REPLACED", func(s *service, link string) string { s.askForLink(); return link }},
-		{"no longer valid", 410, "TOKEN-REVOKED", func(s *service, link string) string { s.disable(ann); return link }},
-		{"already been used", 409, "TOKEN-ALREADY-USED", func(s *service, link string) string { s.get(link).choose(newPassword); return link }},
-		{"looks incomplete", 404, "NOT-FOUND", func(_ *service, link string) string { return link[:len(link)-9] }},
-		{"doesn’t work", 404, "NOT-FOUND", func(*service, string) string { return "/reset-password?token=" + noSuchToken }},
+		{"has expired", 410, "TOKEN-EXPIRED", func(s *service, link string) string {
+			s.advance(time.Hour)
+			return link
+		}},
+		{"newer link", 410, "TOKEN-REPLACED", func(s *service, link string) string {
+			s.askForLink()
+			return link
+		}},
+		{"no longer valid", 410, "TOKEN-REVOKED", func(s *service, link string) string {
+			s.disable(ann)
+			return link
+		}},
+		{"already been used", 409, "TOKEN-ALREADY-USED", func(s *service, link string) string {
+			s.get(link).choosePassword(newPassword)
+			return link
+		}},
+		{"looks incomplete", 404, "NOT-FOUND", func(_ *service, link string) string {
+			return link[:len(link)-9]
+		}},
+		{"doesn’t work", 404, "NOT-FOUND", func(*service, string) string {
+			return "/reset-password?token=" + noSuchToken
+		}},
 	} {
 		t.Run(tt.says, func(t *testing.T) {
 			s := start(t)
-			link := tt.kill(s, s.askForLink())
-			if page := s.get(link).is(tt.status, tt.says, `href="/forgot-password"`); len(page.elements("input")) > 0 {
-				t.Error("the page asks for input")
+			link := tt.spoil(s, s.askForLink())
+			page := s.get(link).is(tt.status, tt.says, `href="/forgot-password"`)
+			if got := len(page.elements("input")); got > 0 {
+				t.Errorf("got %d inputs, want none", got)
 			}
 			s.get("/api/auth/reset-password/validate?token="+tokenIn(link)).isProblem(tt.status, tt.code)
-			s.postForm("/reset-password", fields{"token": tokenIn(link), "password": newPassword}).is(tt.status, tt.says)
+			s.postForm("/reset-password", fields{"token": tokenIn(link), "password": newPassword}).
+				is(tt.status, tt.says)
 		})
 	}
 }
 
-func TestLinkWorksAfterAMailProgramHasMangledIt(t *testing.T) {
+func TestMangledLinkStillWorks(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	token := tokenIn(s.askForLink())
@@ -87,10 +106,10 @@ func TestLinkWorksAfterAMailProgramHasMangledIt(t *testing.T) {
 		s.get("/reset-password?token="+mangled).is(200, "Choose a new password")
 	}
 	s.get("/reset-password").is(404, "looks incomplete")
-	s.get("/password-reset/" + token + ".").is(303).follow().choose(newPassword).is(303)
+	s.get("/password-reset/" + token + ".").is(303).follow().choosePassword(newPassword).is(303)
 }
 
-func TestCancelPageChangesNothingUntilItsButtonIsPressed(t *testing.T) {
+func TestCancelNeedsTheButton(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	s.post("/password-reset", fields{"email": ann})
@@ -122,13 +141,15 @@ func TestShortCodeStandsInForTheLink(t *testing.T) {
 	code, link := s.nextCode()
 	sent.submit(fields{"code": ""}).is(404, "code is wrong")
 	again := sent.submit(fields{"code": "1234"}).is(404, "code is wrong", `value="ann@example.com"`)
-	again.submit(fields{"email": ann, "code": code}).is(200).choose("short").is(422).choose(newPassword).leadsTo("/login?reset=done")
+	again.submit(fields{"email": ann, "code": code}).is(200).
+		choosePassword("short").is(422).
+		choosePassword(newPassword).redirectsTo("/login?reset=done")
 	s.get(link).is(409)
 }
 
-// A refusal that is made before the code is checked must not lead to a free
-// look at whether the code was right.
-func TestRefusedPasswordDoesNotLetShortCodesBeGuessedForFree(t *testing.T) {
+// A missing password is refused before the short code is checked. Showing the form
+// again must not reveal whether the code was right without counting the guess.
+func TestRefusedPasswordGivesNoFreeCodeGuess(t *testing.T) {
 	t.Parallel()
 	s := start(t, withShortCodes)
 	s.post("/password-reset", fields{"email": ann})
@@ -137,33 +158,42 @@ func TestRefusedPasswordDoesNotLetShortCodesBeGuessedForFree(t *testing.T) {
 	for range 5 {
 		guess("00000000")
 	}
-	if right, wrong := guess(code), guess("00000000"); right.status != wrong.status || len(right.body) != len(wrong.body) {
-		t.Errorf("after five guesses, the right code still shows:\n%s", right.body)
+	right, wrong := guess(code), guess("00000000")
+	if right.status != wrong.status || len(right.body) != len(wrong.body) {
+		t.Errorf("got this for the right code after five guesses, want the same as for a wrong one:\n%s", right.body)
 	}
 }
 
 func TestResetEndsAtLoginURLWhichThePolicyAllows(t *testing.T) {
 	t.Parallel()
 	for _, tt := range []struct{ loginURL, want, formAction string }{
-		{"https://app.example.com/in?a=b%20c#top", "https://app.example.com/in?a=b%20c&reset=done#top", "'self' https://app.example.com"},
+		{
+			"https://app.example.com/in?a=b%20c#top",
+			"https://app.example.com/in?a=b%20c&reset=done#top",
+			"'self' https://app.example.com",
+		},
 		{"/users/sign_in", "/users/sign_in?reset=done", "'self'"},
 		{"myapp://login", "myapp://login?reset=done", "'self' myapp:"},
 	} {
 		s := start(t, func(c *config.Settings) { c.LoginURL = tt.loginURL })
 		form := s.get(s.askForLink()).is(200, `href="`+tt.loginURL+`"`)
-		if csp := form.header.Get("Content-Security-Policy"); !strings.HasSuffix(csp, "form-action "+tt.formAction) {
-			t.Errorf("the policy is %s", csp)
+		csp := form.header.Get("Content-Security-Policy")
+		if !strings.HasSuffix(csp, "form-action "+tt.formAction) {
+			t.Errorf("got the policy %q, want it to end with form-action %s", csp, tt.formAction)
 		}
-		form.choose(newPassword).leadsTo(tt.want)
+		form.choosePassword(newPassword).redirectsTo(tt.want)
 	}
 }
 
 func TestAutoLoginSignsInAfterAReset(t *testing.T) {
 	t.Parallel()
 	s := start(t, func(c *config.Settings) { c.AutoLogin = true })
-	s.get(s.askForLink()).choose(newPassword).leadsTo("/account?reset=done").follow().is(200, "you are signed in")
+	s.get(s.askForLink()).
+		choosePassword(newPassword).redirectsTo("/account?reset=done").
+		follow().is(200, "you are signed in")
 
-	session := s.post("/api/auth/reset-password", fields{"token": tokenIn(s.askForLink()), "password": oldPassword}).field("token")
+	session := s.post("/api/auth/reset-password", fields{"token": tokenIn(s.askForLink()), "password": oldPassword}).
+		field("token")
 	newBrowser(t, s.handler).with("Authorization", "Bearer "+session).get("/api/auth/session").is(200, ann)
 }
 
@@ -175,17 +205,19 @@ func TestEveryAddressFollowsPublicURLAndNoHeader(t *testing.T) {
 		sent := b.get(prefix + "/forgot-password").submit(fields{"email": ann})
 		link, _ := url.Parse(s.nextLink())
 		if link.Host+link.Path != "example.com/auth/reset-password" {
-			t.Fatalf("the link is %s", link)
+			t.Fatalf("got the link %s, want one to example.com/auth/reset-password", link)
 		}
 		form := b.get(prefix + "/reset-password?" + link.RawQuery)
 		for _, n := range append(sent.elements("*"), form.elements("*")...) {
-			if target := attribute(n, "href") + attribute(n, "src") + attribute(n, "action"); target != "" {
-				if !strings.HasPrefix(target, "/auth/") || attribute(n, "action") == "" && b.get(target).status != 200 {
-					t.Errorf("a page refers to %s", target)
-				}
+			loaded := attribute(n, "href") + attribute(n, "src")
+			if target := loaded + attribute(n, "action"); target != "" && !strings.HasPrefix(target, "/auth/") {
+				t.Errorf("got a reference to %s, want one below /auth/", target)
+			}
+			if loaded != "" {
+				b.get(loaded).is(200)
 			}
 		}
-		form.choose(newPassword + prefix).leadsTo("/auth/login?reset=done")
+		form.choosePassword(newPassword + prefix).redirectsTo("/auth/login?reset=done")
 	}
 	b.get("/authors/forgot-password").is(404)
 }
@@ -202,9 +234,9 @@ func TestRealmHasItsOwnRoutesLinksAndCookie(t *testing.T) {
 	s.post("/api/staff/auth/forgot-password", fields{"email": ann}).is(200)
 	link := s.nextLink()
 	s.get("/reset-password?token=" + tokenIn(link)).is(404)
-	s.get("/staff/password-reset/" + tokenIn(link)).leadsTo("/staff/reset-password?token=" + tokenIn(link))
-	s.get(link).is(200, "Staff Room").choose(newPassword).leadsTo("/staff/login?reset=done").follow().
-		submit(fields{"email": ann, "password": newPassword}).leadsTo("/staff/account")
+	s.get("/staff/password-reset/" + tokenIn(link)).redirectsTo("/staff/reset-password?token=" + tokenIn(link))
+	s.get(link).is(200, "Staff Room").choosePassword(newPassword).redirectsTo("/staff/login?reset=done").follow().
+		submit(fields{"email": ann, "password": newPassword}).redirectsTo("/staff/account")
 
 	s.get("/api/staff/auth/session").is(200)
 	s.get("/api/auth/session").is(401)

@@ -12,7 +12,7 @@ import (
 	"github.com/sparekey/sparekey/internal/limit"
 )
 
-func TestOwnFormsPassAndOtherSitesDoNot(t *testing.T) {
+func TestCrossOriginFormsAreRefused(t *testing.T) {
 	t.Parallel()
 	s := start(t, func(c *config.Settings) { c.PublicURL, c.Mail.URL = "http://nas.lan:8080", "log:" })
 	for _, tt := range []struct {
@@ -47,18 +47,23 @@ func TestOnlyListedOriginsMayCallTheAPI(t *testing.T) {
 	listed.get("/login").is(200).hasHeader(allow, "")
 }
 
-func TestPageWithATokenIsNeitherKeptFramedNorReferredTo(t *testing.T) {
+func TestResetPageHasSecurityHeaders(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	page := s.get(s.askForLink()).hasHeader("Cache-Control", "no-store").hasHeader("Referrer-Policy", "strict-origin").
 		hasHeader("X-Content-Type-Options", "nosniff")
 	csp := page.header.Get("Content-Security-Policy")
-	if !strings.Contains(csp, "default-src 'none'") || !strings.Contains(csp, "frame-ancestors 'none'") || strings.Contains(csp, "unsafe") {
-		t.Errorf("the policy is %s", csp)
+	for _, want := range []string{"default-src 'none'", "frame-ancestors 'none'"} {
+		if !strings.Contains(csp, want) {
+			t.Errorf("got the policy %q, want it to contain %q", csp, want)
+		}
+	}
+	if strings.Contains(csp, "unsafe") {
+		t.Errorf("got the policy %q, want no unsafe source", csp)
 	}
 }
 
-func TestLimitsFollowTheRealClientAndSayWhenToTryAgain(t *testing.T) {
+func TestRateLimitCountsClientBehindProxy(t *testing.T) {
 	t.Parallel()
 	s := start(t, func(c *config.Settings) {
 		c.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}
@@ -80,15 +85,17 @@ func TestLimitsFollowTheRealClientAndSayWhenToTryAgain(t *testing.T) {
 	s.post("/password-reset", fields{"email": ann}).isProblem(429, "RATE-LIMITED")
 }
 
-func TestLimitedClientKeepsItsFormAndLearnsNothingOfTheLink(t *testing.T) {
+func TestLimitedClientLearnsNothingAboutLink(t *testing.T) {
 	t.Parallel()
 	s := start(t, func(c *config.Settings) { c.Limits.AttemptPerIP = limit.Rules{{Count: 1, Window: time.Minute}} })
 	link := s.askForLink()
-	form := s.get(link).is(200).choose(newPassword).is(429, "too many tries", `autocomplete="username" value="ann@example.com"`)
+	form := s.get(link).is(200).
+		choosePassword(newPassword).is(429, "too many tries", `autocomplete="username" value="ann@example.com"`)
 	s.get(link).is(429, `href="?token=`+tokenIn(link))
-	if r := s.postForm("/reset-password", fields{"token": tokenIn(link), "password": newPassword}).is(429); strings.Contains(r.body, ann) {
-		t.Error("the link was looked up")
+	limited := s.postForm("/reset-password", fields{"token": tokenIn(link), "password": newPassword}).is(429)
+	if strings.Contains(limited.body, ann) {
+		t.Errorf("got this page, want one that does not name the link's account:\n%s", limited.body)
 	}
 	s.advance(time.Minute)
-	form.choose(newPassword).is(303)
+	form.choosePassword(newPassword).is(303)
 }

@@ -1,12 +1,10 @@
 package public_test
 
 import (
-	"net/http"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
@@ -27,6 +25,7 @@ type service struct {
 	*apptest.Service
 }
 
+// start runs a service with built-in accounts, and adds Ann.
 func start(t *testing.T, changes ...func(*config.Settings)) *service {
 	t.Helper()
 	s := startWith(t, func(o *app.Options) {
@@ -38,13 +37,17 @@ func start(t *testing.T, changes ...func(*config.Settings)) *service {
 	return s
 }
 
+// startWith runs a service, and adds no account.
 func startWith(t *testing.T, options ...apptest.Option) *service {
 	t.Helper()
 	running := apptest.Start(t, options...)
-	return &service{newBrowser(t, running.Handler), running}
+	return &service{browser: newBrowser(t, running.Handler), Service: running}
 }
 
-func underPrefix(c *config.Settings) { c.PublicURL, c.Mail.URL = "https://example.com/auth", "log:" }
+func underPrefix(c *config.Settings) {
+	c.PublicURL = "https://example.com/auth"
+	c.Mail.URL = "log:"
+}
 
 func (s *service) must(err error) {
 	s.t.Helper()
@@ -57,7 +60,7 @@ func (s *service) disable(email string) { s.must(s.Main.Users.SetDisabled(s.t.Co
 
 func (s *service) advance(d time.Duration) { s.Clock.Advance(d) }
 
-// nextMail skips notices.
+// nextMail waits for Ann's next mail that has a link. It skips notices.
 func (s *service) nextMail() mail.Message {
 	s.t.Helper()
 	for {
@@ -81,28 +84,3 @@ func (s *service) login(password string) *reply {
 }
 
 func tokenIn(link string) string { return apptest.Token(mail.Message{Link: link}) }
-
-// hostAccounts belong to an application with a sign-in of its own.
-type hostAccounts struct{ account.Source }
-
-func (hostAccounts) StartSession(w http.ResponseWriter, _ *http.Request, id string) error {
-	http.SetCookie(w, &http.Cookie{Name: "host", Value: id})
-	return nil
-}
-
-func TestAnotherApplicationsAccountsUseItsSignInAndNotOurs(t *testing.T) {
-	t.Parallel()
-	host := apptest.Idle(t)
-	acct := host.AddUser(t, ann)
-	s := startWith(t, apptest.WithSource(hostAccounts{host.Main.Users}), func(o *app.Options) { o.Settings.AutoLogin = true })
-	for _, path := range []string{"/login", "/account", "/api/auth/session", "/.well-known/change-password"} {
-		s.get(path).is(404)
-	}
-	if strings.Contains(s.get("/openapi.json").is(200).body, "/api/auth/login") {
-		t.Error("the description has a route that is not served")
-	}
-	s.get(s.askForLink()).choose(newPassword).leadsTo("https://app.example.com/login?reset=done")
-	if s.cookies["host"] != acct.ID {
-		t.Errorf("the cookies are %v", s.cookies)
-	}
-}

@@ -6,7 +6,7 @@
 //
 // Most tests start a site, cause a fault, end it, wait until the site is idle, and
 // check that nothing was lost. The helpers are in this file, client_test.go and
-// hosts_test.go. With -short, tests that must wait for a real time-out are skipped.
+// fake_hosts_test.go. With -short, tests that wait for a real time-out are skipped.
 package faults_test
 
 import (

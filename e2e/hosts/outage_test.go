@@ -77,7 +77,7 @@ func TestHostThatIsDownLosesNothing(t *testing.T) {
 
 	sparekey := wantNothingLost(t, ann, bob.user, "not currently accepting connections", begin, end)
 	if secret, ok := address.User.Password(); ok && strings.Contains(sparekey.node.Log(), secret) {
-		t.Error("the log shows the database's password")
+		t.Error("got the database's password in the log, want it hidden")
 	}
 }
 
@@ -94,7 +94,7 @@ func TestWriteThatTouchesNoRowLeavesTheLinkUsable(t *testing.T) {
 	run("CREATE TRIGGER keep BEFORE UPDATE ON auth_user BEGIN SELECT RAISE(IGNORE); END")
 	sparekey.wantSubmit(token, plainPassword, http.StatusServiceUnavailable)
 	if !sessionAlive() {
-		t.Error("a failed reset ended the session")
+		t.Error("the session works after a failed reset: got false, want true")
 	}
 	run("DROP TRIGGER keep")
 	sparekey.wantSubmit(token, plainPassword, http.StatusOK)

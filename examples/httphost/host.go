@@ -108,7 +108,7 @@ func (h *host) get(in request) object {
 }
 
 // setPassword stores a password, but only if the account is still as sparekey saw it
-// when it checked the link. That is what makes a link work only once.
+// when it checked the link, so that a change made in the meantime is never overwritten.
 func (h *host) setPassword(in request) object {
 	u := h.users[in.ID]
 	if u == nil || u.Disabled || u.SSOOnly {

@@ -8,6 +8,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
@@ -35,19 +36,19 @@ func explainFor(err error, name string) error {
 		hint string
 	}{
 		{account.ErrNotFound, "check the spelling and --realm; `sparekey user list` shows the accounts"},
-		{reset.ErrNoAccount, "check the spelling and --realm"},
+		{operator.ErrNoAccount, "check the spelling and --realm"},
 		{reset.ErrDisabled, "enable it first; for a built-in account: sparekey user enable " + name},
 		{reset.ErrSSOOnly, ""},
 		{reset.ErrUnsupported, "`sparekey doctor` may say how to remove the cause; meanwhile, set the password with the application's own tools"},
-		{reset.ErrHasPassword, "to hand over a reset link: sparekey link " + name},
-		{reset.ErrNoInvite, "see what became of it: sparekey trace " + name},
+		{operator.ErrHasPassword, "to hand over a reset link: sparekey link " + name},
+		{operator.ErrNoInvite, "see what became of it: sparekey trace " + name},
 		{builtin.ErrExists, "`sparekey user list` shows the accounts"},
 		{selfservice.ErrAlreadyEnrolled, "to replace it, first run: sparekey user totp " + name + " --remove"},
 		{selfservice.ErrNotEnrolled, ""},
 	} {
 		if errors.Is(err, known.err) {
 			if errors.Is(err, account.ErrNotFound) {
-				err = reset.ErrNoAccount
+				err = operator.ErrNoAccount
 			}
 			return hint.New(name+": "+err.Error(), known.hint)
 		}

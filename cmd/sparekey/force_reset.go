@@ -59,7 +59,7 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 	defer s.Close()
-	left, err := s.realm.Flow.ForcedLeft(ctx)
+	left, err := s.realm.Operator.ForcedLeft(ctx)
 	if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 		if err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return tx.SetMeta(ctx, slot, scope) }); err != nil {
 			return err
 		}
-		if err := s.realm.Flow.StartForced(ctx, ids, c.Reason); err != nil {
+		if err := s.realm.Operator.StartForced(ctx, ids, c.Reason); err != nil {
 			return err
 		}
 		return runForced(ctx, s, len(ids))
@@ -96,7 +96,7 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 		say("An interrupted run has %s left. Nothing was changed.", counted(left, "account"))
 		return nil
 	case c.Abandon:
-		return sayIfDone(s.realm.Flow.AbandonForced(ctx), "Dropped the interrupted run. It had not reached %s.", counted(left, "account"))
+		return sayIfDone(s.realm.Operator.AbandonForced(ctx), "Dropped the interrupted run. It had not reached %s.", counted(left, "account"))
 	}
 	note("Resuming an interrupted run, which has %s left.", counted(left, "account"))
 	if !c.Resume {
@@ -135,7 +135,7 @@ func (c *forceResetCommand) names() (keys []string, err error) {
 }
 
 func (c *forceResetCommand) plan(ctx context.Context, s *session, names []string) ([]string, error) {
-	ids, err := s.realm.Flow.PlanForced(ctx, names, c.All, func(email string, skipped error) {
+	ids, err := s.realm.Operator.PlanForced(ctx, names, c.All, func(email string, skipped error) {
 		if skipped != nil {
 			note("Leaving out %s: %v.", email, skipped)
 		} else if c.DryRun {
@@ -163,7 +163,7 @@ func (c *forceResetCommand) confirm(ctx context.Context, accounts int) error {
 func runForced(ctx context.Context, s *session, total int) error {
 	bar := newProgress("Resetting", int64(total), progressbar.OptionShowCount())
 	done, missed := 0, 0
-	err := s.realm.Flow.RunForced(ctx, func(email string, skipped error) {
+	err := s.realm.Operator.RunForced(ctx, func(email string, skipped error) {
 		if skipped == nil {
 			done++
 		} else {

@@ -19,14 +19,14 @@ func (c *inviteCommand) Run(ctx context.Context, g *globals) error {
 	}
 	defer s.Close()
 	if c.Revoke {
-		err := s.realm.Flow.RevokeInvite(ctx, c.Email.Text, operator)
+		err := s.realm.Operator.RevokeInvite(ctx, c.Email.Text, commandLineClient)
 		return sayIfDone(explain(err, c.Email), "Revoked the invitation of %s.", c.Email.Text)
 	}
-	created, err := s.realm.Flow.Invite(ctx, c.Email.Text, c.Name, operator)
+	created, err := s.realm.Operator.Invite(ctx, c.Email.Text, c.Name, commandLineClient)
 	if err != nil {
 		return explain(err, c.Email)
 	}
-	noteUnsupported(ctx, s.realm.Flow, c.Email.Text)
+	noteUnsupported(ctx, s.realm.Operator, c.Email.Text)
 	say("Invited %s%s. The mail is queued, and goes out while `sparekey serve` runs.", c.Email.Text, pick(created, " to a new account", ""))
 	return nil
 }

@@ -7,12 +7,13 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/accounts"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
-// operator is how the audit trail names the command line.
-var operator = visitor.Client{UserAgent: "sparekey command line"}
+// commandLineClient is how the audit trail names the command line.
+var commandLineClient = visitor.Client{UserAgent: "sparekey command line"}
 
 type linkCommand struct {
 	nameArg
@@ -37,11 +38,11 @@ func (c *linkCommand) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 	defer s.Close()
-	handed, err := s.realm.Flow.Handover(ctx, c.Name, operator)
+	handed, err := s.realm.Operator.Handover(ctx, c.Name, commandLineClient)
 	if err != nil {
 		return explainFor(err, c.Name)
 	}
-	noteUnsupported(ctx, s.realm.Flow, c.Name)
+	noteUnsupported(ctx, s.realm.Operator, c.Name)
 	if c.JSON {
 		var links []handedLink
 		for _, link := range handed {
@@ -61,8 +62,8 @@ func (c *linkCommand) Run(ctx context.Context, g *globals) error {
 
 // noteUnsupported names the unsupported accounts that were left out, where
 // others with the same address were served.
-func noteUnsupported(ctx context.Context, flow *reset.Flow, name string) {
-	standings, _ := flow.AccountStatuses(ctx, name) // the work is done, so a failure costs only this note
+func noteUnsupported(ctx context.Context, service *operator.Service, name string) {
+	standings, _ := service.AccountStatuses(ctx, name) // the work is done, so a failure costs only this note
 	for _, standing := range standings {
 		if why := reset.CannotReset(standing.Account); errors.Is(why, reset.ErrUnsupported) {
 			note("Leaving out %s: %v.", accounts.Describe(standing.Account), why)

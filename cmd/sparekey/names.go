@@ -35,7 +35,7 @@ func (g *globals) openForNames(ctx context.Context, command string, names ...str
 	if err != nil {
 		return nil, err
 	}
-	if !s.realm.Flow.HasUsernames() && notAddresses != nil {
+	if !s.realm.Operator.HasUsernames() && notAddresses != nil {
 		s.Close()
 		return nil, notAddresses
 	}

@@ -2,10 +2,8 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"os"
-	"strings"
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/app/standalone"
@@ -21,8 +19,8 @@ type globals struct {
 func (g *globals) load(adjust ...func(*config.Settings)) (config.Settings, error) {
 	settings, err := config.Load(g.Config, os.Environ(), adjust...)
 	if _, known := settings.RealmNamed(g.Realm); err == nil && !known {
-		others := strings.Join(settings.RealmNames()[1:], ", ")
-		err = misuse(fmt.Sprintf("there is no realm %q", g.Realm), pick(others == "", "the settings have no [realms.NAME] section", "use one of: "+others))
+		unknown := settings.UnknownRealm(g.Realm)
+		err = misuse(unknown.Problem, unknown.Hint)
 	}
 	return settings, err
 }

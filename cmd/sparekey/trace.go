@@ -22,7 +22,7 @@ func (c *traceCommand) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 	defer s.Close()
-	story, err := trace.Tell(ctx, s.realm.Flow, c.Name)
+	story, err := trace.Tell(ctx, s.realm.Tracer, c.Name)
 	if err != nil {
 		return err
 	}

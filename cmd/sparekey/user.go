@@ -67,7 +67,7 @@ func (c *userAdd) Run(ctx context.Context, g *globals) error {
 		}
 		password, err := c.readNewPassword(ctx, "Password (or Enter for none): ")
 		if err == nil && password != "" {
-			err = r.Flow.Acceptable(ctx, account.Account{Email: c.Email.Text, Name: c.Name}, password, nil)
+			err = r.Passwords.Check(ctx, account.Account{Email: c.Email.Text, Name: c.Name}, password, nil)
 		}
 		if err != nil {
 			return err

@@ -67,12 +67,12 @@ func recordFixture(t *testing.T, name string) {
 	// Look up two of the three requests, and send only Ann's mail.
 	must(t, s.Main.Flow.Request(ctx, ann, anyClient))
 	must(t, s.Main.Flow.Request(ctx, waitingMail, anyClient))
-	_, err = s.Main.Flow.Drain(ctx)
+	_, err = s.Main.Queue.Drain(ctx)
 	must(t, err)
 	must(t, s.Main.Flow.Request(ctx, waitingRequest, anyClient))
 	deliveries, err := s.Store.DeliveriesTo(ctx, "", ann)
 	must(t, err)
-	_, err = s.Main.Flow.Work(ctx, jobs.Job{Task: jobs.Mail, ID: deliveries[len(deliveries)-1].ID})
+	_, err = s.Main.Work(ctx, jobs.Job{Task: jobs.Mail, ID: deliveries[len(deliveries)-1].ID})
 	must(t, err)
 
 	text, err := json.MarshalIndent(fixtureSecrets{

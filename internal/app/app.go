@@ -1,21 +1,24 @@
 // Package app wires the parts into a service, for the library and the command.
+//
+// An [App] holds what a process has once: the database, the keys, the job queue and
+// the mail sender. A [Realm] is one set of accounts, with its own settings, pages and
+// services. wire.go shows what each service is given.
 package app
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/mailer"
-	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/operator/hint"
+	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
@@ -25,7 +28,7 @@ import (
 
 // Options describe a service.
 type Options struct {
-	// Settings have been through their Finish.
+	// Settings must have been completed by [config.Settings.Finish].
 	Settings config.Settings
 	// Sources has the accounts by realm. A realm that is absent gets built-in ones.
 	Sources map[string]account.Source
@@ -44,6 +47,7 @@ type App struct {
 	Handler  http.Handler
 	Settings config.Settings
 	Store    *store.DB
+	Keys     *secret.Keys
 	Trail    *audit.Trail
 	Log      *slog.Logger
 	Now      func() time.Time
@@ -51,14 +55,22 @@ type App struct {
 
 	realms  []*Realm
 	queue   *jobs.Queue
-	probe   probe
+	sender  mail.Sender
+	from    mail.Address
+	replyTo mail.Address
+	probe   writeProbe
 	closers []io.Closer
 }
 
 // New checks the settings, and only then opens the database. A wrong setting is
 // a *config.Error.
 func New(ctx context.Context, options Options) (_ *App, err error) {
-	a := &App{Settings: options.Settings, Log: cmp.Or(options.Logger, slog.Default()), Now: options.Now, Version: options.Version}
+	a := &App{
+		Settings: options.Settings,
+		Log:      cmp.Or(options.Logger, slog.Default()),
+		Now:      options.Now,
+		Version:  options.Version,
+	}
 	if a.Now == nil {
 		a.Now = time.Now
 	}
@@ -68,27 +80,28 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 		}
 	}()
 
-	shared, err := a.configure(options)
+	if err := a.configure(options); err != nil {
+		return nil, err
+	}
+	a.Store, err = openStore(ctx, a.Settings.Database, options.Upgrade)
 	if err != nil {
 		return nil, err
 	}
-	if a.Store, err = openStore(ctx, a.Settings.Database, options.Upgrade); err != nil {
-		return nil, err
-	}
 	a.closers = append(a.closers, a.Store)
-	if shared.Keys, err = loadKeys(ctx, a.Store, a.Settings.Secret); err != nil {
+	a.Keys, err = loadKeys(ctx, a.Store, a.Settings.Secret)
+	if err != nil {
 		return nil, err
 	}
-	if a.queue, err = jobs.New(a.Store.Jobs(), a.work, options.Now, a.Log); err != nil {
+	a.queue, err = jobs.New(a.Store.Jobs(), a.work, options.Now, a.Log)
+	if err != nil {
 		return nil, err
 	}
 	a.Store.UseQueue(a.queue)
 	a.Trail = audit.New(a.Store, a.Now, a.Log)
-	shared.DB, shared.Trail = a.Store, a.Trail
 
 	site := public.Options{Settings: a.Settings, Ready: a.Ready, Logger: a.Log, Version: a.Version, Now: a.Now}
 	for _, realm := range a.realms {
-		realm.connect(shared)
+		a.wire(realm)
 		site.Realms = append(site.Realms, realm.Web())
 	}
 	a.Handler, err = public.New(site)
@@ -99,38 +112,40 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 func Check(options Options) error {
 	a := &App{Settings: options.Settings, Log: slog.New(slog.DiscardHandler)}
 	defer a.Close()
-	_, err := a.configure(options)
-	return err
+	return a.configure(options)
 }
 
 // configure makes the parts that need no database, and reports all that is wrong.
-func (a *App) configure(options Options) (reset.Shared, error) {
-	shared := reset.Shared{Sender: options.Sender, MailRate: a.Settings.Mail.Rate, Now: a.Now, Log: a.Log}
-	var problems []error
-	var err error
-	if shared.Sender == nil {
-		shared.Sender, err = mailer.New(a.Settings.Mail, a.Log)
-		if closer, ok := shared.Sender.(io.Closer); ok && err == nil {
-			a.closers = append(a.closers, closer)
-		}
-		problems = append(problems, config.Blame("", err))
-	}
-	shared.From, err = mailer.ParseAddress(a.Settings.Mail.From)
-	problems = append(problems, wrongSetting("mail.from", err))
-	if a.Settings.Mail.ReplyTo != "" {
-		shared.ReplyTo, err = mailer.ParseAddress(a.Settings.Mail.ReplyTo)
-		problems = append(problems, wrongSetting("mail.reply_to", err))
-	}
-
+func (a *App) configure(options Options) error {
+	problems := []error{a.configureMail(options.Sender)}
 	for _, name := range a.Settings.RealmNames() {
 		settings, _ := a.Settings.RealmNamed(name)
 		realm, err := newRealm(name, settings, a.Settings.PublicURL, options.Sources[name])
-		if problems = append(problems, err); realm.parts.Webhook != nil {
-			a.closers = append(a.closers, realm.parts.Webhook)
-		}
+		problems = append(problems, err)
 		a.realms = append(a.realms, realm)
+		if realm.webhook != nil {
+			a.closers = append(a.closers, realm.webhook)
+		}
 	}
-	return shared, errors.Join(problems...)
+	return errors.Join(problems...)
+}
+
+// configureMail uses the given sender, or else makes the one that the settings name.
+func (a *App) configureMail(given mail.Sender) error {
+	var senderErr, fromErr, replyToErr error
+	a.sender = given
+	if given == nil {
+		a.sender, senderErr = mailer.New(a.Settings.Mail, a.Log)
+		closer, needsClosing := a.sender.(io.Closer)
+		if senderErr == nil && needsClosing {
+			a.closers = append(a.closers, closer)
+		}
+	}
+	a.from, fromErr = mailer.ParseAddress(a.Settings.Mail.From)
+	if a.Settings.Mail.ReplyTo != "" {
+		a.replyTo, replyToErr = mailer.ParseAddress(a.Settings.Mail.ReplyTo)
+	}
+	return errors.Join(senderErr, wrongSetting("mail.from", fromErr), wrongSetting("mail.reply_to", replyToErr))
 }
 
 // wrongSetting names the setting in an error that does not.
@@ -138,7 +153,8 @@ func wrongSetting(key string, err error) error {
 	if err == nil {
 		return nil
 	}
-	return config.Blame("", fmt.Errorf("%s: %w", key, err))
+	problem, advice := hint.Split(err)
+	return &config.Error{Key: key, Problem: "is wrong: " + problem, Hint: advice}
 }
 
 // Realms returns all realms, the main one first.
@@ -146,18 +162,12 @@ func (a *App) Realms() []*Realm { return a.realms }
 
 // Realm returns a realm by name; "" is the main one.
 func (a *App) Realm(name string) (*Realm, error) {
-	var names []string
 	for _, realm := range a.realms {
 		if realm.Name == name {
 			return realm, nil
 		}
-		names = append(names, realm.Name)
 	}
-	hint := "none is set up besides the main one"
-	if len(names) > 1 {
-		hint = "the realms are " + strings.Join(names[1:], ", ")
-	}
-	return nil, &config.Error{Problem: fmt.Sprintf("there is no realm %q", name), Hint: hint}
+	return nil, a.Settings.UnknownRealm(name)
 }
 
 // Close releases the database and connections. Call it after Run has returned.

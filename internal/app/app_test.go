@@ -76,7 +76,7 @@ func TestThePurgeRunsOnceADayAtItsTime(t *testing.T) {
 		testenv.Eventually(t, "the send to be recorded", func() bool { return strings.Contains(s.Logs.String(), "outcome=sent") })
 		queued := func(after time.Duration) (n int) {
 			s.Clock.Advance(after)
-			must(t, errors.Join(s.Upkeep(t.Context()), s.Upkeep(t.Context())))
+			must(t, errors.Join(s.Maintain(t.Context()), s.Maintain(t.Context())))
 			must(t, s.Store.Jobs().Pool.QueryRow(`SELECT count(*) FROM river_job WHERE queue = 'purge'`).Scan(&n))
 			return n
 		}

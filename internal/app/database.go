@@ -24,31 +24,38 @@ func openStore(ctx context.Context, databaseURL string, upgrade bool) (*store.DB
 	return db, nil
 }
 
-// loadKeys makes a secret for a database that has seen none, and otherwise
-// insists on the one that it has seen.
+// loadKeys returns the keys that are derived from the secret. A database records the
+// fingerprint of its secret, and accepts no other. For a new database with no secret
+// configured, one is made and kept in a file.
 func loadKeys(ctx context.Context, db *store.DB, configured string) (*secret.Keys, error) {
 	recorded, err := db.Meta(ctx, store.MetaFingerprint)
 	if err != nil {
 		return nil, err
 	}
 	keys, err := CheckSecret(configured, db.Path, recorded)
-	if err != nil || recorded != "" {
-		return keys, err
+	if err != nil {
+		return nil, err
+	}
+	if recorded != "" {
+		return keys, nil
 	}
 	if keys == nil {
-		if configured, err = secret.Create(secret.FileFor(db.Path)); err != nil {
+		configured, err = secret.Create(secret.FileFor(db.Path))
+		if err != nil {
 			return nil, fmt.Errorf("cannot store a new secret: %w", err)
 		}
 	}
-	// Another process may have come first, with another secret.
+	// Check again under a lock, because another process may have recorded its secret first.
 	err = db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := tx.Lock(ctx, store.MetaFingerprint); err != nil {
 			return err
 		}
-		if recorded, err = tx.Meta(ctx, store.MetaFingerprint); err != nil {
+		recorded, err = tx.Meta(ctx, store.MetaFingerprint)
+		if err != nil {
 			return err
 		}
-		if keys, err = CheckSecret(configured, db.Path, recorded); err != nil {
+		keys, err = CheckSecret(configured, db.Path, recorded)
+		if err != nil {
 			return err
 		}
 		return tx.SetMeta(ctx, store.MetaFingerprint, keys.Fingerprint())
@@ -63,29 +70,35 @@ func CheckSecret(configured, sqlitePath, fingerprint string) (*secret.Keys, erro
 	text, file := configured, secret.FileFor(sqlitePath)
 	if text == "" {
 		var err error
-		switch text, err = secret.Read(file); {
+		text, err = secret.Read(file)
+		switch {
 		case errors.Is(err, fs.ErrNotExist) && fingerprint == "":
 			return nil, nil
 		case err != nil:
 			return nil, &config.Error{Key: "secret", Problem: "is not set, and its file cannot be read: " + err.Error(),
 				Hint: "restore that file beside the database, or set secret to what it held"}
 		case text == "":
-			return nil, &config.Error{Key: "secret", Problem: "is not set, and " + file + " is empty", Hint: "restore that file, or delete it if the database is new"}
+			return nil, &config.Error{Key: "secret", Problem: "is not set, and " + file + " is empty",
+				Hint: "restore that file, or delete it if the database is new"}
 		}
 	}
 	keys, err := secret.Derive(text)
-	if err == nil && fingerprint != "" && fingerprint != keys.Fingerprint() {
+	if err != nil {
+		return nil, err
+	}
+	if fingerprint != "" && fingerprint != keys.Fingerprint() {
 		return nil, &config.Error{Key: "secret", Problem: "is not the one that this database was made with",
 			Hint: "use the original; with another, second factors and live links would stop working"}
 	}
-	return keys, err
+	return keys, nil
 }
 
 // Move copies the SQLite database of the settings into an empty PostgreSQL one.
 // No App may have it open.
 func Move(ctx context.Context, options Options, postgresURL string) ([]store.Moved, error) {
 	settings := options.Settings
-	if path, err := store.SQLitePath(postgresURL); err != nil || path != "" {
+	sqlitePath, err := store.SQLitePath(postgresURL)
+	if err != nil || sqlitePath != "" {
 		return nil, errors.New("the target must be a postgres:// URL")
 	}
 	from, err := store.Inspect(ctx, settings.Database)

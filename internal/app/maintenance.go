@@ -9,11 +9,12 @@ import (
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
-const upkeepEvery = 20 * time.Second
+const maintenanceInterval = 20 * time.Second
 
-func (a *App) keepUp(ctx context.Context) {
-	for tick := time.Tick(upkeepEvery); ; {
-		if err := a.Upkeep(ctx); err != nil && ctx.Err() == nil {
+func (a *App) runMaintenance(ctx context.Context) {
+	tick := time.Tick(maintenanceInterval)
+	for {
+		if err := a.Maintain(ctx); err != nil && ctx.Err() == nil {
 			a.Log.Error("upkeep failed and will be retried", "error", err)
 		}
 		select {
@@ -24,13 +25,14 @@ func (a *App) keepUp(ctx context.Context) {
 	}
 }
 
-// Upkeep stores counted events, drops expired counts and queues a purge that is due.
-func (a *App) Upkeep(ctx context.Context) error {
+// Maintain stores counted events, drops expired counts and queues a purge that is due.
+func (a *App) Maintain(ctx context.Context) error {
 	return errors.Join(a.Trail.Flush(ctx), a.queuePurge(ctx), a.Store.Sweep(ctx, a.Now()))
 }
 
-// queuePurge records the last cleanup.at that has been served, so that one node
-// serves each, and one that fell in a stop is made up for.
+// queuePurge queues a purge once a day, at cleanup.at. The database records the latest
+// such time that has been served. So only one node purges, and a purge that fell due
+// while the service was stopped is made up for.
 func (a *App) queuePurge(ctx context.Context) error {
 	at, err := time.Parse("15:04", a.Settings.Cleanup.At)
 	if err != nil {
@@ -47,8 +49,11 @@ func (a *App) queuePurge(ctx context.Context) error {
 			return err
 		}
 		served, err := tx.Meta(ctx, store.MetaPurgedFor)
-		if err != nil || served >= due {
+		if err != nil {
 			return err
+		}
+		if served >= due {
+			return nil
 		}
 		if served != "" { // a new database has nothing to purge
 			tx.Queue(jobs.Job{Task: jobs.Purge})
@@ -57,7 +62,7 @@ func (a *App) queuePurge(ctx context.Context) error {
 	})
 }
 
-// Purge removes dead links, old events and expired sessions, and logs how many.
+// Purge removes ended links, old events and expired sessions, and logs how many.
 func (a *App) Purge(ctx context.Context) (store.Purged, error) {
 	now := a.Now()
 	purged, err := a.Store.Purge(ctx, now.Add(-a.Settings.Cleanup.Keep), now.Add(-a.Settings.Audit.Keep), now)
@@ -69,7 +74,8 @@ func (a *App) Purge(ctx context.Context) (store.Purged, error) {
 func (a *App) purgeSome(ctx context.Context) (again time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, jobs.Timeout/2)
 	defer cancel()
-	if _, err = a.Purge(ctx); errors.Is(err, context.DeadlineExceeded) {
+	_, err = a.Purge(ctx)
+	if errors.Is(err, context.DeadlineExceeded) {
 		return time.Second, nil
 	}
 	return 0, err

@@ -1,71 +1,114 @@
 package app
 
 import (
+	"cmp"
+	"context"
 	"errors"
+	"net/url"
+	"strings"
+	"time"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/delivery"
 	"github.com/sparekey/sparekey/internal/delivery/command"
 	"github.com/sparekey/sparekey/internal/delivery/webhook"
 	"github.com/sparekey/sparekey/internal/email/compose"
+	"github.com/sparekey/sparekey/internal/guard"
+	"github.com/sparekey/sparekey/internal/mfa"
+	"github.com/sparekey/sparekey/internal/operator"
+	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/selfservice"
+	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/internal/ui/theme"
 	"github.com/sparekey/sparekey/internal/web/public"
 )
 
-// Realm is one set of accounts with all that serves it.
+// Realm is one set of accounts with all that serves it. It is made in two steps:
+// newRealm needs only the settings, and wire adds what needs the database.
 type Realm struct {
-	Name   string
-	Source account.Source
-	Theme  *theme.Theme
-	Flow   *reset.Flow
+	Name     string
+	Settings config.Realm
+	Source   account.Source
+	Theme    *theme.Theme
+
+	Flow      *reset.Flow
+	Queue     *reset.Queue
+	Operator  *operator.Service
+	Tracer    *trace.Tracer
+	Factors   *mfa.Verifier
+	Passwords *guard.Passwords
 	// Users and SignIn are nil unless the accounts are built in.
 	Users  *builtin.Accounts
 	SignIn *selfservice.Service
 
-	parts reset.Realm
+	baseURL    string // where its pages are, with no trailing slash
+	policy     password.Policy
+	composer   *compose.Composer
+	webhook    *webhook.Sender  // nil unless webhook.url is set
+	afterReset *command.Command // nil unless accounts.after_reset is set
+	outbox     *delivery.Outbox
 }
 
-// newRealm always returns a realm, so that what it holds can be closed.
+// newRealm makes the parts that need no database, and reports every wrong setting. A
+// nil source means built-in accounts. It returns a realm even with an error, so that
+// what the realm holds can be closed.
 func newRealm(name string, settings config.Realm, publicURL string, source account.Source) (*Realm, error) {
-	r := &Realm{Name: name, Source: source, parts: reset.Realm{Name: name, Settings: settings, BaseURL: publicURL}}
+	r := &Realm{Name: name, Settings: settings, Source: source, baseURL: publicURL}
 	if name != "" {
-		r.parts.BaseURL += "/" + name
+		r.baseURL += "/" + name
 	}
-	var policyErr, themeErr, webhookErr, commandErr, hashErr error
-	r.parts.Policy, policyErr = password.ParsePolicy(settings.Password.Policy)
-	if r.Theme, themeErr = theme.Load(settings); themeErr == nil {
-		r.parts.Letters, themeErr = compose.New(r.Theme)
+
+	var problems []error
+	report := func(err error) { problems = append(problems, config.Blame(name, err)) }
+	var err error
+	r.policy, err = password.ParsePolicy(settings.Password.Policy)
+	report(err)
+	r.Theme, err = theme.Load(settings)
+	if err == nil {
+		r.composer, err = compose.New(r.Theme)
 	}
+	report(err)
 	if settings.Webhook.URL != "" {
-		r.parts.Webhook, webhookErr = webhook.New(settings.Webhook)
+		r.webhook, err = webhook.New(settings.Webhook)
+		report(err)
 	}
 	if len(settings.Accounts.AfterReset) > 0 {
-		r.parts.AfterReset, commandErr = command.New(settings.Accounts.AfterReset)
+		r.afterReset, err = command.New(settings.Accounts.AfterReset)
+		report(err)
 	}
 	if source == nil {
 		r.Users = &builtin.Accounts{Realm: name}
-		r.Users.Hasher, hashErr = password.NewSingleColumnHasher(settings.Password)
+		r.Users.Hasher, err = password.NewSingleColumnHasher(settings.Password)
+		report(err)
 		r.Source = r.Users
 	}
-	r.parts.Source = r.Source
-	return r, errors.Join(config.Blame(name, policyErr), config.Blame(name, themeErr), config.Blame(name, webhookErr),
-		config.Blame(name, commandErr), config.Blame(name, hashErr))
+	return r, errors.Join(problems...)
 }
 
-func (r *Realm) connect(shared reset.Shared) {
-	r.Flow = reset.New(shared, r.parts)
-	if r.Users != nil {
-		r.Users.DB, r.Users.Keys, r.Users.Trail, r.Users.Now = shared.DB, shared.Keys, shared.Trail, shared.Now
-		r.SignIn = selfservice.New(r.Flow, r.Users)
+// Work is the [jobs.Handler] for this realm's jobs.
+func (r *Realm) Work(ctx context.Context, job jobs.Job) (again time.Duration, err error) {
+	if job.Task == jobs.Settle {
+		return r.Flow.SettleLate(ctx, job)
 	}
+	return r.outbox.Deliver(ctx, job)
 }
 
 // Web returns the realm as its pages need it.
 func (r *Realm) Web() public.Realm {
 	starter, _ := r.Source.(account.SessionStarter)
-	return public.Realm{Name: r.Name, Settings: r.parts.Settings, Theme: r.Theme, Flow: r.Flow, SignIn: r.SignIn, Starter: starter}
+	return public.Realm{Name: r.Name, Settings: r.Settings, Theme: r.Theme, Flow: r.Flow, SignIn: r.SignIn, Starter: starter}
+}
+
+// loginURL is the sign-in page for mail. It is a full address even where login_url is only a path.
+func (r *Realm) loginURL() string {
+	login := cmp.Or(r.Settings.LoginURL, r.baseURL+"/login")
+	base, err := url.Parse(r.baseURL)
+	if err != nil || !strings.HasPrefix(login, "/") {
+		return login
+	}
+	return base.Scheme + "://" + base.Host + login
 }

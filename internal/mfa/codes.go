@@ -1,13 +1,9 @@
-// Package mfa makes and reads the codes that people type: authenticator
-// codes, recovery codes and mailed short codes.
 package mfa
 
 import (
 	"crypto/rand"
 	"crypto/subtle"
 	"errors"
-	"fmt"
-	"math/big"
 	"strings"
 	"time"
 	"unicode"
@@ -24,23 +20,10 @@ const (
 // ErrBadSecret means that a stored secret cannot be used to check codes.
 var ErrBadSecret = errors.New("the account's TOTP secret is not base32")
 
-// Why a second factor is not accepted.
-var (
-	ErrFactorRequired = errors.New("sparekey: a second-factor code is required")
-	ErrFactorInvalid  = errors.New("sparekey: the second-factor code is wrong or spent")
-)
-
-// Factor is what a person gives as their second factor: one of the three, or none.
-type Factor struct {
-	TOTPCode     string
-	RecoveryCode string
-	Proof        string // stands for a code that an earlier step of a reset has checked
-}
-
 // NewSecret returns a 20-byte secret, and the otpauth URI that holds it.
 func NewSecret(issuer, accountName string) (secret, uri string, err error) {
-	// Apps split the label at a colon.
-	key, err := totp.Generate(totp.GenerateOpts{Issuer: strings.ReplaceAll(issuer, ":", " "), AccountName: accountName, SecretSize: 20})
+	issuer = strings.ReplaceAll(issuer, ":", " ") // apps split the label at a colon
+	key, err := totp.Generate(totp.GenerateOpts{Issuer: issuer, AccountName: accountName, SecretSize: 20})
 	if err != nil {
 		return "", "", err
 	}
@@ -51,7 +34,8 @@ func NewSecret(issuer, accountName string) (secret, uri string, err error) {
 // step either way, for slow fingers and for phones whose clock is off.
 func Step(secret, code string, now time.Time) (int64, error) {
 	code = Digits(code)
-	current, matched := now.Unix()/stepSeconds, int64(0)
+	current := now.Unix() / stepSeconds
+	var matched int64
 	for step := current - 1; step <= current+1; step++ {
 		want, err := hotp.GenerateCode(strings.ReplaceAll(secret, " ", ""), uint64(step))
 		if err != nil {
@@ -62,12 +46,6 @@ func Step(secret, code string, now time.Time) (int64, error) {
 		}
 	}
 	return matched, nil
-}
-
-// NewShortCode returns eight random digits.
-func NewShortCode() string {
-	n, _ := rand.Int(rand.Reader, big.NewInt(100_000_000)) // the system's source does not fail
-	return fmt.Sprintf("%08d", n)
 }
 
 // Digits drops the spaces and dashes from a code, and reads the digits of

@@ -2,74 +2,124 @@ package reset
 
 import (
 	"context"
+	"errors"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/password"
+	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
-// owner is an account, with the stored address by which it was found.
-type owner struct {
-	account.Account
-	email string
+// SourceTimeout bounds every read of the account source.
+const SourceTimeout = 5 * time.Second
+
+// Accounts is a realm's account source, with the time-outs and checks that a reset adds.
+type Accounts struct {
+	Realm  string
+	Source account.Source
+	Keys   *secret.Keys
 }
 
-// find returns the accounts that have an address, in any spelling.
-func (f *Flow) find(ctx context.Context, key string) ([]owner, error) {
-	ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
+// Recipient is an account with the one of its addresses that a link goes to.
+type Recipient struct {
+	account.Account
+	// Address is in the account's own spelling. It is empty if the account has none.
+	Address string
+}
+
+// Find returns the accounts that have an address, in any of its spellings.
+func (a *Accounts) Find(ctx context.Context, addressKey string) ([]Recipient, error) {
+	ctx, cancel := context.WithTimeout(ctx, SourceTimeout)
 	defer cancel()
-	var owners []owner
-	for _, spelling := range address.Spellings(key) {
-		accounts, err := f.realm.Source.Find(ctx, spelling)
+	var found []Recipient
+	for _, spelling := range address.Spellings(addressKey) {
+		candidates, err := a.Source.Find(ctx, spelling)
 		if err != nil {
 			return nil, err
 		}
-		for _, acct := range accounts {
-			// A database's collation may take a look-alike for the same address.
-			email, has := storedAddress(acct, key)
-			if has && !slices.ContainsFunc(owners, func(o owner) bool { return o.ID == acct.ID }) {
-				owners = append(owners, owner{acct, email})
+		for _, acct := range candidates {
+			// A database's collation may take a look-alike for the same address, so compare again.
+			stored := StoredAddress(acct, addressKey)
+			alreadyFound := slices.ContainsFunc(found, func(r Recipient) bool { return r.ID == acct.ID })
+			if stored != "" && !alreadyFound {
+				found = append(found, Recipient{Account: acct, Address: stored})
 			}
 		}
 	}
-	return owners, nil
+	return found, nil
 }
 
-func (f *Flow) get(ctx context.Context, id string) (account.Account, error) {
-	ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
+// Get returns one account, or account.ErrNotFound.
+func (a *Accounts) Get(ctx context.Context, id string) (account.Account, error) {
+	ctx, cancel := context.WithTimeout(ctx, SourceTimeout)
 	defer cancel()
-	return f.realm.Source.Get(ctx, id)
+	return a.Source.Get(ctx, id)
 }
 
-func addresses(acct account.Account) []string {
-	return append([]string{acct.Email}, acct.Aliases...)
-}
-
-// storedAddress returns the account's own spelling of an address.
-func storedAddress(acct account.Account, key string) (string, bool) {
-	for _, stored := range addresses(acct) {
-		if parsed, err := address.Parse(stored); err == nil && parsed.Key == key {
-			return parsed.Text, true
-		}
+// WritePassword has the source store a password, if the account is still as it was
+// seen. The error goes on to the log, so the password is removed from it if the source
+// quoted it.
+func (a *Accounts) WritePassword(ctx context.Context, seen account.Account, next string) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	err := a.Source.SetPassword(ctx, seen, next)
+	if err == nil {
+		return nil
 	}
-	return "", false
+	if errors.Is(err, password.ErrSpaceAtEnds) {
+		return err // the text is our own
+	}
+
+	redact := func(text string) string { return strings.ReplaceAll(text, next, "…") }
+	if errors.Is(err, account.ErrUnsupported) {
+		return &unsupportedError{cause: redact(unsupportedCause(err))}
+	}
+	if !strings.Contains(err.Error(), next) {
+		return err
+	}
+	if refusal, ok := errors.AsType[*account.RefusedError](err); ok {
+		return &account.RefusedError{Reason: redact(refusal.Reason), MaxBytes: refusal.MaxBytes}
+	}
+	return errors.New(redact(err.Error()))
 }
 
-// stamp changes when the password or an address does, by any route.
-func (f *Flow) stamp(acct account.Account) string {
-	parts := addresses(acct)
-	slices.Sort(parts)
-	return f.Keys.Digest(append([]string{"stamp", f.realm.Name, acct.ID, acct.Stamp}, parts...)...)
+// stamp changes when the account's password or an address does, by any route.
+func (a *Accounts) stamp(acct account.Account) string {
+	sorted := addresses(acct)
+	slices.Sort(sorted)
+	return a.Keys.Digest(append([]string{"stamp", a.Realm, acct.ID, acct.Stamp}, sorted...)...)
 }
 
 // unchanged reports whether the account is as it was when the request's link was made.
-func (f *Flow) unchanged(acct account.Account, r store.Request) bool {
-	return ineligible(acct) == nil && f.stamp(acct) == r.Stamp
+func (a *Accounts) unchanged(acct account.Account, request store.Request) bool {
+	return checkEligible(acct) == nil && a.stamp(acct) == request.Stamp
 }
 
-// ineligible returns why an account may not have a password, or nil.
-func ineligible(acct account.Account) error {
+// LinkOutcome tells an operator what a request's link would meet if it were opened now:
+// audit.OK, the outcome of a refusal, or "" if the request has no link. It changes nothing.
+func (a *Accounts) LinkOutcome(acct account.Account, request store.Request, now time.Time) string {
+	if request.ExpiresAt.IsZero() {
+		return ""
+	}
+	if err := linkError(request, store.Token{ExpiresAt: request.ExpiresAt}, now); err != nil {
+		return Outcome(err)
+	}
+	if !a.unchanged(acct, request) {
+		return audit.Revoked
+	}
+	if acct.Unsupported != "" {
+		return audit.Unsupported
+	}
+	return audit.OK
+}
+
+// checkEligible returns why an account may not have a password, or nil.
+func checkEligible(acct account.Account) error {
 	switch {
 	case acct.Disabled:
 		return ErrDisabled
@@ -77,4 +127,29 @@ func ineligible(acct account.Account) error {
 		return ErrSSOOnly
 	}
 	return nil
+}
+
+// StoredAddress returns the account's own spelling of an address, or "" if it does not have it.
+func StoredAddress(acct account.Account, addressKey string) string {
+	for _, stored := range addresses(acct) {
+		parsed, err := address.Parse(stored)
+		if err == nil && parsed.Key == addressKey {
+			return parsed.Text
+		}
+	}
+	return ""
+}
+
+// MailAddress returns the first of an account's addresses that can be mailed, or "".
+func MailAddress(acct account.Account) string {
+	for _, stored := range addresses(acct) {
+		if parsed, err := address.Parse(stored); err == nil {
+			return parsed.Text
+		}
+	}
+	return ""
+}
+
+func addresses(acct account.Account) []string {
+	return append([]string{acct.Email}, acct.Aliases...)
 }

@@ -50,8 +50,8 @@ func TestAfterResetRunsOnceForEachKindOfChange(t *testing.T) {
 			r.must(r.settle())
 		},
 		"forced reset": func(r *rig, _ *host) {
-			r.must(r.flow.StartForced(r.t.Context(), []string{"1"}, ""))
-			r.must(r.flow.RunForced(r.t.Context(), func(string, error) {}))
+			r.must(r.Main.Operator.StartForced(r.t.Context(), []string{"1"}, ""))
+			r.must(r.Main.Operator.RunForced(r.t.Context(), func(string, error) {}))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

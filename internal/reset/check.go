@@ -1,10 +1,10 @@
 package reset
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
@@ -14,154 +14,182 @@ import (
 	"github.com/sparekey/sparekey/token"
 )
 
-// opened is all that is known of a link. After an error it is filled in as far
-// as the check got.
-type opened struct {
+// linkState is all that is known of a link. After an error it is filled in as far as
+// the check got, so that the refusal can be recorded against the right account.
+type linkState struct {
 	key        Key
 	token      store.Token
 	request    store.Request
 	account    account.Account
-	totpSecret string
+	totpSecret string // empty if the account has no second factor
 }
 
-// Check returns a link if it works. It spends nothing, so a mail scanner can
-// call it all day.
+// Check returns a link if it works. It spends nothing, so a mail scanner can open the
+// link any number of times.
 func (f *Flow) Check(ctx context.Context, key Key, client visitor.Client) (Link, error) {
-	if err := f.Attempt(ctx, client); err != nil {
+	if err := f.AttemptLimit.Take(ctx, client); err != nil {
 		return Link{}, err
 	}
 	link, err := f.open(ctx, key)
 	if err != nil {
 		return Link{}, f.refuse(ctx, link, client, err)
 	}
-	f.Trail.Note(ctx, f.linkEvent(audit.Open, audit.OK, link, client))
+	f.Trail.Note(ctx, link.event(f.Realm, audit.Open, audit.OK, client))
 	return f.describe(ctx, link)
 }
 
-// Peek is Check for a page that is shown again. Only a wrong short code counts.
+// Peek is Check for a page that is shown again. It records no event and does not
+// count against the client's limit, though a wrong short code still counts as a guess.
 func (f *Flow) Peek(ctx context.Context, key Key) (Link, error) {
 	link, err := f.open(ctx, key)
 	if err != nil {
-		return Link{}, link.public(err)
+		return Link{}, publicError(key, err)
 	}
 	return f.describe(ctx, link)
 }
 
-func (f *Flow) describe(ctx context.Context, link *opened) (Link, error) {
-	described := Link{
-		Account: link.account, Email: link.request.Email, Purpose: Purpose(link.request.Purpose),
-		ExpiresAt: link.token.ExpiresAt, TOTPRequired: link.totpSecret != "",
-	}
-	if !described.TOTPRequired {
-		return described, nil
-	}
-	left, err := f.DB.RecoveryCodesLeft(ctx, f.realm.Name, link.account.ID)
-	described.HasRecoveryCodes = left > 0
-	return described, visitor.Unavailable(err)
-}
-
-// open checks a link against our own records, and then against the account.
-func (f *Flow) open(ctx context.Context, key Key) (*opened, error) {
+// open checks a link against our own records, and then against the account. It
+// returns a link even with an error.
+func (f *Flow) open(ctx context.Context, key Key) (*linkState, error) {
 	link, err := f.locate(ctx, key)
 	if err != nil {
 		return link, err
 	}
-	if err := f.dead(link.request, link.token); err != nil {
+	if err := linkError(link.request, link.token, f.Now()); err != nil {
 		return link, err
 	}
-	link.account, err = f.get(ctx, link.request.AccountID)
-	switch {
-	case err != nil && !errors.Is(err, account.ErrNotFound):
-		return link, fmt.Errorf("reading the account: %w", err)
-	case err == nil && link.request.WriteUnconfirmed && f.stamp(link.account) != link.request.Stamp:
-		// The write whose answer was lost took place after all.
-		return link, cmp.Or(f.settle(ctx, link, audit.Recovered, visitor.Client{}), ErrUsed)
-	case err != nil || !f.unchanged(link.account, link.request):
+
+	link.account, err = f.Accounts.Get(ctx, link.request.AccountID)
+	if errors.Is(err, account.ErrNotFound) {
 		return link, f.revoke(ctx, link)
-	case link.account.Unsupported != "":
-		return link, &unsupportedError{link.account.Unsupported}
 	}
-	link.totpSecret, err = f.totpSecret(ctx, link.account.ID)
+	if err != nil {
+		return link, fmt.Errorf("reading the account: %w", err)
+	}
+	if link.request.WriteUnconfirmed && f.Accounts.stamp(link.account) != link.request.Stamp {
+		// An earlier submission's write, whose answer was lost, took place after all.
+		if err := f.settle(ctx, link, audit.Recovered, visitor.Client{}); err != nil {
+			return link, err
+		}
+		return link, ErrUsed
+	}
+	if !f.Accounts.unchanged(link.account, link.request) {
+		return link, f.revoke(ctx, link)
+	}
+	if link.account.Unsupported != "" {
+		return link, &unsupportedError{cause: link.account.Unsupported}
+	}
+
+	link.totpSecret, err = f.Factors.Secret(ctx, link.account.ID)
+	if errors.Is(err, account.ErrNotFound) {
+		return link, ErrRevoked
+	}
 	return link, err
 }
 
-// locate finds a link's records, whatever state it is in.
-func (f *Flow) locate(ctx context.Context, key Key) (link *opened, err error) {
-	link = &opened{key: key}
-	if key.byCode() {
-		link.token, err = f.tryCode(ctx, key)
-	} else {
-		var secret string
-		if secret, err = cleanToken(key.Token); err == nil {
-			link.token, err = f.DB.Token(ctx, f.realm.Name, token.Hash(secret))
-		}
-	}
+// locate finds a link's token and request, whatever state they are in.
+func (f *Flow) locate(ctx context.Context, key Key) (*linkState, error) {
+	link := &linkState{key: key}
+	var err error
+	link.token, err = f.findToken(ctx, key)
 	if err != nil {
-		return link, notFound(err)
+		return link, asNotFound(err)
 	}
 	request, err := f.DB.Request(ctx, link.token.RequestID)
-	switch {
-	case err != nil:
-		return link, notFound(err)
-	case key.Email != "" && address.Key(key.Email) != address.Key(request.Email):
+	if err != nil {
+		return link, asNotFound(err)
+	}
+	if key.Email != "" && address.Key(key.Email) != address.Key(request.Email) {
 		return link, ErrNotFound
 	}
 	link.request = request
 	return link, nil
 }
 
-func notFound(err error) error {
-	if errors.Is(err, store.ErrNotFound) {
-		return ErrNotFound
+func (f *Flow) findToken(ctx context.Context, key Key) (store.Token, error) {
+	if key.isShortCode() {
+		return f.tryShortCode(ctx, key)
 	}
-	return err
+	cleaned, err := cleanToken(key.Token)
+	if err != nil {
+		return store.Token{}, err
+	}
+	return f.DB.Token(ctx, f.Realm, token.Hash(cleaned))
 }
 
-var errUnsettled = errors.New("an interrupted reset of this link is being settled")
-
-// dead returns why our own records rule a link out, or nil.
-func (f *Flow) dead(r store.Request, t store.Token) error {
-	switch {
-	case r.State == store.StateClaimed && f.Now().Sub(r.ClaimedAt) > writeTimeout:
+// linkError returns why our own records rule a link out, or nil if they do not.
+func linkError(request store.Request, t store.Token, now time.Time) error {
+	if request.State == store.StateClaimed && now.Sub(request.ClaimedAt) > writeTimeout {
+		// The submission that claimed the link has died. Until the settle job has
+		// run, nobody knows whether the password was written.
 		return errUnsettled
-	case r.State == store.StateClaimed || r.State == store.StateUsed:
+	}
+	if request.State == store.StateClaimed || request.State == store.StateUsed {
 		return ErrUsed
-	case r.State == store.StateOpen && token.Expired(t.ExpiresAt, f.Now()),
-		r.State != store.StateOpen && token.Expired(t.ExpiresAt, r.EndedAt):
+	}
+
+	// The person is told what ended the link first. So a request that has ended counts
+	// as expired only if its token had expired by then.
+	asOf := now
+	if request.State != store.StateOpen {
+		asOf = request.EndedAt
+	}
+	switch {
+	case token.Expired(t.ExpiresAt, asOf):
 		return ErrExpired
-	case r.State == store.StateCancelled:
+	case request.State == store.StateCancelled:
 		return ErrCancelled
-	case r.State == store.StateLocked:
+	case request.State == store.StateLocked:
 		return ErrTooManyCodes
-	case r.State == store.StateRevoked:
+	case request.State == store.StateRevoked:
 		return ErrRevoked
-	case r.State == store.StateReplaced || r.Outdated:
+	case request.State == store.StateReplaced || request.Outdated:
 		return ErrReplaced
 	}
 	return nil
 }
 
-// stillAlive checks a link again, under its account's lock.
-func (f *Flow) stillAlive(ctx context.Context, tx *store.Tx, link *opened) (err error) {
+// recheck reads the link's request again, under the account's lock, and returns why
+// the link no longer works, or nil.
+func (f *Flow) recheck(ctx context.Context, tx *store.Tx, link *linkState) error {
 	current, err := tx.Request(ctx, link.request.ID)
 	if err != nil {
-		return notFound(err)
+		return asNotFound(err)
 	}
 	link.request = current
-	return f.dead(current, link.token)
+	return linkError(current, link.token, f.Now())
 }
 
-// revoke makes a change to the account final for the link, so that undoing the
-// change revives nothing. If the change is this link's own reset, it says so.
-func (f *Flow) revoke(ctx context.Context, link *opened) error {
-	if err := f.WriteAccount(ctx, link.request.AccountID, func(ctx context.Context, tx *store.Tx) error {
-		if err := f.stillAlive(ctx, tx, link); err != nil {
+// revoke ends a link whose account has changed, so that undoing the change does not
+// revive it. It always returns an error: usually ErrRevoked, but ErrUsed if the change
+// was this link's own reset.
+func (f *Flow) revoke(ctx context.Context, link *linkState) error {
+	err := f.writeAccount(ctx, link.request.AccountID, func(ctx context.Context, tx *store.Tx) error {
+		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
 		}
 		_, err := tx.EndRequest(ctx, link.request.ID, store.StateRevoked, f.Now())
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
 	return ErrRevoked
+}
+
+// describe returns what the holder of a working link may see of it.
+func (f *Flow) describe(ctx context.Context, link *linkState) (Link, error) {
+	described := Link{
+		Account:      link.account,
+		Email:        link.request.Email,
+		Purpose:      Purpose(link.request.Purpose),
+		ExpiresAt:    link.token.ExpiresAt,
+		TOTPRequired: link.totpSecret != "",
+	}
+	if !described.TOTPRequired {
+		return described, nil
+	}
+	left, err := f.DB.RecoveryCodesLeft(ctx, f.Realm, link.account.ID)
+	described.HasRecoveryCodes = left > 0
+	return described, visitor.Unavailable(err)
 }

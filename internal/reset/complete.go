@@ -6,14 +6,15 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/delivery/notify"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/compose"
+	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/limit"
-	"github.com/sparekey/sparekey/internal/password"
+	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
@@ -21,37 +22,46 @@ import (
 )
 
 const (
-	// writeTimeout bounds the work between a claim and its end. The settle job
-	// runs well after it, so the two never work on one claim at once.
+	// writeTimeout bounds the write of a password. The settle job runs well after
+	// it, so the job and the submission never work on one claim at once.
 	writeTimeout = 10 * time.Second
-	// SettleAfter is when the settle job looks at a claim.
+	// SettleAfter is how long after a claim its settle job runs.
 	SettleAfter = 2 * writeTimeout
-	// confirmWindow is how long a write that was given up on may yet take place: a
+	// confirmWindow is how long a write that we gave up on may still take place. A
 	// host does not stop working because we stop waiting.
 	confirmWindow = 15 * time.Minute
 )
 
 // Complete sets the password, and returns the account as it was before.
 //
-// The accounts may be in another database, so no transaction covers it all.
-// Instead the link is claimed, the password written, and the claim settled; a
-// job queued with the claim settles it if this process dies on the way.
+// The accounts may be in another database, so no transaction covers it all. Instead
+// there are three steps:
+//
+//  1. Claim: our database gives the link to one submission, and queues a settle job.
+//  2. Write: the account source stores the password, which changes the account's stamp.
+//  3. Settle: our database marks the link used, and queues the notice to the owner.
+//
+// If the write fails, the claim is released and the link works again. If this process
+// dies on the way, the settle job ([Flow.SettleLate]) reads the stamp to learn whether
+// the write took place, and then settles or releases.
 func (f *Flow) Complete(ctx context.Context, s Submission, client visitor.Client) (account.Account, error) {
 	if s.Token == "" && s.Code == "" {
 		return account.Account{}, visitor.Invalid(visitor.Problem{Field: visitor.FieldToken, Fault: visitor.FaultRequired})
 	}
-	if err := f.Attempt(ctx, client); err != nil {
+	if err := f.AttemptLimit.Take(ctx, client); err != nil {
 		return account.Account{}, err
 	}
 	if err := visitor.CheckPasswordText(visitor.FieldPassword, s.Password); err != nil {
 		return account.Account{}, err
 	}
+
 	link, err := f.open(ctx, s.Key)
 	if err == nil {
 		err = f.submit(ctx, link, s, client)
 	}
 	if err != nil && link.request.ID != 0 {
-		err = f.afterLosing(ctx, link, s, client, err)
+		// Another submission may have taken the link, such as the first half of a double click.
+		err = f.resolveRace(ctx, link, s, client, err)
 	}
 	if err != nil {
 		return account.Account{}, f.refuse(ctx, link, client, err)
@@ -59,157 +69,213 @@ func (f *Flow) Complete(ctx context.Context, s Submission, client visitor.Client
 	return link.account, nil
 }
 
-func (f *Flow) submit(ctx context.Context, link *opened, s Submission, client visitor.Client) error {
-	code, err := f.linkFactor(ctx, link, s.Factor, client)
+// submit checks the second factor and the password, and then takes the three steps.
+func (f *Flow) submit(ctx context.Context, link *linkState, s Submission, client visitor.Client) error {
+	code, err := f.checkFactor(ctx, link, s.Factor, client)
 	if err != nil {
 		return err
 	}
-	if err := f.Acceptable(ctx, link.account, s.Password, s.Confirmation); err != nil {
+	if err := f.Passwords.Check(ctx, link.account, s.Password, s.Confirmation); err != nil {
 		return err
 	}
-	if err := f.writers.Enter(ctx); err != nil {
+	if err := f.HashGate.Enter(ctx); err != nil {
 		return err
 	}
-	defer f.writers.Leave()
+	defer f.HashGate.Leave()
 
 	// From here on, a client that hangs up changes nothing.
 	ctx = context.WithoutCancel(ctx)
-	if err := f.claim(ctx, link, code, f.click(link, s)); err != nil {
+	if err := f.claim(ctx, link, code, f.idempotencyKey(link, s)); err != nil {
 		return err
 	}
-	if err := f.write(ctx, link.account, s.Password); err != nil {
-		return f.release(ctx, link, err)
+	if err := f.Accounts.WritePassword(ctx, link.account, s.Password); err != nil {
+		return f.handleFailedWrite(ctx, link, err)
 	}
 	if err := f.settle(ctx, link, audit.OK, client); err != nil {
-		f.Log.Error("a password is set but not yet recorded; that follows by itself", "account", link.account.ID, "error", err)
+		// The new password works, so the reset has succeeded. The settle job does the rest.
+		f.Log.Error("a password is set but not yet recorded; that follows by itself",
+			"account", link.account.ID, "error", err)
 	}
 	return nil
 }
 
-// claim has one winner among any number of submissions, on any number of nodes.
-func (f *Flow) claim(ctx context.Context, link *opened, code store.Code, click string) error {
-	return f.WriteAccount(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
-		if err := f.stillAlive(ctx, tx, link); err != nil {
+// claim gives the link to this submission. Of any number of submissions, on any number
+// of nodes, one wins. The same commit queues the settle job and spends the
+// second-factor code.
+func (f *Flow) claim(ctx context.Context, link *linkState, code store.Code, idempotencyKey string) error {
+	return f.writeAccount(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
+		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
 		}
-		r := &link.request
-		r.Claim, r.ClaimedAt, r.IdempotencyKey = rand.Text(), f.Now(), click
-		if won, err := tx.ClaimRequest(ctx, *r); err != nil {
+		request := &link.request
+		request.Claim = rand.Text() // tells this claim from a later one on the same link
+		request.ClaimedAt = f.Now()
+		request.IdempotencyKey = idempotencyKey
+		won, err := tx.ClaimRequest(ctx, *request)
+		if err != nil {
 			return err
-		} else if !won {
+		}
+		if !won {
 			return ErrUsed
 		}
-		tx.Queue(jobs.Job{Task: jobs.Settle, Realm: r.Realm, ID: r.ID, Claim: r.Claim, RunAt: r.ClaimedAt.Add(SettleAfter)})
+		tx.Queue(jobs.Job{
+			Task: jobs.Settle, Realm: request.Realm, ID: request.ID, Claim: request.Claim,
+			RunAt: request.ClaimedAt.Add(SettleAfter),
+		})
+
 		if link.totpSecret == "" {
 			return nil
 		}
-		return unlessRight(tx.Spend(ctx, code, r.ClaimedAt))
+		spent, err := tx.Spend(ctx, code, request.ClaimedAt)
+		if err != nil {
+			return err
+		}
+		if !spent {
+			return mfa.ErrFactorInvalid // it was spent elsewhere since checkFactor; this undoes the claim
+		}
+		return nil
 	})
 }
 
-func (f *Flow) write(ctx context.Context, seen account.Account, next string) error {
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-	defer cancel()
-	err := f.realm.Source.SetPassword(ctx, seen, next)
-	switch {
-	case err == nil, errors.Is(err, password.ErrSpaceAtEnds):
-		return err
-	case errors.Is(err, account.ErrUnsupported):
-		return &unsupportedError{strings.ReplaceAll(unsupportedCause(err), next, "…")}
-	case !strings.Contains(err.Error(), next):
-		return err
-	}
-	// The source has quoted the password, and its words go on to the log.
-	if refusal, ok := errors.AsType[*account.RefusedError](err); ok {
-		return &account.RefusedError{Reason: strings.ReplaceAll(refusal.Reason, next, "…"), MaxBytes: refusal.MaxBytes}
-	}
-	return errors.New(strings.ReplaceAll(err.Error(), next, "…"))
+// settle records a reset whose password has been written. One commit ends this link
+// and the account's others, lifts the lockouts that wrong guesses caused, and queues
+// the notice, the webhook and accounts.after_reset.
+func (f *Flow) settle(ctx context.Context, link *linkState, outcome string, client visitor.Client) error {
+	request := link.request
+	language := cmp.Or(client.Language, request.Language)
+	// The address that got the link is told too, in case the account no longer has it.
+	recipient := link.account
+	recipient.Aliases = append([]string{request.Email}, recipient.Aliases...)
+
+	return f.writeAccount(ctx, request.AccountID, func(ctx context.Context, tx *store.Tx) error {
+		ours, err := tx.UseRequest(ctx, request, f.Now())
+		if err != nil {
+			return err
+		}
+		if !ours {
+			return nil // it has been settled already
+		}
+		if err := f.forgetGuesses(ctx, tx, request); err != nil {
+			return err
+		}
+		if err := f.Notifier.Notice(ctx, tx, recipient, compose.Changed, language); err != nil {
+			return err
+		}
+		usedRecoveryCode, err := tx.SpentRecoveryCode(ctx, request.AccountID, spender(request))
+		if err != nil {
+			return err
+		}
+		if usedRecoveryCode {
+			if err := f.Notifier.Notice(ctx, tx, recipient, compose.RecoveryUsed, language); err != nil {
+				return err
+			}
+		}
+		if err := f.Notifier.Webhook(ctx, tx, notify.Completed, request); err != nil {
+			return err
+		}
+		if err := f.Notifier.AfterReset(ctx, tx, link.account, request.Email); err != nil {
+			return err
+		}
+		return f.Trail.Add(ctx, tx, link.event(f.Realm, audit.Complete, outcome, client))
+	})
 }
 
-// release makes the link usable again after a failed write, and returns what to
-// tell the submitter. A write that may yet have taken place cannot be repeated,
-// because it changed the stamp; the settle job finds it and tells the owner.
-func (f *Flow) release(ctx context.Context, link *opened, failure error) error {
+// forgetGuesses clears the counts of wrong passwords, short codes and second factors.
+func (f *Flow) forgetGuesses(ctx context.Context, tx *store.Tx, request store.Request) error {
+	subjects := []string{
+		guard.GuessSubject(f.Keys, f.Realm, address.Key(request.Email)),
+		f.Factors.GuessSubject(request.AccountID),
+	}
+	for _, subject := range subjects {
+		if err := tx.Lock(ctx, subject); err != nil {
+			return err
+		}
+		if err := tx.ForgetGuesses(ctx, subject, ""); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// handleFailedWrite releases the claim, and returns what to tell the submitter.
+//
+// After a time-out or a lost connection, the write may have taken place all the same.
+// Releasing is safe even then: such a write has changed the stamp, so the link cannot
+// work twice. The request is marked unconfirmed, and the settle job watches for it.
+func (f *Flow) handleFailedWrite(ctx context.Context, link *linkState, failure error) error {
 	_, refused := errors.AsType[*account.RefusedError](failure)
-	changed := errors.Is(failure, account.ErrChanged) || errors.Is(failure, account.ErrNotFound)
-	nothingWritten := refused || changed || errors.Is(failure, ErrUnsupported) || errors.Is(failure, limit.ErrBusy)
-	link.request.WriteUnconfirmed = link.request.WriteUnconfirmed || !nothingWritten
-	if err := f.unclaim(ctx, link.request); err != nil {
+	accountChanged := errors.Is(failure, account.ErrChanged) || errors.Is(failure, account.ErrNotFound)
+	nothingWritten := refused || accountChanged || errors.Is(failure, ErrUnsupported) || errors.Is(failure, limit.ErrBusy)
+	if !nothingWritten {
+		link.request.WriteUnconfirmed = true
+	}
+	if err := f.release(ctx, link.request); err != nil {
 		return fmt.Errorf("releasing the link after %q: %w", failure.Error(), err)
 	}
-	if changed {
-		if acct, err := f.get(ctx, link.account.ID); errors.Is(err, account.ErrNotFound) || (err == nil && !f.unchanged(acct, link.request)) {
+
+	if accountChanged {
+		acct, err := f.Accounts.Get(ctx, link.account.ID)
+		if errors.Is(err, account.ErrNotFound) {
+			return f.revoke(ctx, link)
+		}
+		if err == nil && !f.Accounts.unchanged(acct, link.request) {
 			return f.revoke(ctx, link)
 		}
 	}
 	return visitor.Refused(fmt.Errorf("writing the password: %w", failure))
 }
 
-// unclaim gives the second-factor code back once it is sure that it set no password.
-func (f *Flow) unclaim(ctx context.Context, r store.Request) error {
-	return f.WriteAccount(ctx, r.AccountID, func(ctx context.Context, tx *store.Tx) error {
-		if released, err := tx.ReleaseRequest(ctx, r); err != nil || !released || r.WriteUnconfirmed {
-			return err
-		}
-		return tx.Unspend(ctx, r.Realm, r.AccountID, spender(r))
-	})
-}
-
-// settle ends the link and its like, lifts the locks that wrong guesses caused,
-// tells the owner, and queues accounts.after_reset.
-func (f *Flow) settle(ctx context.Context, link *opened, outcome string, client visitor.Client) error {
-	r, acct := link.request, link.account
-	acct.Aliases = append([]string{r.Email}, acct.Aliases...) // in case the address has changed since
-	language := cmp.Or(client.Language, r.Language)
-	return f.WriteAccount(ctx, r.AccountID, func(ctx context.Context, tx *store.Tx) error {
-		if used, err := tx.UseRequest(ctx, r, f.Now()); err != nil || !used {
-			return err
-		}
-		for _, subject := range []string{f.GuessSubject(address.Key(r.Email)), f.factorSubject(r.AccountID)} {
-			if err := tx.Lock(ctx, subject); err != nil {
-				return err
-			}
-			if err := tx.ForgetGuesses(ctx, subject, ""); err != nil {
-				return err
-			}
-		}
-		if err := f.Notify(ctx, tx, acct, compose.Changed, language); err != nil {
-			return err
-		}
-		recovered, err := tx.SpentRecoveryCode(ctx, r.AccountID, spender(r))
-		if recovered {
-			err = f.Notify(ctx, tx, acct, compose.RecoveryUsed, language)
-		}
+// release ends a claim, so that the link works again. The second-factor code is given
+// back only once it is sure that no password was written with it.
+func (f *Flow) release(ctx context.Context, request store.Request) error {
+	return f.writeAccount(ctx, request.AccountID, func(ctx context.Context, tx *store.Tx) error {
+		released, err := tx.ReleaseRequest(ctx, request)
 		if err != nil {
 			return err
 		}
-		if err := f.announce(ctx, tx, hookCompleted, r); err != nil {
-			return err
+		if !released || request.WriteUnconfirmed {
+			return nil
 		}
-		if err := f.QueueAfterReset(ctx, tx, link.account, r.Email); err != nil {
-			return err
-		}
-		return f.Trail.Add(ctx, tx, f.linkEvent(audit.Complete, outcome, link, client))
+		return tx.Unspend(ctx, request.Realm, request.AccountID, spender(request))
 	})
 }
 
-// settleLate ends a claim that its submission did not. The stamp tells whether
-// the password was written.
-func (f *Flow) settleLate(ctx context.Context, job jobs.Job) (again time.Duration, err error) {
-	r, err := f.DB.Request(ctx, job.ID)
-	if err != nil || r.Claim != job.Claim || (r.State != store.StateClaimed && !r.WriteUnconfirmed) {
-		return 0, unlessGone(err)
+// SettleLate is the settle job. It finishes a claim whose submission died, or never
+// learnt whether its write took place. It returns how long to wait before it looks
+// again, or zero if it is finished.
+func (f *Flow) SettleLate(ctx context.Context, job jobs.Job) (again time.Duration, err error) {
+	request, err := f.DB.Request(ctx, job.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		return 0, nil
 	}
-	acct, err := f.get(ctx, r.AccountID)
-	gone := errors.Is(err, account.ErrNotFound)
-	switch {
-	case err != nil && !gone:
+	if err != nil {
+		return 0, err
+	}
+	if request.Claim != job.Claim {
+		return 0, nil // a later claim has a job of its own
+	}
+	if request.State != store.StateClaimed && !request.WriteUnconfirmed {
+		return 0, nil // the usual case: the submission finished by itself
+	}
+
+	acct, err := f.Accounts.Get(ctx, request.AccountID)
+	if errors.Is(err, account.ErrNotFound) {
+		request.WriteUnconfirmed = false
+		return 0, f.release(ctx, request)
+	}
+	if err != nil {
 		return 0, fmt.Errorf("reading the account: %w", err)
-	case !gone && f.stamp(acct) != r.Stamp:
-		return 0, f.settle(ctx, &opened{request: r, account: acct}, audit.Recovered, visitor.Client{})
 	}
-	if r.WriteUnconfirmed = !gone && f.Now().Sub(r.ClaimedAt) < confirmWindow; r.WriteUnconfirmed {
+	if f.Accounts.stamp(acct) != request.Stamp {
+		// The password was written.
+		return 0, f.settle(ctx, &linkState{request: request, account: acct}, audit.Recovered, visitor.Client{})
+	}
+
+	// Nothing has been written so far. The link works again, and the job keeps
+	// looking for as long as a slow host might still finish the write.
+	request.WriteUnconfirmed = f.Now().Sub(request.ClaimedAt) < confirmWindow
+	if request.WriteUnconfirmed {
 		again = SettleAfter
 	}
-	return again, f.unclaim(ctx, r)
+	return again, f.release(ctx, request)
 }

@@ -254,7 +254,7 @@ func TestAClientThatHangsUpDoesNotHalveAReset(t *testing.T) {
 	r, h := withHost(t, annAtHost)
 	ctx, hangUp := context.WithCancel(t.Context())
 	h.onWrite = func(write func() error) error { hangUp(); return write() }
-	_, err := r.flow.Complete(ctx, reset.Submission{Key: reset.Key{Token: r.ask(ann)}, Password: newPassword}, stranger)
+	_, err := r.Main.Flow.Complete(ctx, reset.Submission{Key: reset.Key{Token: r.ask(ann)}, Password: newPassword}, stranger)
 	r.must(err)
 	r.recorded(ann, "complete ok")
 }

@@ -61,7 +61,7 @@ func TestALinkThatMayHaveArrivedWorksBesideTheRetrysUntilOneIsUsed(t *testing.T)
 func TestAMailIsDroppedOnceItsRequestIsOver(t *testing.T) {
 	for name, end := range map[string]func(r *rig, token string) error{
 		"used":      func(r *rig, token string) error { return r.complete(token, newPassword) },
-		"cancelled": func(r *rig, token string) error { return r.flow.Cancel(r.t.Context(), token, nobody) },
+		"cancelled": func(r *rig, token string) error { return r.Main.Flow.Cancel(r.t.Context(), token, nobody) },
 		"moved":     func(r *rig, _ string) error { return r.Main.Users.SetEmail(r.t.Context(), ann, "b@example.com") },
 		"disabled":  func(r *rig, _ string) error { return r.Main.Users.SetDisabled(r.t.Context(), ann, true) },
 	} {
@@ -183,7 +183,7 @@ func TestWebhooksTellOfEachStepAndKeepTheirIDAcrossRetries(t *testing.T) {
 	})
 
 	r.request("nobody@example.com")
-	r.must(r.flow.Cancel(t.Context(), r.ask(ann), nobody))
+	r.must(r.Main.Flow.Cancel(t.Context(), r.ask(ann), nobody))
 	token := r.ask(ann)
 	r.must(r.complete(token, newPassword))
 	r.send(ann)

@@ -2,4 +2,4 @@ package reset
 
 var CleanToken = cleanToken
 
-func (f *Flow) SetBacklog(n int64) { f.backlog.Store(n) }
+func (q *Queue) SetBacklog(n int64) { q.backlog.Store(n) }

@@ -73,7 +73,7 @@ func TestACodeHasOneWinnerInARace(t *testing.T) {
 			token := e.ask(ann)
 			errs := race(8, func(i int) error {
 				if i%2 == 0 {
-					return e.flow.SpendFactor(t.Context(), acct[0], factor, nobody)
+					return e.Main.Factors.Spend(t.Context(), acct[0], factor, nobody)
 				}
 				return e.with(token, factor)
 			})
@@ -87,7 +87,7 @@ func TestACodeHasOneWinnerInARace(t *testing.T) {
 func TestAProofServesOnlyItsSubmitterItsLinkAndAShortWhile(t *testing.T) {
 	e := withFactor(t, withCodes)
 	prove := func(token string) mfa.Factor {
-		proof, err := e.flow.ProveFactor(t.Context(), reset.Key{Token: token}, e.code(), nobody)
+		proof, err := e.Main.Flow.ProveFactor(t.Context(), reset.Key{Token: token}, e.code(), nobody)
 		e.must(err)
 		return mfa.Factor{Proof: proof}
 	}
@@ -130,7 +130,7 @@ func (hostWithFactor) TOTPSecret(context.Context, string) (string, error) {
 func TestACodeWhoseWriteIsInDoubtServesOnlyItsOwnLink(t *testing.T) {
 	h := &host{accounts: map[string]account.Account{"1": annAtHost[0]}, onWrite: func(func() error) error { return errHostDown }}
 	e := enrolled{rig: newRig(t, apptest.WithSource(hostWithFactor{h})), secret: "JBSWY3DPEHPK3PXP"}
-	handed, err := e.flow.Handover(t.Context(), ann, nobody)
+	handed, err := e.Main.Operator.Handover(t.Context(), ann, nobody)
 	e.must(err)
 	token, code := e.ask(ann), e.code()
 	e.is(e.with(token, code), visitor.ErrUnavailable)

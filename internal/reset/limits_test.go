@@ -38,7 +38,7 @@ func TestAClientsLimitCoversItsWholeNetworkAndSparesOthers(t *testing.T) {
 		r := withAnn(t, database, withLimits)
 		token := r.ask(ann)
 		from := func(ip string) error {
-			return r.flow.Request(t.Context(), ann, visitor.Client{IP: netip.MustParseAddr(ip)})
+			return r.Main.Flow.Request(t.Context(), ann, visitor.Client{IP: netip.MustParseAddr(ip)})
 		}
 		for _, ip := range []string{"2001:db8::1", "2001:db8::2", "2001:db8::3", "2001:db8::4", "2001:db8::ffff:5"} {
 			r.must(from(ip))
@@ -51,7 +51,10 @@ func TestAClientsLimitCoversItsWholeNetworkAndSparesOthers(t *testing.T) {
 		r.Clock.Advance(wait + time.Millisecond)
 		r.must(from("2001:db8::6"))
 
-		errs := race(25, func(int) error { _, err := r.flow.Check(t.Context(), reset.Key{Token: token}, stranger); return err })
+		errs := race(25, func(int) error {
+			_, err := r.Main.Flow.Check(t.Context(), reset.Key{Token: token}, stranger)
+			return err
+		})
 		if count(errs, nil) != 20 {
 			t.Errorf("checks: %v", errs)
 		}
@@ -66,7 +69,7 @@ func TestTheCooldownIsSilentAndProtectsOnlyALiveLink(t *testing.T) {
 		t.Fatal("a second mail went out")
 	}
 	r.recorded(ann, "request cooldown")
-	r.must(r.flow.Cancel(t.Context(), token, nobody))
+	r.must(r.Main.Flow.Cancel(t.Context(), token, nobody))
 	token = r.ask(ann)
 	r.Clock.Advance(time.Minute)
 	r.ask(ann)
@@ -81,7 +84,7 @@ func TestAStrangerWhoAsksAllDayNeitherFloodsNorLocksOutTheOwner(t *testing.T) {
 		if arrived := r.send(ann); len(arrived) > 0 {
 			mails, newest = mails+1, r.onlyToken(arrived)
 		}
-		link, err := r.flow.Peek(t.Context(), reset.Key{Token: newest})
+		link, err := r.Main.Flow.Peek(t.Context(), reset.Key{Token: newest})
 		if err != nil || link.ExpiresAt.Sub(r.Now()) < 14*time.Minute {
 			t.Fatalf("minute %d: the newest link has %v left, %v", minute, link.ExpiresAt.Sub(r.Now()), err)
 		}
@@ -96,7 +99,7 @@ func TestAStrangerWhoAsksAllDayNeitherFloodsNorLocksOutTheOwner(t *testing.T) {
 func TestPastItsLimitAnAccountWithNoLinkGetsOneMailInFifteenMinutes(t *testing.T) {
 	r := withAnn(t, withLimits)
 	for range 3 {
-		r.must(r.flow.Cancel(t.Context(), r.ask(ann), nobody))
+		r.must(r.Main.Flow.Cancel(t.Context(), r.ask(ann), nobody))
 	}
 	r.Clock.Advance(13 * time.Minute)
 	if r.request(ann); len(r.send(ann)) != 0 {
@@ -148,7 +151,7 @@ func TestAnAccountThatNeedsNoLinkGetsNoMailPastItsLimit(t *testing.T) {
 func TestLookUpsAndRefusalsDoNotUseUpEachOthersRoomInTheAuditTrail(t *testing.T) {
 	r := withAnn(t, withLimits)
 	for range 5000 {
-		_ = r.flow.Request(t.Context(), "flood@example.com", stranger)
+		_ = r.Main.Flow.Request(t.Context(), "flood@example.com", stranger)
 	}
 	r.request("typo@example.com")
 	if r.recorded("typo@example.com", "request no_account"); len(r.trail("flood@example.com")) > 30 {
@@ -200,7 +203,7 @@ func TestWrongShortCodesEndTheCodeButNeverTheLink(t *testing.T) {
 		}
 		token, code := askWithCode(r)
 		guess(4)
-		_, err := r.flow.Check(t.Context(), reset.Key{Email: ann, Code: code}, nobody)
+		_, err := r.Main.Flow.Check(t.Context(), reset.Key{Email: ann, Code: code}, nobody)
 		r.must(err)
 		guess(1)
 		r.is(byCode(r, ann, code), reset.ErrWrongCode)

@@ -26,7 +26,7 @@ func TestALinkDiesWhenItShould(t *testing.T) {
 		{"on use", func(r *rig, token string) error { return r.complete(token, newPassword) }, reset.ErrUsed},
 		{"when a newer one is sent", func(r *rig, _ string) error { return r.check(r.ask(ann)) }, reset.ErrReplaced},
 		{"when its owner cancels it", func(r *rig, token string) error {
-			return errors.Join(r.flow.Cancel(r.t.Context(), token, nobody), r.flow.Cancel(r.t.Context(), token, nobody))
+			return errors.Join(r.Main.Flow.Cancel(r.t.Context(), token, nobody), r.Main.Flow.Cancel(r.t.Context(), token, nobody))
 		}, reset.ErrCancelled},
 		{"when the password changes", func(r *rig, _ string) error {
 			return r.Main.SignIn.SetPassword(r.t.Context(), ann, apptest.OldPassword)
@@ -69,15 +69,15 @@ func TestALinkCanBeCancelledWhileTheHostIsDown(t *testing.T) {
 	r, h := withHost(t, annAtHost)
 	token := r.ask(ann)
 	h.onRead = func(string) error { return errHostDown }
-	r.must(errors.Join(r.flow.Cancellable(t.Context(), token, nobody), r.flow.Cancel(t.Context(), token, nobody)))
-	r.is(r.flow.Cancellable(t.Context(), token, nobody), reset.ErrCancelled)
+	r.must(errors.Join(r.Main.Flow.Cancellable(t.Context(), token, nobody), r.Main.Flow.Cancel(t.Context(), token, nobody)))
+	r.is(r.Main.Flow.Cancellable(t.Context(), token, nobody), reset.ErrCancelled)
 }
 
 func TestPurgingANewerLinkRevivesNoOlderOne(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := withAnn(t, database, func(o *app.Options) { o.Settings.Cleanup.Keep = 0 })
 		older, newer := r.ask(ann), r.ask(ann)
-		r.must(r.flow.Cancel(t.Context(), newer, nobody))
+		r.must(r.Main.Flow.Cancel(t.Context(), newer, nobody))
 		r.Clock.Advance(time.Second)
 		if purged, err := r.Purge(t.Context()); err != nil || purged.Links != 2 {
 			t.Fatalf("purged %+v, %v", purged, err)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -18,8 +19,8 @@ import (
 
 const (
 	parallelLookUps = 8
-	// After so many failures in a row the source is taken to be down, and the
-	// rest of the pass is put off untried.
+	// After downAfter failures in a row the source is taken to be down, and the
+	// remaining addresses are put off without being tried.
 	downAfter = 16
 )
 
@@ -30,53 +31,59 @@ type bulkFinder interface {
 	FindAll(ctx context.Context, keys []string) ([]account.Account, error)
 }
 
+// lookUp is the search for one address's accounts, with its result.
 type lookUp struct {
-	key      string
-	failures int // in earlier passes
-	tried    bool
-	owners   []owner
-	err      error
+	addressKey      string
+	earlierFailures int
+
+	tried      bool
+	recipients []Recipient
+	err        error
 }
 
-// lookUp has a result for every address in the batches.
-func (f *Flow) lookUp(ctx context.Context, batches []store.Batch) map[string]*lookUp {
-	found := map[string]*lookUp{}
-	var wanted []*lookUp
+// lookUpAll returns a result for every address in the batches, by address key.
+func (q *Queue) lookUpAll(ctx context.Context, batches []store.Batch) map[string]*lookUp {
+	byKey := map[string]*lookUp{}
+	var inOrder []*lookUp
 	for _, batch := range batches {
 		for _, entry := range batch.Entries {
-			if found[entry.Address] == nil {
-				found[entry.Address] = &lookUp{key: entry.Address, failures: entry.Failures}
-				wanted = append(wanted, found[entry.Address])
+			if byKey[entry.Address] == nil {
+				byKey[entry.Address] = &lookUp{addressKey: entry.Address, earlierFailures: entry.Failures}
+				inOrder = append(inOrder, byKey[entry.Address])
 			}
 		}
 	}
-	if source, ok := f.realm.Source.(bulkFinder); !ok || lookUpAtOnce(ctx, source, found) != nil {
-		f.lookUpEach(ctx, wanted)
+	if source, ok := q.Accounts.Source.(bulkFinder); ok {
+		if err := lookUpAtOnce(ctx, source, byKey); err == nil {
+			return byKey
+		}
+		// Trying them one by one shows which address fails.
 	}
-	return found
+	q.lookUpEach(ctx, inOrder)
+	return byKey
 }
 
-func lookUpAtOnce(ctx context.Context, source bulkFinder, found map[string]*lookUp) error {
-	keys := make([]string, 0, len(found))
-	for key := range found {
-		keys = append(keys, key)
+func lookUpAtOnce(ctx context.Context, source bulkFinder, byKey map[string]*lookUp) error {
+	found, err := source.FindAll(ctx, slices.Collect(maps.Keys(byKey)))
+	if err != nil {
+		return err
 	}
-	accounts, err := source.FindAll(ctx, keys)
-	for _, acct := range accounts {
-		if result := found[address.Key(acct.Email)]; result != nil {
-			result.owners = append(result.owners, owner{acct, acct.Email})
+	for _, acct := range found {
+		if result := byKey[address.Key(acct.Email)]; result != nil {
+			result.recipients = append(result.recipients, Recipient{Account: acct, Address: acct.Email})
 		}
 	}
-	return err
+	return nil
 }
 
-func (f *Flow) lookUpEach(ctx context.Context, wanted []*lookUp) {
-	// Addresses that keep failing go last, so they hold up no other.
-	slices.SortStableFunc(wanted, func(a, b *lookUp) int { return cmp.Compare(a.failures, b.failures) })
+func (q *Queue) lookUpEach(ctx context.Context, lookUps []*lookUp) {
+	// Addresses that keep failing go last, so that they hold up no other.
+	slices.SortStableFunc(lookUps, func(a, b *lookUp) int { return cmp.Compare(a.earlierFailures, b.earlierFailures) })
+
 	var failuresInARow atomic.Int32
 	var group errgroup.Group
 	group.SetLimit(parallelLookUps)
-	for _, result := range wanted {
+	for _, result := range lookUps {
 		if failuresInARow.Load() >= downAfter {
 			result.err = errNotTried
 			continue
@@ -84,11 +91,12 @@ func (f *Flow) lookUpEach(ctx context.Context, wanted []*lookUp) {
 		group.Go(func() error {
 			started := time.Now()
 			result.tried = true
-			switch result.owners, result.err = f.findSafely(ctx, result.key); {
+			result.recipients, result.err = q.findSafely(ctx, result.addressKey)
+			switch {
 			case result.err == nil:
 				failuresInARow.Store(0)
-			case time.Since(started) >= sourceTimeout:
-				failuresInARow.Add(downAfter) // one time-out is wait enough
+			case time.Since(started) >= SourceTimeout:
+				failuresInARow.Add(downAfter) // waiting for more time-outs would take too long
 			default:
 				failuresInARow.Add(1)
 			}
@@ -96,17 +104,17 @@ func (f *Flow) lookUpEach(ctx context.Context, wanted []*lookUp) {
 		})
 	}
 	if err := group.Wait(); err != nil && ctx.Err() == nil {
-		f.Log.Warn("cannot look up accounts; the requests are kept", "error", err)
+		q.Log.Warn("cannot look up accounts; the requests are kept", "error", err)
 	}
 }
 
-// findSafely keeps a source that panics on one address from ending the process,
-// which it would do again at every start, since the request is stored.
-func (f *Flow) findSafely(ctx context.Context, key string) (owners []owner, err error) {
+// findSafely keeps a source that panics on one address from ending the process. The
+// entry is stored, so the process would otherwise end again at every start.
+func (q *Queue) findSafely(ctx context.Context, addressKey string) (found []Recipient, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("the account source panicked: %v", cause)
 		}
 	}()
-	return f.find(ctx, key)
+	return q.Accounts.Find(ctx, addressKey)
 }

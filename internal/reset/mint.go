@@ -1,206 +1,179 @@
 package reset
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"net/url"
+	"regexp"
 	"strings"
-	"time"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/delivery"
+	"github.com/sparekey/sparekey/internal/delivery/mailchannel"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/compose"
-	"github.com/sparekey/sparekey/internal/mfa"
+	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/store"
-	"github.com/sparekey/sparekey/internal/store/jobs"
-	"github.com/sparekey/sparekey/mail"
+	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/token"
 )
 
-const (
-	inviteTTL = 7 * 24 * time.Hour
-	// forcedTTL allows for an owner who was not waiting for the mail.
-	forcedTTL = 24 * time.Hour
-)
+const errAccountChanged = mailchannel.ObsoleteError("the account has changed since the request")
 
-// attempt is one try at a delivery.
-type attempt struct {
-	store.Delivery
-	request store.Request // zero for a notice, webhook or command
-	// The token and code are made for this attempt, and exist only in memory.
-	token, code string
-	paced       bool // it holds a place in mail.rate
-	// unsupported is the cause, if the mail says whom to contact in place of its link.
-	unsupported string
-}
-
-// obsolete is why a mail should no longer go out.
-type obsolete string
-
-func (o obsolete) Error() string { return string(o) }
-
-var errBeingUsed = errors.New("an earlier mail's link is being used")
-
-// deliver makes one attempt, and returns the wait before the next, if any.
-func (f *Flow) deliver(ctx context.Context, id int64) (again time.Duration, err error) {
-	delivery, err := f.DB.Delivery(ctx, id)
+// LinkFor is the mail channel's hook. It lets each attempt at a mail mint a token of
+// its own, so that no token waits in a queue and a late mail's link has its whole life.
+func (i *Issuer) LinkFor(ctx context.Context, message store.Delivery) (mailchannel.Link, error) {
+	request, err := i.DB.Request(ctx, message.RequestID)
 	if err != nil {
-		return 0, unlessGone(err)
+		return nil, err
 	}
-	a := &attempt{Delivery: delivery}
-	if a.Task == jobs.Webhook {
-		receipt, err := f.callWebhook(ctx, a)
-		return f.conclude(ctx, a, receipt, err)
-	}
-	if a.Task == jobs.Command {
-		return f.conclude(ctx, a, "", f.runAfterReset(ctx, a))
-	}
-	if a.RequestID != 0 {
-		if a.request, err = f.DB.Request(ctx, a.RequestID); err != nil {
-			return 0, err
-		}
-		if err := stillWanted(a.request); err != nil {
-			return f.conclude(ctx, a, "", err)
-		}
-	}
-	if wait, err := f.pace(ctx, a); wait > 0 || err != nil {
-		return wait, err
-	}
-	message, err := f.prepare(ctx, a)
-	if err != nil {
-		return f.conclude(ctx, a, "", &mail.Error{Step: "prepare", Err: err})
-	}
-	started := time.Now()
-	receipt, err := f.Sender.Send(ctx, message)
-	f.Trail.TimeSend(time.Since(started))
-	return f.conclude(ctx, a, receipt, err)
+	return &mailedLink{issuer: i, message: message, request: request}, nil
 }
 
-func unlessGone(err error) error {
-	if errors.Is(err, store.ErrNotFound) {
-		return nil
-	}
-	return err
+// mailedLink is the [mailchannel.Link] of one attempt.
+type mailedLink struct {
+	issuer  *Issuer
+	message store.Delivery
+	request store.Request
+
+	// Mint sets the rest. The token and the short code exist only in memory.
+	token            string
+	shortCode        string
+	accountChanged   bool
+	unsupportedCause string // set if the mail says whom to contact, in place of a link
 }
 
-func stillWanted(r store.Request) error {
+func (m *mailedLink) CheckWanted() error { return checkWanted(m.request) }
+
+func checkWanted(request store.Request) error {
 	switch {
-	case r.State == store.StateClaimed:
-		return errBeingUsed
-	case r.State != store.StateOpen:
-		return obsolete("the request is already " + r.State)
-	case r.Outdated:
-		return obsolete("a newer link was sent")
+	case request.State == store.StateClaimed:
+		return mailchannel.ErrNotYet // an earlier attempt's link is being used right now
+	case request.State != store.StateOpen:
+		return mailchannel.ObsoleteError("the request is already " + request.State)
+	case request.Outdated:
+		return mailchannel.ObsoleteError("a newer link was sent")
 	}
 	return nil
 }
 
-// prepare writes the mail. The token is minted only now, so that none waits in
-// a queue and a late mail has its whole life.
-func (f *Flow) prepare(ctx context.Context, a *attempt) (message mail.Message, err error) {
-	l := compose.Data{
-		Kind: compose.Kind(a.Kind), Language: a.Language, To: mail.Address{Name: a.Name, Email: a.Email}, Username: a.Username,
-		At: a.CreatedAt, Reason: a.Reason,
-		ForgotURL: f.realm.BaseURL + "/forgot-password", LoginURL: f.loginURL(),
+func (m *mailedLink) Mint(ctx context.Context, data *compose.Data) error {
+	err := m.mint(ctx, data)
+	m.accountChanged = errors.Is(err, errAccountChanged)
+	return err
+}
+
+func (m *mailedLink) mint(ctx context.Context, data *compose.Data) error {
+	issuer, purpose := m.issuer, Purpose(m.request.Purpose)
+	if !purpose.hasLink() {
+		return issuer.DB.Write(ctx, m.markStarted)
 	}
-	if purpose := Purpose(a.request.Purpose); a.RequestID == 0 || !purpose.hasLink() {
-		err = f.DB.Write(ctx, a.begin)
-	} else if err = f.mint(ctx, a); err == nil {
-		l.Link, l.TTL = f.linkURL(a.token), f.ttl(purpose)
-		l.Code, l.CodeTTL = a.code, min(codeTTL, l.TTL)
-		if purpose == PurposeReset {
-			l.CancelLink = f.realm.BaseURL + "/cancel-reset?token=" + a.token
-		}
-	}
-	if refusal, ok := errors.AsType[*unsupportedError](err); ok {
-		// The account became unsupported while its mail waited. Its owner is still owed an answer.
-		l.Kind, l.Reason, a.unsupported = compose.Unsupported, "", refusal.cause
-		err = f.DB.Write(ctx, a.begin)
+
+	acct, err := issuer.Accounts.Get(ctx, m.message.AccountID)
+	if errors.Is(err, account.ErrNotFound) {
+		return errAccountChanged
 	}
 	if err != nil {
-		return message, err
-	}
-	message, err = f.realm.Letters.Compose(l)
-	message.ID, message.Date, message.From, message.ReplyTo = rand.Text(), f.Now(), f.From, f.ReplyTo
-	return message, err
-}
-
-// begin notes that a mail may be on its way. A database that cannot take the
-// note could not record the result either, and the mail would be sent for ever.
-func (a *attempt) begin(ctx context.Context, tx *store.Tx) error {
-	begun := a.Delivery
-	begun.MaybeSent++
-	return tx.SaveDelivery(ctx, begun)
-}
-
-func (f *Flow) mint(ctx context.Context, a *attempt) error {
-	acct, err := f.get(ctx, a.AccountID)
-	if err != nil && !errors.Is(err, account.ErrNotFound) {
 		return fmt.Errorf("reading the account: %w", err)
 	}
-	_, hasAddress := storedAddress(acct, address.Key(a.Email))
-	purpose, stamp := Purpose(a.request.Purpose), f.stamp(acct)
-	if !hasAddress || ineligible(acct) != nil || (purpose == PurposeInvite && !acct.NoPassword) {
+	lostAddress := StoredAddress(acct, address.Key(m.message.Email)) == ""
+	needsNoInvite := purpose == PurposeInvite && !acct.NoPassword
+	if lostAddress || needsNoInvite || checkEligible(acct) != nil {
 		return errAccountChanged
 	}
 	if acct.Unsupported != "" {
-		return &unsupportedError{acct.Unsupported}
+		// The account became unsupported while its mail waited. Its owner is still owed an answer.
+		m.unsupportedCause = acct.Unsupported
+		data.Kind, data.Reason = compose.Unsupported, ""
+		return issuer.DB.Write(ctx, m.markStarted)
 	}
-	return f.WriteAccount(ctx, a.AccountID, func(ctx context.Context, tx *store.Tx) error {
-		current, err := tx.Request(ctx, a.RequestID)
+
+	if err := m.storeToken(ctx, purpose, issuer.Accounts.stamp(acct)); err != nil {
+		return err
+	}
+	data.Link, data.TTL = issuer.linkURL(m.token), issuer.ttl(purpose)
+	data.Code, data.CodeTTL = m.shortCode, min(shortCodeTTL, data.TTL)
+	if purpose == PurposeReset {
+		data.CancelLink = issuer.BaseURL + "/cancel-reset?token=" + m.token
+	}
+	return nil
+}
+
+// storeToken makes the token and the short code, and stores their hashes with the stamp.
+func (m *mailedLink) storeToken(ctx context.Context, purpose Purpose, stamp string) error {
+	issuer := m.issuer
+	return guard.WriteAccount(ctx, issuer.DB, issuer.Realm, m.message.AccountID, func(ctx context.Context, tx *store.Tx) error {
+		current, err := tx.Request(ctx, m.request.ID)
 		if err != nil {
 			return err
 		}
-		if err := stillWanted(current); err != nil {
+		if err := checkWanted(current); err != nil {
 			return err
 		}
-		if !current.ExpiresAt.IsZero() && current.Stamp != stamp {
+		hasEarlierToken := !current.ExpiresAt.IsZero()
+		if hasEarlierToken && current.Stamp != stamp {
 			return errAccountChanged
 		}
-		a.token = token.New()
-		stored := store.Token{Hash: token.Hash(a.token), RequestID: a.RequestID, ExpiresAt: f.Now().Add(f.ttl(purpose))}
-		if f.realm.Settings.Link.Code && purpose == PurposeReset {
-			if allowed, err := f.renewCodeTries(ctx, tx, a.Address); err != nil {
+
+		m.token = token.New()
+		stored := store.Token{Hash: token.Hash(m.token), RequestID: m.request.ID, ExpiresAt: issuer.Now().Add(issuer.ttl(purpose))}
+		if issuer.Settings.Code && purpose == PurposeReset {
+			m.shortCode, err = issuer.addShortCode(ctx, tx, &stored, m.message.Address)
+			if err != nil {
 				return err
-			} else if allowed {
-				a.code = mfa.NewShortCode()
-				stored.Code, stored.CodeExpiresAt = f.codeDigest(a.Address, a.code), f.Now().Add(codeTTL)
 			}
 		}
 		if err := tx.AddToken(ctx, stored, stamp); err != nil {
 			return err
 		}
-		return a.begin(ctx, tx)
+		return m.markStarted(ctx, tx)
 	})
 }
 
-const errAccountChanged = obsolete("the account has changed since the request")
-
-func (f *Flow) ttl(purpose Purpose) time.Duration {
-	switch purpose {
-	case PurposeInvite:
-		return inviteTTL
-	case PurposeForced:
-		return max(forcedTTL, f.realm.Settings.Link.TTL)
-	}
-	return f.realm.Settings.Link.TTL
+func (m *mailedLink) markStarted(ctx context.Context, tx *store.Tx) error {
+	return delivery.MarkStarted(ctx, tx, m.message)
 }
 
-func (f *Flow) linkURL(secret string) string {
-	if own := f.realm.Settings.Link.URL; own != "" {
-		return strings.ReplaceAll(own, "{token}", secret)
+// Record leaves alive exactly the tokens that may have reached the owner.
+func (m *mailedLink) Record(ctx context.Context, tx *store.Tx, maybeSent, final bool) error {
+	if !maybeSent && m.token != "" {
+		if err := tx.DeleteToken(ctx, token.Hash(m.token)); err != nil {
+			return err
+		}
 	}
-	return f.realm.BaseURL + "/reset-password?token=" + secret
+	if m.accountChanged {
+		if _, err := tx.EndRequest(ctx, m.request.ID, store.StateRevoked, m.issuer.Now()); err != nil {
+			return err
+		}
+	}
+	// This ends older links only if the request has a token, so a failed send ends no good link.
+	if err := tx.ReplaceOlder(ctx, m.request, m.issuer.Now()); err != nil {
+		return err
+	}
+	if m.unsupportedCause == "" || !final {
+		return nil
+	}
+	return m.issuer.Trail.Add(ctx, tx, store.Event{
+		Realm: m.message.Realm, Kind: audit.Send, Outcome: audit.Unsupported, Detail: m.unsupportedCause,
+		Address: m.message.Address, AccountID: m.message.AccountID, RequestID: m.request.ID,
+	})
 }
 
-// loginURL is a full address even where login_url is only a path.
-func (f *Flow) loginURL() string {
-	login := cmp.Or(f.realm.Settings.LoginURL, f.realm.BaseURL+"/login")
-	if base, err := url.Parse(f.realm.BaseURL); err == nil && strings.HasPrefix(login, "/") {
-		return base.Scheme + "://" + base.Host + login
+var longHex = regexp.MustCompile(`[0-9a-fA-F]{16,}`)
+
+// Redact cleans a server's reply, which may quote all or part of a link that it dislikes.
+func (m *mailedLink) Redact(reply string) string {
+	if m.shortCode != "" {
+		reply = strings.ReplaceAll(reply, m.shortCode, "[code]")
 	}
-	return login
+	if m.token == "" {
+		return reply
+	}
+	return longHex.ReplaceAllStringFunc(reply, func(digits string) string {
+		lower := strings.ToLower(digits)
+		if strings.Contains(m.token, lower) || strings.Contains(lower, m.token) {
+			return "[token]"
+		}
+		return digits
+	})
 }

@@ -123,7 +123,7 @@ func (m *model) step() {
 		}},
 		{"cancel", true, func() {
 			if m.alive(link) {
-				m.must(m.flow.Cancel(m.t.Context(), link.token, nobody))
+				m.must(m.Main.Flow.Cancel(m.t.Context(), link.token, nobody))
 				m.kill(func(l *modelLink) bool { return l.request == link.request })
 			}
 		}},
@@ -158,7 +158,7 @@ func (m *model) step() {
 
 func (m *model) compare() {
 	for i, l := range m.links[max(0, len(m.links)-5):] {
-		_, err := m.flow.Peek(m.t.Context(), reset.Key{Token: l.token})
+		_, err := m.Main.Flow.Peek(m.t.Context(), reset.Key{Token: l.token})
 		if errors.Is(err, visitor.ErrUnavailable) || (err == nil) != m.alive(l) {
 			m.t.Fatalf("link %d of request %d: got %v, want alive=%v: %q", i, l.request, err, m.alive(l), m.history)
 		}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
-	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/mail"
@@ -29,9 +29,9 @@ func (h namedHost) FindByUsername(ctx context.Context, name string) (found []acc
 
 func withUsernames(o *app.Options) { o.Sources[""] = namedHost{o.Sources[""].(*host)} }
 
-func (r *rig) handOver(name string) (reset.Handed, string) {
+func (r *rig) handOver(name string) (operator.Handed, string) {
 	r.t.Helper()
-	links, err := r.flow.Handover(r.t.Context(), name, nobody)
+	links, err := r.Main.Operator.Handover(r.t.Context(), name, nobody)
 	r.must(err)
 	if len(links) != 1 {
 		r.t.Fatalf("got %d links, want 1", len(links))
@@ -49,7 +49,7 @@ func TestAddressComesBeforeUsername(t *testing.T) {
 		if link, _ := r.handOver(name); link.Account.ID != "1" {
 			t.Errorf("link %s: got account %s, want 1", name, link.Account.ID)
 		}
-		ids, err := r.flow.PlanForced(t.Context(), []string{name}, false, func(string, error) {})
+		ids, err := r.Main.Operator.PlanForced(t.Context(), []string{name}, false, func(string, error) {})
 		if err != nil || len(ids) != 1 || ids[0] != "1" {
 			t.Errorf("force-reset %s: got %v and %v, want account 1", name, ids, err)
 		}
@@ -58,8 +58,8 @@ func TestAddressComesBeforeUsername(t *testing.T) {
 		t.Errorf("got %d notices, want 2", got)
 	}
 	r.traceSays("ann", "Its address is ann@example.com.", "An operator made link 1", "An operator made link 2")
-	_, err := r.flow.Handover(t.Context(), "nobody", nobody)
-	r.is(err, reset.ErrNoAccount)
+	_, err := r.Main.Operator.Handover(t.Context(), "nobody", nobody)
+	r.is(err, operator.ErrNoAccount)
 }
 
 func TestAccountWithoutAddressIsResetByHandedLink(t *testing.T) {

@@ -12,13 +12,14 @@ import (
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/limit"
 	"github.com/sparekey/sparekey/internal/mfa"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 )
 
 func TestAHandedLinkIsAuditedToldOfAndStillNeedsTheSecondFactor(t *testing.T) {
 	e := withFactor(t)
-	links, err := e.flow.Handover(t.Context(), ann, nobody)
+	links, err := e.Main.Operator.Handover(t.Context(), ann, nobody)
 	e.must(err)
 	if told := e.send(ann); len(told) != 1 || told[0].Link != "" {
 		t.Fatalf("the owner got %+v", told)
@@ -33,18 +34,18 @@ func TestAHandedLinkIsAuditedToldOfAndStillNeedsTheSecondFactor(t *testing.T) {
 
 func TestAnOperatorIsToldWhyThereIsNoLink(t *testing.T) {
 	r, _ := withHost(t, []account.Account{{ID: "1", Email: ann, Disabled: true}, {ID: "2", Email: "sso@example.com", SSOOnly: true}})
-	for email, want := range map[string]error{ann: reset.ErrDisabled, "sso@example.com": reset.ErrSSOOnly, "new@example.com": reset.ErrNoAccount} {
-		_, err := r.flow.Handover(t.Context(), email, nobody)
+	for email, want := range map[string]error{ann: reset.ErrDisabled, "sso@example.com": reset.ErrSSOOnly, "new@example.com": operator.ErrNoAccount} {
+		_, err := r.Main.Operator.Handover(t.Context(), email, nobody)
 		r.is(err, want)
-		_, err = r.flow.Invite(t.Context(), email, "", nobody)
+		_, err = r.Main.Operator.Invite(t.Context(), email, "", nobody)
 		r.is(err, want)
 	}
-	_, err := r.flow.PlanForced(t.Context(), nil, true, func(string, error) {})
-	r.is(err, reset.ErrCannotList)
+	_, err := r.Main.Operator.PlanForced(t.Context(), nil, true, func(string, error) {})
+	r.is(err, operator.ErrCannotList)
 }
 
 func invite(r *rig) string {
-	_, err := r.flow.Invite(r.t.Context(), ann, "Ann", nobody)
+	_, err := r.Main.Operator.Invite(r.t.Context(), ann, "Ann", nobody)
 	r.must(err)
 	return r.onlyToken(r.send(ann))
 }
@@ -60,15 +61,15 @@ func TestAnInvitationLastsSevenDaysAndCanBeSentAgain(t *testing.T) {
 	if r.must(r.complete(third, newPassword)); !r.signsIn(ann, newPassword) {
 		t.Error("the first password does not sign in")
 	}
-	_, err := r.flow.Invite(t.Context(), ann, "", nobody)
-	r.is(err, reset.ErrHasPassword)
-	r.is(r.flow.RevokeInvite(t.Context(), ann, nobody), reset.ErrNoInvite)
+	_, err := r.Main.Operator.Invite(t.Context(), ann, "", nobody)
+	r.is(err, operator.ErrHasPassword)
+	r.is(r.Main.Operator.RevokeInvite(t.Context(), ann, nobody), operator.ErrNoInvite)
 }
 
 func TestARevokedInviteeCannotGetInByAskingForAReset(t *testing.T) {
 	r := newRig(t)
 	token := invite(r)
-	r.must(r.flow.RevokeInvite(t.Context(), ann, nobody))
+	r.must(r.Main.Operator.RevokeInvite(t.Context(), ann, nobody))
 	r.is(r.check(token), reset.ErrRevoked)
 	r.request(ann)
 	r.recorded(ann, "request no_account")
@@ -79,9 +80,9 @@ func forceAll(r *rig, accounts int) (emails []string) {
 		emails = append(emails, fmt.Sprintf("user%d@example.com", i))
 		r.AddUser(r.t, emails[i])
 	}
-	ids, err := r.flow.PlanForced(r.t.Context(), emails, false, func(string, error) {})
+	ids, err := r.Main.Operator.PlanForced(r.t.Context(), emails, false, func(string, error) {})
 	r.must(err)
-	r.must(r.flow.StartForced(r.t.Context(), ids, "A backup was stolen."))
+	r.must(r.Main.Operator.StartForced(r.t.Context(), ids, "A backup was stolen."))
 	return emails
 }
 
@@ -93,11 +94,11 @@ func TestAForcedResetResumesAndReachesEachAccountOnce(t *testing.T) {
 		r.must(err)
 
 		ctx, interrupt := context.WithCancel(t.Context())
-		r.is(r.flow.RunForced(ctx, func(string, error) { interrupt() }), context.Canceled)
-		if left, err := r.flow.ForcedLeft(t.Context()); err != nil || left == 0 || left == len(emails) {
+		r.is(r.Main.Operator.RunForced(ctx, func(string, error) { interrupt() }), context.Canceled)
+		if left, err := r.Main.Operator.ForcedLeft(t.Context()); err != nil || left == 0 || left == len(emails) {
 			t.Fatalf("%d left, %v", left, err)
 		}
-		r.must(r.flow.RunForced(t.Context(), func(string, error) {}))
+		r.must(r.Main.Operator.RunForced(t.Context(), func(string, error) {}))
 
 		if _, err := r.Main.SignIn.Session(t.Context(), session.Token); err == nil {
 			t.Error("a session survived")
@@ -115,7 +116,7 @@ func TestAForcedResetResumesAndReachesEachAccountOnce(t *testing.T) {
 func TestForcedMailLeavesRoomInTheRateForOrdinaryResets(t *testing.T) {
 	r := withAnn(t, func(o *app.Options) { o.Settings.Mail.Rate = limit.Rules{{Count: 5, Window: time.Hour}} })
 	emails := forceAll(r, 8)
-	r.must(r.flow.RunForced(t.Context(), func(string, error) {}))
+	r.must(r.Main.Operator.RunForced(t.Context(), func(string, error) {}))
 	sent := 0
 	for _, email := range emails {
 		sent += len(r.send(email))

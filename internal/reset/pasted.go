@@ -9,32 +9,38 @@ import (
 
 const maxPasted = 2048
 
-// cleanToken finds the token in what mail programs and people make of a link:
-// other letter case, line breaks, punctuation or tracking after it, or the
-// whole link in its place.
+// cleanToken finds the token in what mail programs and people make of a link: other
+// letter case, line breaks, punctuation or tracking after it, or the whole link in
+// its place.
 func cleanToken(pasted string) (string, error) {
 	if len(pasted) > maxPasted {
 		return "", ErrNotFound
 	}
 	text := strings.ToLower(pasted)
-	if _, after, found := strings.Cut(text, "token="); found && strings.Contains(text, "/") {
-		text = after
+	_, afterName, hasName := strings.Cut(text, "token=")
+	if hasName && strings.Contains(text, "/") {
+		text = afterName // it is a whole link
 	}
-	var hex []byte
+
+	var digits []byte
 	for _, r := range strings.TrimLeft(text, `<(["' `) {
-		switch {
-		case len(hex) < token.Length && strings.ContainsRune("0123456789abcdef", r):
-			hex = append(hex, byte(r))
+		needsMore := len(digits) < token.Length
+		if needsMore && strings.ContainsRune("0123456789abcdef", r) {
+			digits = append(digits, byte(r))
 			continue
-		case len(hex) < token.Length && (unicode.IsSpace(r) || unicode.Is(unicode.Cf, r)):
+		}
+		isInvisible := unicode.IsSpace(r) || unicode.Is(unicode.Cf, r)
+		if needsMore && isInvisible {
 			continue
-		case r <= unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r)):
+		}
+		// Punctuation ends a token. A letter or digit shows that this is no token.
+		if r <= unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r)) {
 			return "", ErrNotFound
 		}
 		break
 	}
-	if len(hex) < token.Length {
+	if len(digits) < token.Length {
 		return "", ErrIncomplete
 	}
-	return string(hex), nil
+	return string(digits), nil
 }

@@ -1,6 +1,7 @@
 package reset
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -12,96 +13,82 @@ import (
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
-const maxUserAgent = 200
-
-// Event returns an event of this realm, for the audit trail.
-func (f *Flow) Event(kind, outcome, accountID, addressKey string, client visitor.Client) store.Event {
-	e := store.Event{
-		Realm: f.realm.Name, Kind: kind, Outcome: outcome, AccountID: accountID, Address: addressKey,
-		UserAgent: audit.Clip(client.UserAgent, maxUserAgent),
-	}
-	if client.IP.IsValid() {
-		e.IP = client.IP.Unmap().String()
-	}
-	return e
-}
-
-func (f *Flow) linkEvent(kind, outcome string, link *opened, client visitor.Client) store.Event {
-	email := link.request.Email
-	if email == "" {
-		email = link.key.Email
-	}
-	e := f.Event(kind, outcome, link.request.AccountID, address.Key(email), client)
-	e.RequestID = link.request.ID
-	return e
-}
-
-// refusals has each error before those that it wraps.
-var refusals = []struct {
+// outcomes names each error for the audit trail. An error comes before those that it wraps.
+var outcomes = []struct {
 	err     error
 	outcome string
 }{
-	{ErrIncomplete, audit.Incomplete}, {ErrWrongCode, audit.WrongCode}, {ErrNotFound, audit.NotFound},
-	{ErrCancelled, audit.Cancelled}, {ErrTooManyCodes, audit.Locked}, {ErrRevoked, audit.Revoked},
-	{ErrUsed, audit.Used}, {ErrExpired, audit.Expired}, {ErrReplaced, audit.Replaced},
-	{mfa.ErrFactorRequired, audit.FactorRequired}, {mfa.ErrFactorInvalid, audit.FactorInvalid},
-	{ErrUnsupported, audit.Unsupported},
+	{err: visitor.ErrUnavailable, outcome: audit.Unavailable},
+	{err: ErrIncomplete, outcome: audit.Incomplete},
+	{err: ErrWrongCode, outcome: audit.WrongCode},
+	{err: ErrNotFound, outcome: audit.NotFound},
+	{err: ErrCancelled, outcome: audit.Cancelled},
+	{err: ErrTooManyCodes, outcome: audit.Locked},
+	{err: ErrRevoked, outcome: audit.Revoked},
+	{err: ErrUsed, outcome: audit.Used},
+	{err: ErrExpired, outcome: audit.Expired},
+	{err: ErrReplaced, outcome: audit.Replaced},
+	{err: ErrUnsupported, outcome: audit.Unsupported},
 }
 
-// Outcome names an error for the audit trail.
+// Outcome names an error for the audit trail. An unexpected error is audit.Unavailable.
 func Outcome(err error) string {
-	if errors.Is(err, visitor.ErrUnavailable) {
-		return audit.Unavailable
-	}
-	for _, refusal := range refusals {
-		if errors.Is(err, refusal.err) {
-			return refusal.outcome
+	for _, known := range outcomes {
+		if errors.Is(err, known.err) {
+			return known.outcome
 		}
 	}
-	if _, ok := errors.AsType[*visitor.InvalidError](err); ok {
-		return audit.BadPassword
-	}
-	if _, ok := errors.AsType[*visitor.LimitError](err); ok {
-		return audit.Throttled
-	}
-	return audit.Unavailable
+	return mfa.Outcome(err)
 }
 
-// passing marks every error that is not a refusal as a fault that passes.
-func passing(err error) error {
-	if err != nil && Outcome(err) == audit.Unavailable {
+// asTemporary wraps unexpected errors in visitor.ErrUnavailable, so that callers
+// answer 503 and the visitor tries the link again.
+func asTemporary(err error) error {
+	if Outcome(err) == audit.Unavailable {
 		return visitor.Unavailable(err)
 	}
 	return err
 }
 
-// public returns the error that the holder of a key may see. A short code can
-// be guessed, so it gets one answer whatever became of its link.
-func (link *opened) public(err error) error {
-	err = passing(err)
+// publicError returns the error that the holder of a key may see.
+func publicError(key Key, err error) error {
+	err = asTemporary(err)
 	if errors.Is(err, ErrUnsupported) {
-		return ErrUnsupported // without the cause
+		return ErrUnsupported // without its cause, which is for the operator
 	}
-	for _, dead := range []error{ErrNotFound, ErrUsed, ErrExpired, ErrReplaced, ErrRevoked} {
-		if link.key.byCode() && errors.Is(err, dead) {
+	if !key.isShortCode() {
+		return err
+	}
+	// A short code can be guessed, so it gets one answer whatever became of its link.
+	for _, ended := range []error{ErrNotFound, ErrUsed, ErrExpired, ErrReplaced, ErrRevoked} {
+		if errors.Is(err, ended) {
 			return ErrWrongCode
 		}
 	}
 	return err
 }
 
-// refuse records a refusal, and returns the error to give.
-func (f *Flow) refuse(ctx context.Context, link *opened, client visitor.Client, err error) error {
-	event := f.linkEvent(audit.Refusal, Outcome(err), link, client)
+// refuse records a refusal in the audit trail, and returns the error for the visitor.
+func (f *Flow) refuse(ctx context.Context, link *linkState, client visitor.Client, err error) error {
+	event := link.event(f.Realm, audit.Refusal, Outcome(err), client)
 	if event.Outcome == audit.BadPassword && link.request.ID == 0 {
-		return err // a malformed address beside a short code
+		return err // with no link found, the invalid input is the address beside a short code
 	}
 	if event.Outcome == audit.Unavailable || event.Outcome == audit.BadPassword {
 		event.Detail = strings.TrimPrefix(err.Error(), "sparekey: ")
 	}
-	if refusal, ok := errors.AsType[*unsupportedError](err); ok {
-		event.Detail = refusal.cause
+	if unsupported, ok := errors.AsType[*unsupportedError](err); ok {
+		event.Detail = unsupported.cause
 	}
 	f.Trail.Note(ctx, event)
-	return link.public(err)
+	return publicError(link.key, err)
+}
+
+// event returns an audit event about the link. If no link was found, it is filed under
+// the address that the visitor typed.
+func (link *linkState) event(realm, kind, outcome string, client visitor.Client) store.Event {
+	email := cmp.Or(link.request.Email, link.key.Email)
+	event := client.Event(realm, kind, outcome, link.request.AccountID, address.Key(email))
+	event.RequestID = link.request.ID
+	return event
 }

@@ -11,51 +11,77 @@ import (
 // repeatWindow is how long a form that is sent again gets its first answer.
 const repeatWindow = time.Minute
 
-// click is the same only for the same form with the same password. The nonce
-// and the token are stored nowhere, so it is no use for guessing that password.
-func (f *Flow) click(link *opened, s Submission) string {
+// idempotencyKey is the same only for the same form with the same password. It is no
+// help in guessing that password, because the nonce and the token are stored nowhere.
+func (f *Flow) idempotencyKey(link *linkState, s Submission) string {
 	if s.Nonce == "" {
 		return ""
 	}
 	return f.Keys.Digest("click", link.token.Hash, s.Token, s.Code, s.Nonce, s.Password)
 }
 
-// afterLosing looks again at a refused submission. If another has the link,
-// that is the real reason; and if the other is the first half of a double
-// click, this one gets its answer.
-func (f *Flow) afterLosing(ctx context.Context, link *opened, s Submission, client visitor.Client, refusal error) error {
-	click, waited := f.click(link, s), false
-	for deadline := time.Now().Add(writeTimeout); ; waited = true {
-		r, err := f.DB.Request(ctx, link.request.ID)
-		taken := r.State == store.StateClaimed || r.State == store.StateUsed
-		switch {
-		case err != nil || (!taken && !waited):
+// resolveRace looks again at a refused submission, and returns its final answer. If
+// another submission has taken the link, that is the real reason for the refusal. If
+// that other is the first half of a double click, this one waits and gets its answer.
+func (f *Flow) resolveRace(ctx context.Context, link *linkState, s Submission, client visitor.Client, refusal error) error {
+	key := f.idempotencyKey(link, s)
+	deadline := time.Now().Add(writeTimeout)
+	waited := false
+	for {
+		request, err := f.DB.Request(ctx, link.request.ID)
+		if err != nil {
 			return refusal
-		case !taken: // the first click failed; find out why
-			again, err := f.open(ctx, s.Key)
-			if err != nil {
-				return err
-			}
-			*link = *again
-			return f.submit(ctx, link, s, client)
-		case click == "" || r.IdempotencyKey != click || f.Now().Sub(r.ClaimedAt) > repeatWindow:
-			return f.dead(r, link.token)
-		case r.State == store.StateUsed:
-			return f.repeat(ctx, link, s.Password)
-		case time.Now().After(deadline) || !sleep(ctx, 20*time.Millisecond):
+		}
+		taken := request.State == store.StateClaimed || request.State == store.StateUsed
+		if !taken && !waited {
+			return refusal // there was no race
+		}
+		if !taken {
+			// The first click failed and released the link. Trying again shows why.
+			return f.resubmit(ctx, link, s, client)
+		}
+
+		isRepeat := key != "" && request.IdempotencyKey == key && f.Now().Sub(request.ClaimedAt) <= repeatWindow
+		if !isRepeat {
+			return linkError(request, link.token, f.Now())
+		}
+		if request.State == store.StateUsed {
+			return f.repeatSuccess(ctx, link, s.Password)
+		}
+		if time.Now().After(deadline) || !sleep(ctx, 20*time.Millisecond) {
 			return errUnsettled
 		}
+		waited = true
 	}
 }
 
-// repeat succeeds as the first click did. Where that signs the person in, the
-// password must not have changed since, or the repeat would outlast the change.
-func (f *Flow) repeat(ctx context.Context, link *opened, password string) (err error) {
-	if link.account, err = f.get(ctx, link.request.AccountID); err != nil || !f.realm.Settings.AutoLogin {
+func (f *Flow) resubmit(ctx context.Context, link *linkState, s Submission, client visitor.Client) error {
+	reopened, err := f.open(ctx, s.Key)
+	if err != nil {
 		return err
 	}
-	if current, known, err := f.isCurrent(ctx, link.account.ID, password); err != nil || current || !known {
+	*link = *reopened
+	return f.submit(ctx, link, s, client)
+}
+
+// repeatSuccess gives a repeated form the success of the first. Where success signs
+// the person in, the password must still be the account's. Otherwise the repeat would
+// start a session after a later change of password had ended them all.
+func (f *Flow) repeatSuccess(ctx context.Context, link *linkState, typed string) error {
+	var err error
+	link.account, err = f.Accounts.Get(ctx, link.request.AccountID)
+	if err != nil {
 		return err
 	}
-	return ErrUsed
+	if !f.AutoLogin {
+		return nil
+	}
+	current, known, err := f.Passwords.IsCurrent(ctx, link.account.ID, typed)
+	if err != nil {
+		return err
+	}
+	if known && !current {
+		return ErrUsed
+	}
+	return nil
 }

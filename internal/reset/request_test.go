@@ -22,7 +22,7 @@ var errHostDown = errors.New("the host is down")
 func TestARequestNeverReadsAccounts(t *testing.T) {
 	r, h := withHost(t, annAtHost)
 	for _, email := range []string{ann, "nobody@example.com"} {
-		r.must(r.flow.Request(t.Context(), email, stranger))
+		r.must(r.Main.Flow.Request(t.Context(), email, stranger))
 	}
 	if h.reads != 0 {
 		t.Fatalf("%d reads before the inbox was served", h.reads)
@@ -143,7 +143,7 @@ func TestARequestThatCannotBeServedForADayIsRecorded(t *testing.T) {
 	r.Clock.Advance(25 * time.Hour)
 	r.drain()
 	r.recorded(ann, "request gave_up")
-	if left, err := r.flow.Backlog(t.Context()); left != 0 || err != nil {
+	if left, err := r.Main.Queue.Backlog(t.Context()); left != 0 || err != nil {
 		t.Errorf("backlog %d, %v", left, err)
 	}
 }
@@ -157,7 +157,7 @@ func TestAddressesThatBreakTheSourceHoldUpNoOther(t *testing.T) {
 		return nil
 	}
 	for i := range 40 {
-		r.must(r.flow.Request(t.Context(), fmt.Sprintf("bad%d@example.com", i), nobody))
+		r.must(r.Main.Flow.Request(t.Context(), fmt.Sprintf("bad%d@example.com", i), nobody))
 	}
 	r.request(ann)
 	for range 3 {
@@ -199,9 +199,9 @@ func TestAFloodOfUnknownAddressesIsCountedNotListed(t *testing.T) {
 
 func TestAFullBacklogRefusesEveryAddressAlike(t *testing.T) {
 	r := withAnn(t)
-	r.flow.SetBacklog(reset.MaxBacklog - 1)
-	r.must(r.flow.Request(t.Context(), ann, nobody))
-	r.is(r.flow.Request(t.Context(), ann, nobody), visitor.ErrUnavailable)
-	r.is(r.flow.Request(t.Context(), "nobody@example.com", nobody), visitor.ErrUnavailable)
+	r.Main.Queue.SetBacklog(reset.MaxBacklog - 1)
+	r.must(r.Main.Flow.Request(t.Context(), ann, nobody))
+	r.is(r.Main.Flow.Request(t.Context(), ann, nobody), visitor.ErrUnavailable)
+	r.is(r.Main.Flow.Request(t.Context(), "nobody@example.com", nobody), visitor.ErrUnavailable)
 	r.is(r.Ready(t.Context()), visitor.ErrUnavailable)
 }

@@ -38,14 +38,12 @@ var (
 type rig struct {
 	*apptest.Service
 	t    *testing.T
-	flow *reset.Flow
 	post *post
 }
 
 func newRig(t *testing.T, options ...apptest.Option) *rig {
 	r := &rig{t: t, post: new(post)}
 	r.Service = apptest.Idle(t, append([]apptest.Option{func(o *app.Options) { o.Sender = r.post }}, options...)...)
-	r.flow = r.Main.Flow
 	return r
 }
 
@@ -73,7 +71,7 @@ func (r *rig) is(got, want error) {
 // request asks for a link and serves the inbox.
 func (r *rig) request(email string) {
 	r.t.Helper()
-	r.must(r.flow.Request(r.t.Context(), email, nobody))
+	r.must(r.Main.Flow.Request(r.t.Context(), email, nobody))
 	r.drain()
 }
 
@@ -81,14 +79,14 @@ func (r *rig) drain() {
 	r.t.Helper()
 	for more := true; more; {
 		var err error
-		more, err = r.flow.Drain(r.t.Context())
+		more, err = r.Main.Queue.Drain(r.t.Context())
 		r.must(err)
 	}
 }
 
 func (r *rig) waiting(key string) []store.Delivery {
 	r.t.Helper()
-	deliveries, err := r.Store.DeliveriesTo(r.t.Context(), r.flow.Realm().Name, key)
+	deliveries, err := r.Store.DeliveriesTo(r.t.Context(), r.Main.Name, key)
 	r.must(err)
 	return deliveries
 }
@@ -105,7 +103,7 @@ func (r *rig) send(key string) (arrived []mail.Message) {
 
 func (r *rig) attempt(d store.Delivery) []mail.Message {
 	r.t.Helper()
-	_, err := r.flow.Work(r.t.Context(), jobs.Job{Task: d.Task, ID: d.ID})
+	_, err := r.Main.Work(r.t.Context(), jobs.Job{Task: d.Task, ID: d.ID})
 	r.must(err)
 	return r.post.take()
 }
@@ -126,12 +124,12 @@ func (r *rig) onlyToken(arrived []mail.Message) string {
 }
 
 func (r *rig) check(token string) error {
-	_, err := r.flow.Check(r.t.Context(), reset.Key{Token: token}, nobody)
+	_, err := r.Main.Flow.Check(r.t.Context(), reset.Key{Token: token}, nobody)
 	return err
 }
 
 func (r *rig) submit(s reset.Submission) error {
-	_, err := r.flow.Complete(r.t.Context(), s, nobody)
+	_, err := r.Main.Flow.Complete(r.t.Context(), s, nobody)
 	return err
 }
 
@@ -153,7 +151,7 @@ func (r *rig) settle() error {
 
 func (r *rig) settleRequest(request store.Request) error {
 	r.Clock.Advance(reset.SettleAfter)
-	_, err := r.flow.Work(r.t.Context(), jobs.Job{Task: jobs.Settle, ID: request.ID, Claim: request.Claim})
+	_, err := r.Main.Work(r.t.Context(), jobs.Job{Task: jobs.Settle, ID: request.ID, Claim: request.Claim})
 	return err
 }
 

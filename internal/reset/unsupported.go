@@ -35,11 +35,11 @@ func unsupportedCause(err error) string {
 // CannotReset returns why an account can get no link now, or nil. The error is
 // for the operator. Being disabled or SSO-only comes before being unsupported.
 func CannotReset(acct account.Account) error {
-	if err := ineligible(acct); err != nil {
+	if err := checkEligible(acct); err != nil {
 		return err
 	}
 	if acct.Unsupported != "" {
-		return &unsupportedError{acct.Unsupported}
+		return &unsupportedError{cause: acct.Unsupported}
 	}
 	return nil
 }

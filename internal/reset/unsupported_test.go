@@ -27,7 +27,7 @@ func makeSupported(acct *account.Account)   { acct.Unsupported = "" }
 // traceSays checks that a trace holds each phrase, and returns its whole text.
 func (r *rig) traceSays(name string, phrases ...string) string {
 	r.t.Helper()
-	story, err := trace.Tell(r.t.Context(), r.flow, name)
+	story, err := trace.Tell(r.t.Context(), r.Main.Tracer, name)
 	r.must(err)
 	text := strings.Join(story.Accounts, "\n")
 	for _, line := range story.Lines {
@@ -143,7 +143,7 @@ func TestDisabledAndSSOComeBeforeUnsupported(t *testing.T) {
 		r, _ := withHost(t, []account.Account{acct})
 		r.request(ann)
 		r.recorded(ann, event)
-		if _, err := r.flow.Handover(t.Context(), ann, nobody); err == nil || errors.Is(err, reset.ErrUnsupported) {
+		if _, err := r.Main.Operator.Handover(t.Context(), ann, nobody); err == nil || errors.Is(err, reset.ErrUnsupported) {
 			t.Errorf("%s: got %v, want the other refusal", event, err)
 		}
 	}
@@ -153,16 +153,16 @@ func TestOperatorIsToldWhyAnAccountIsUnsupported(t *testing.T) {
 	t.Parallel()
 	r, h := withHost(t, unsupportedAnn)
 	refusals := map[string]error{}
-	_, refusals["link"] = r.flow.Handover(t.Context(), ann, nobody)
-	_, refusals["invite"] = r.flow.Invite(t.Context(), ann, "", nobody)
+	_, refusals["link"] = r.Main.Operator.Handover(t.Context(), ann, nobody)
+	_, refusals["invite"] = r.Main.Operator.Invite(t.Context(), ann, "", nobody)
 	refusals["plan"], refusals["run"] = nil, nil
-	_, err := r.flow.PlanForced(t.Context(), []string{ann}, false, func(_ string, skipped error) { refusals["plan"] = skipped })
+	_, err := r.Main.Operator.PlanForced(t.Context(), []string{ann}, false, func(_ string, skipped error) { refusals["plan"] = skipped })
 	r.must(err)
 
 	h.change("1", func(acct *account.Account) { acct.Unsupported, acct.NoPassword = "", false })
 	h.onWrite = func(func() error) error { return fmt.Errorf("%w: %s", account.ErrUnsupported, cause) }
-	r.must(r.flow.StartForced(t.Context(), []string{"1"}, ""))
-	r.must(r.flow.RunForced(t.Context(), func(_ string, skipped error) { refusals["run"] = skipped }))
+	r.must(r.Main.Operator.StartForced(t.Context(), []string{"1"}, ""))
+	r.must(r.Main.Operator.RunForced(t.Context(), func(_ string, skipped error) { refusals["run"] = skipped }))
 
 	for action, err := range refusals {
 		if !errors.Is(err, reset.ErrUnsupported) || !strings.HasSuffix(err.Error(), "cannot be set safely: "+cause) {

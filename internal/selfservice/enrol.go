@@ -4,16 +4,22 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"time"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
 	"github.com/sparekey/sparekey/internal/email/compose"
+	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
+// enrolmentTTL leaves time to install an authenticator app.
+const enrolmentTTL = 20 * time.Minute
+
+// Why a second factor cannot be added or removed.
 var (
 	ErrAlreadyEnrolled = errors.New("the account has a second factor already")
 	ErrNotEnrolled     = errors.New("the account has no second factor")
@@ -29,140 +35,174 @@ type Enrolment struct {
 
 // FactorStatus tells whether an account has a second factor.
 func (s *Service) FactorStatus(ctx context.Context, acct account.Account) (enrolled bool, recoveryCodesLeft int, err error) {
-	u, err := s.current(ctx, acct)
-	if err != nil || u.TOTP == "" {
+	user, err := s.currentUser(ctx, acct)
+	if err != nil {
 		return false, 0, err
 	}
-	recoveryCodesLeft, err = s.flow.DB.RecoveryCodesLeft(ctx, u.Realm, u.ID)
+	if user.TOTP == "" {
+		return false, 0, nil
+	}
+	recoveryCodesLeft, err = s.DB.RecoveryCodesLeft(ctx, s.Realm, user.ID)
 	return true, recoveryCodesLeft, visitor.Unavailable(err)
 }
 
 // BeginEnrolment makes a secret for a person who has just typed their password.
-func (s *Service) BeginEnrolment(ctx context.Context, acct account.Account, password string, client visitor.Client) (Enrolment, error) {
-	u, err := s.confirmPassword(ctx, acct, password, client)
+func (s *Service) BeginEnrolment(ctx context.Context, acct account.Account, typed string, client visitor.Client) (Enrolment, error) {
+	user, err := s.confirmPassword(ctx, acct, typed, client)
 	if err != nil {
 		return Enrolment{}, err
 	}
-	e, err := s.newEnrolment(u)
-	e.Ticket = s.flow.Keys.Ticket(enrolPurpose(acct), e.Secret+" "+e.URI, s.flow.Now().Add(2*ticketTTL))
-	return e, err
+	enrolment, err := s.newEnrolment(user)
+	if err != nil {
+		return Enrolment{}, err
+	}
+	enrolment.Ticket = s.Keys.Ticket(enrolPurpose(acct), enrolment.Secret+" "+enrolment.URI, s.Now().Add(enrolmentTTL))
+	return enrolment, nil
 }
 
-// PendingEnrolment returns what BeginEnrolment did, to show it again.
+// PendingEnrolment returns what BeginEnrolment returned, to show it again.
 func (s *Service) PendingEnrolment(acct account.Account, ticket string) (Enrolment, error) {
-	text, genuine := s.flow.Keys.Redeem(enrolPurpose(acct), ticket, s.flow.Now())
+	text, genuine := s.Keys.Redeem(enrolPurpose(acct), ticket, s.Now())
 	if !genuine {
 		return Enrolment{}, ErrUnauthorized
 	}
-	secret, uri, _ := strings.Cut(text, " ")
-	return Enrolment{URI: uri, Secret: secret, Ticket: ticket}, nil
+	totpSecret, uri, _ := strings.Cut(text, " ")
+	return Enrolment{URI: uri, Secret: totpSecret, Ticket: ticket}, nil
 }
 
-// ConfirmEnrolment turns the second factor on, once a code shows that the app
-// has the secret. The recovery codes cannot be shown again.
-func (s *Service) ConfirmEnrolment(ctx context.Context, acct account.Account, ticket, code string, client visitor.Client) (recoveryCodes []string, err error) {
-	if err := s.flow.Attempt(ctx, client); err != nil {
+// ConfirmEnrolment turns the second factor on, once a code shows that the app has the
+// secret. The recovery codes cannot be shown again.
+func (s *Service) ConfirmEnrolment(
+	ctx context.Context, acct account.Account, ticket, code string, client visitor.Client,
+) (recoveryCodes []string, err error) {
+	if err := s.AttemptLimit.Take(ctx, client); err != nil {
 		return nil, err
 	}
-	e, err := s.PendingEnrolment(acct, ticket)
+	enrolment, err := s.PendingEnrolment(acct, ticket)
 	if err != nil {
 		return nil, err
 	}
-	u, err := s.current(ctx, acct)
+	user, err := s.currentUser(ctx, acct)
 	if err != nil {
 		return nil, err
 	}
-	step, err := mfa.Step(e.Secret, code, s.flow.Now())
+	step, err := mfa.Step(enrolment.Secret, code, s.Now())
 	if err != nil || step == 0 {
 		return nil, mfa.ErrFactorInvalid
 	}
-	return s.setFactor(ctx, u, e.Secret, step, client)
+	return s.addFactor(ctx, user, enrolment.Secret, step, client)
 }
 
-// RemoveFactor takes the second factor off, for its owner's password and a code.
-func (s *Service) RemoveFactor(ctx context.Context, acct account.Account, password string, given mfa.Factor, client visitor.Client) error {
-	u, err := s.confirmPassword(ctx, acct, password, client)
-	if err != nil || u.TOTP == "" {
-		return err
-	}
-	if err := s.flow.SpendFactor(ctx, acct, given, client); err != nil {
-		return err
-	}
-	_, err = s.setFactor(ctx, u, "", 0, client)
-	return err
-}
-
-// Enrol gives an account a second factor for an operator. The owner is told.
-func (s *Service) Enrol(ctx context.Context, email string) (e Enrolment, recoveryCodes []string, err error) {
-	u, err := s.users.ByEmail(ctx, email)
+// RemoveFactor takes the second factor off, given its owner's password and a code.
+func (s *Service) RemoveFactor(ctx context.Context, acct account.Account, typed string, given mfa.Factor, client visitor.Client) error {
+	user, err := s.confirmPassword(ctx, acct, typed, client)
 	if err != nil {
-		return e, nil, err
+		return err
 	}
-	if e, err = s.newEnrolment(u); err != nil {
-		return e, nil, err
+	if user.TOTP == "" {
+		return nil
 	}
-	recoveryCodes, err = s.setFactor(ctx, u, e.Secret, 0, visitor.Client{})
-	return e, recoveryCodes, err
+	if err := s.Factors.Spend(ctx, acct, given, client); err != nil {
+		return err
+	}
+	return s.deleteFactor(ctx, user, client)
 }
 
-// Unenrol takes a second factor off for an operator. The owner is told.
+// Enrol gives an account a second factor, for an operator. The owner is told.
+func (s *Service) Enrol(ctx context.Context, email string) (enrolment Enrolment, recoveryCodes []string, err error) {
+	user, err := s.Users.ByEmail(ctx, email)
+	if err != nil {
+		return Enrolment{}, nil, err
+	}
+	enrolment, err = s.newEnrolment(user)
+	if err != nil {
+		return Enrolment{}, nil, err
+	}
+	recoveryCodes, err = s.addFactor(ctx, user, enrolment.Secret, 0, visitor.Client{})
+	return enrolment, recoveryCodes, err
+}
+
+// Unenrol takes a second factor off, for an operator. The owner is told.
 func (s *Service) Unenrol(ctx context.Context, email string) error {
-	u, err := s.users.ByEmail(ctx, email)
-	switch {
-	case err != nil:
+	user, err := s.Users.ByEmail(ctx, email)
+	if err != nil {
 		return err
-	case u.TOTP == "":
+	}
+	if user.TOTP == "" {
 		return ErrNotEnrolled
 	}
-	_, err = s.setFactor(ctx, u, "", 0, visitor.Client{})
-	return err
+	return s.deleteFactor(ctx, user, visitor.Client{})
 }
 
+// enrolPurpose includes the stamp, so that a change of password ends the ticket.
 func enrolPurpose(acct account.Account) string { return "enrol " + acct.ID + " " + acct.Stamp }
 
-func (s *Service) newEnrolment(u store.User) (e Enrolment, err error) {
-	if u.TOTP != "" {
-		return e, ErrAlreadyEnrolled
+func (s *Service) newEnrolment(user store.User) (Enrolment, error) {
+	if user.TOTP != "" {
+		return Enrolment{}, ErrAlreadyEnrolled
 	}
-	e.Secret, e.URI, err = mfa.NewSecret(s.flow.Realm().Settings.AppName, u.Email)
-	return e, err
+	totpSecret, uri, err := mfa.NewSecret(s.AppName, user.Email)
+	return Enrolment{Secret: totpSecret, URI: uri}, err
 }
 
-// setFactor adds a secret, or with "" removes it. The step of a confirming code
-// is spent like any other.
-func (s *Service) setFactor(ctx context.Context, u store.User, secret string, step int64, client visitor.Client) (recoveryCodes []string, err error) {
-	outcome, sealed := audit.FactorRemoved, ""
+// addFactor stores a secret with new recovery codes. The code that confirmed it is
+// spent like any other. confirmedStep is 0 if there was none.
+func (s *Service) addFactor(
+	ctx context.Context, user store.User, totpSecret string, confirmedStep int64, client visitor.Client,
+) (recoveryCodes []string, err error) {
+	sealed := s.Users.SealTOTP(user.ID, totpSecret)
+	recoveryCodes = mfa.NewRecoveryCodes()
 	var digests []string
-	if secret != "" {
-		outcome, sealed, recoveryCodes = audit.FactorAdded, s.users.SealTOTP(u.ID, secret), mfa.NewRecoveryCodes()
-		for _, code := range recoveryCodes {
-			digests = append(digests, s.flow.RecoveryDigest(u.ID, code))
-		}
+	for _, code := range recoveryCodes {
+		digests = append(digests, s.Factors.RecoveryDigest(user.ID, code))
 	}
-	err = s.flow.WriteAccount(ctx, u.ID, func(ctx context.Context, tx *store.Tx) error {
-		if now, err := tx.User(ctx, u.Realm, u.ID); err != nil {
+
+	err = guard.WriteAccount(ctx, s.DB, s.Realm, user.ID, func(ctx context.Context, tx *store.Tx) error {
+		current, err := tx.User(ctx, s.Realm, user.ID)
+		if err != nil {
 			return err
-		} else if secret != "" && now.TOTP != "" {
+		}
+		if current.TOTP != "" {
 			return ErrAlreadyEnrolled
 		}
-		if err := tx.SetFactor(ctx, u.Realm, u.ID, sealed, digests); err != nil {
+		if err := tx.SetFactor(ctx, s.Realm, user.ID, sealed, digests); err != nil {
 			return err
 		}
-		if step != 0 {
-			if _, err := tx.Spend(ctx, store.Code{Realm: u.Realm, AccountID: u.ID, Step: step, Spender: "enrolment"}, s.flow.Now()); err != nil {
+		if confirmedStep != 0 {
+			code := store.Code{Realm: s.Realm, AccountID: user.ID, Step: confirmedStep, Spender: "enrolment"}
+			if _, err := tx.Spend(ctx, code, s.Now()); err != nil {
 				return err
 			}
 		}
-		if err := s.flow.Notify(ctx, tx, builtin.Account(u), compose.FactorChanged, client.Language); err != nil {
-			return err
-		}
-		return s.flow.Trail.Add(ctx, tx, s.flow.Event(audit.Account, outcome, u.ID, u.Address, client))
+		return s.recordFactorChange(ctx, tx, user, audit.FactorAdded, client)
 	})
-	switch {
-	case errors.Is(err, ErrAlreadyEnrolled):
+	if errors.Is(err, ErrAlreadyEnrolled) {
 		return nil, err
-	case err != nil:
+	}
+	if err != nil {
 		return nil, visitor.Unavailable(err)
 	}
 	return recoveryCodes, nil
+}
+
+func (s *Service) deleteFactor(ctx context.Context, user store.User, client visitor.Client) error {
+	err := guard.WriteAccount(ctx, s.DB, s.Realm, user.ID, func(ctx context.Context, tx *store.Tx) error {
+		// The account may have been deleted since it was read.
+		if _, err := tx.User(ctx, s.Realm, user.ID); err != nil {
+			return err
+		}
+		if err := tx.SetFactor(ctx, s.Realm, user.ID, "", nil); err != nil {
+			return err
+		}
+		return s.recordFactorChange(ctx, tx, user, audit.FactorRemoved, client)
+	})
+	return visitor.Unavailable(err)
+}
+
+// recordFactorChange tells the owner, and adds the event to the audit trail.
+func (s *Service) recordFactorChange(ctx context.Context, tx *store.Tx, user store.User, outcome string, client visitor.Client) error {
+	if err := s.Notifier.Notice(ctx, tx, builtin.Account(user), compose.FactorChanged, client.Language); err != nil {
+		return err
+	}
+	return s.Trail.Add(ctx, tx, s.event(audit.Account, outcome, user, client))
 }

@@ -12,42 +12,44 @@ import (
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
-// ChangePassword ends every session and link of a signed-in person, and returns
-// a new session for the browser that asked.
-func (s *Service) ChangePassword(ctx context.Context, acct account.Account, current, next string, confirmation *string, client visitor.Client) (Session, error) {
-	u, err := s.confirmPassword(ctx, acct, current, client)
+// ChangePassword sets a signed-in person's password, which ends all their sessions and
+// links. It returns a new session for the browser that asked.
+func (s *Service) ChangePassword(
+	ctx context.Context, acct account.Account, current, next string, confirmation *string, client visitor.Client,
+) (Session, error) {
+	user, err := s.confirmPassword(ctx, acct, current, client)
 	if err != nil {
 		return Session{}, err
 	}
-	if err := s.replacePassword(ctx, u, next, confirmation, client); err != nil {
+	if err := s.replacePassword(ctx, user, next, confirmation, client); err != nil {
 		return Session{}, err
 	}
-	u.Version++
-	return s.begin(ctx, u, nil)
+	user.Version++ // as the change has done in the database; a session belongs to one version
+	return s.startSession(ctx, user, nil)
 }
 
 // SetPassword sets a password for an operator, under the policy. The owner is told.
 func (s *Service) SetPassword(ctx context.Context, email, next string) error {
-	u, err := s.users.ByEmail(ctx, email)
+	user, err := s.Users.ByEmail(ctx, email)
 	if err != nil {
 		return err
 	}
-	return s.replacePassword(ctx, u, next, nil, visitor.Client{})
+	return s.replacePassword(ctx, user, next, nil, visitor.Client{})
 }
 
-func (s *Service) replacePassword(ctx context.Context, u store.User, next string, confirmation *string, client visitor.Client) error {
-	acct := builtin.Account(u)
-	if err := s.flow.Acceptable(ctx, acct, next, confirmation); err != nil {
+func (s *Service) replacePassword(ctx context.Context, user store.User, next string, confirmation *string, client visitor.Client) error {
+	acct := builtin.Account(user)
+	if err := s.Passwords.Check(ctx, acct, next, confirmation); err != nil {
 		return err
 	}
-	err := s.users.ReplacePassword(ctx, u, next, func(ctx context.Context, tx *store.Tx) error {
-		if err := s.flow.Notify(ctx, tx, acct, compose.Changed, client.Language); err != nil {
+	err := s.Users.ReplacePassword(ctx, user, next, func(ctx context.Context, tx *store.Tx) error {
+		if err := s.Notifier.Notice(ctx, tx, acct, compose.Changed, client.Language); err != nil {
 			return err
 		}
-		if err := s.flow.QueueAfterReset(ctx, tx, acct, acct.Email); err != nil {
+		if err := s.Notifier.AfterReset(ctx, tx, acct, acct.Email); err != nil {
 			return err
 		}
-		return s.flow.Trail.Add(ctx, tx, s.flow.Event(audit.Account, audit.PasswordChanged, u.ID, u.Address, client))
+		return s.Trail.Add(ctx, tx, s.event(audit.Account, audit.PasswordChanged, user, client))
 	})
 	if _, refused := errors.AsType[*account.RefusedError](err); refused {
 		return visitor.Refused(err)
@@ -58,21 +60,23 @@ func (s *Service) replacePassword(ctx context.Context, u store.User, next string
 	return visitor.Unavailable(err)
 }
 
-// confirmPassword guards what a stolen session alone must not do. Its guesses
-// count like those at the sign-in.
-func (s *Service) confirmPassword(ctx context.Context, acct account.Account, password string, client visitor.Client) (store.User, error) {
-	if password == "" {
-		return store.User{}, visitor.Invalid(visitor.Problem{Field: visitor.FieldCurrentPassword, Fault: visitor.FaultRequired})
+// confirmPassword guards what a stolen session alone must not be able to do. Wrong
+// passwords count like those at the sign-in.
+func (s *Service) confirmPassword(ctx context.Context, acct account.Account, typed string, client visitor.Client) (store.User, error) {
+	const field = visitor.FieldCurrentPassword
+	if typed == "" {
+		return store.User{}, visitor.Invalid(visitor.Problem{Field: field, Fault: visitor.FaultRequired})
 	}
-	if err := visitor.CheckPasswordText(visitor.FieldCurrentPassword, password); err != nil {
+	if err := visitor.CheckPasswordText(field, typed); err != nil {
 		return store.User{}, err
 	}
-	u, err := s.current(ctx, acct)
+	user, err := s.currentUser(ctx, acct)
 	if err != nil {
-		return u, err
+		return user, err
 	}
-	if _, err = s.authenticate(ctx, u.Address, password, client); errors.Is(err, ErrUnauthorized) {
-		err = visitor.Invalid(visitor.Problem{Field: visitor.FieldCurrentPassword, Fault: visitor.FaultWrong})
+	_, err = s.authenticate(ctx, user.Address, typed, client)
+	if errors.Is(err, ErrUnauthorized) {
+		return user, visitor.Invalid(visitor.Problem{Field: field, Fault: visitor.FaultWrong})
 	}
-	return u, err
+	return user, err
 }

@@ -1,11 +1,10 @@
-// Package webhook posts events, signed as Standard Webhooks 1.0.0 describes.
+// Package webhook is the delivery channel that posts events to the operator's endpoint,
+// signed as Standard Webhooks 1.0.0 describes.
 package webhook
 
 import (
 	"bytes"
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -15,15 +14,17 @@ import (
 	"strings"
 	"time"
 
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/outbound"
 )
 
 const (
-	timeout    = 15 * time.Second
-	minKey     = 24
-	maxKey     = 64
-	makeSecret = `make one with: echo "whsec_$(openssl rand -base64 32)"`
+	timeout     = 15 * time.Second
+	minKeyBytes = 24
+	maxKeyBytes = 64
+	secretHint  = `make one with: echo "whsec_$(openssl rand -base64 32)"`
 )
 
 // Error is a failed delivery.
@@ -41,31 +42,55 @@ func (e *Error) Unwrap() error { return e.Err }
 
 // Sender posts to one endpoint. It may be used concurrently.
 type Sender struct {
-	url    string
-	keys   [][]byte
-	client *outbound.Client
+	url     string
+	signers []*standardwebhooks.Webhook // one for each secret
+	client  *outbound.Client
 }
 
 // New checks the settings, and makes no connection. Several secrets, separated
 // by spaces, each sign every delivery, so that one can be replaced without a gap.
 func New(settings config.Webhook) (*Sender, error) {
-	u, err := url.Parse(settings.URL)
-	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {
-		return nil, errors.New("webhook.url is not an http:// or https:// URL: write one such as https://app.example.com/hooks/sparekey")
-	}
-	sender := &Sender{url: settings.URL, client: outbound.NewClient(timeout, nil)}
-	for secret := range strings.FieldsSeq(settings.Secret) {
-		encoded, prefixed := strings.CutPrefix(secret, "whsec_")
-		key, err := base64.StdEncoding.DecodeString(encoded)
-		if !prefixed || err != nil || len(key) < minKey || len(key) > maxKey {
-			return nil, fmt.Errorf("webhook.secret must be whsec_ and then %d to %d random bytes in base64; %s", minKey, maxKey, makeSecret)
+	if !isHTTPURL(settings.URL) {
+		return nil, &config.Error{
+			Key:     "webhook.url",
+			Problem: "is not an http:// or https:// URL",
+			Hint:    "write one such as https://app.example.com/hooks/sparekey",
 		}
-		sender.keys = append(sender.keys, key)
 	}
-	if len(sender.keys) == 0 {
-		return nil, errors.New("webhook.secret is not set, and webhook.url needs it; " + makeSecret)
+	var signers []*standardwebhooks.Webhook
+	for text := range strings.FieldsSeq(settings.Secret) {
+		signer, err := newSigner(text)
+		if err != nil {
+			return nil, err
+		}
+		signers = append(signers, signer)
 	}
-	return sender, nil
+	if len(signers) == 0 {
+		return nil, &config.Error{Key: "webhook.secret", Problem: "is not set, and webhook.url needs it", Hint: secretHint}
+	}
+	return &Sender{url: settings.URL, signers: signers, client: outbound.NewClient(timeout, nil)}, nil
+}
+
+func isHTTPURL(text string) bool {
+	parsed, err := url.Parse(text)
+	if err != nil {
+		return false
+	}
+	return parsed.Hostname() != "" && (parsed.Scheme == "https" || parsed.Scheme == "http")
+}
+
+// newSigner decodes the secret itself, because the library would also accept a weak one.
+func newSigner(text string) (*standardwebhooks.Webhook, error) {
+	encoded, hasPrefix := strings.CutPrefix(text, "whsec_")
+	key, err := base64.StdEncoding.DecodeString(encoded)
+	if !hasPrefix || err != nil || len(key) < minKeyBytes || len(key) > maxKeyBytes {
+		return nil, &config.Error{
+			Key:     "webhook.secret",
+			Problem: fmt.Sprintf("must be whsec_ and then %d to %d random bytes in base64", minKeyBytes, maxKeyBytes),
+			Hint:    secretHint,
+		}
+	}
+	return standardwebhooks.NewWebhookRaw(key)
 }
 
 // Send posts a JSON body once, and returns the receiver's status. The id must
@@ -76,13 +101,17 @@ func (s *Sender) Send(ctx context.Context, id string, body []byte) (receipt stri
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.url, bytes.NewReader(body))
 	if err != nil {
-		return "", &Error{Err: errors.New("webhook.url cannot be requested")} // err repeats the URL
+		return "", &Error{Err: errors.New("webhook.url cannot be requested")} // err would show the URL, which may hold a secret
 	}
-	timestamp := strconv.FormatInt(time.Now().Unix(), 10)
+	now := time.Now()
+	signature, err := s.sign(id, now, body)
+	if err != nil {
+		return "", &Error{Err: err}
+	}
 	request.Header.Set("Content-Type", "application/json")
-	request.Header.Set("Webhook-Id", id)
-	request.Header.Set("Webhook-Timestamp", timestamp)
-	request.Header.Set("Webhook-Signature", s.sign(id, timestamp, body))
+	request.Header.Set(standardwebhooks.HeaderWebhookID, id)
+	request.Header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
+	request.Header.Set(standardwebhooks.HeaderWebhookSignature, signature)
 
 	// Errors name only the host: user, path and query may each hold a secret.
 	host := request.URL.Host
@@ -94,7 +123,7 @@ func (s *Sender) Send(ctx context.Context, id string, body []byte) (receipt stri
 		return "", &Error{
 			Gone:       answer.Code == http.StatusGone,
 			RetryAfter: answer.RetryAfter,
-			Err:        fmt.Errorf("%s answered %s%s", host, answer.Status(), hint(answer.Code)),
+			Err:        fmt.Errorf("%s answered %s%s", host, answer.Status(), adviceFor(answer.Code)),
 		}
 	}
 	return answer.Status(), nil
@@ -106,18 +135,21 @@ func (s *Sender) Close() error {
 	return nil
 }
 
-func (s *Sender) sign(id, timestamp string, body []byte) string {
-	signatures := make([]string, len(s.keys))
-	for i, key := range s.keys {
-		mac := hmac.New(sha256.New, key)
-		mac.Write([]byte(id + "." + timestamp + "."))
-		mac.Write(body)
-		signatures[i] = "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
+// sign returns one signature for each secret, separated by spaces.
+func (s *Sender) sign(id string, at time.Time, body []byte) (string, error) {
+	var signatures []string
+	for _, signer := range s.signers {
+		signature, err := signer.Sign(id, at, body)
+		if err != nil {
+			return "", err
+		}
+		signatures = append(signatures, signature)
 	}
-	return strings.Join(signatures, " ")
+	return strings.Join(signatures, " "), nil
 }
 
-func hint(code int) string {
+// adviceFor returns what to check after an HTTP status, or "".
+func adviceFor(code int) string {
 	switch {
 	case code/100 == 3:
 		return " (redirects are not followed: set webhook.url to the final address)"

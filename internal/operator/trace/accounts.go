@@ -7,6 +7,7 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/reset"
 )
 
@@ -15,7 +16,7 @@ func (f facts) accounts() []string {
 	switch {
 	case f.sourceErr != nil:
 		return []string{"The account source cannot be read: " + f.sourceErr.Error()}
-	case len(f.standings) == 0 && f.flow.HasUsernames():
+	case len(f.standings) == 0 && f.tracer.Operator.HasUsernames():
 		return []string{"No account has this address or user name."}
 	case len(f.standings) == 0:
 		return []string{"No account has this address."}
@@ -27,10 +28,10 @@ func (f facts) accounts() []string {
 			name += " (" + known + ")"
 		}
 		sentence := fmt.Sprintf("Account %s %s.", name, state(s.Account))
-		if s.Match == reset.ByUsername && f.key != "" {
+		if s.Match == operator.ByUsername && f.key != "" {
 			sentence += " It has " + f.name + " only as its user name, not as an address."
 		}
-		if s.Match != reset.ByAddress {
+		if s.Match != operator.ByAddress {
 			sentence += " " + aboutAddress(s.Account)
 		}
 		sentences = append(sentences, sentence)
@@ -63,8 +64,8 @@ func aboutAddress(acct account.Account) string {
 }
 
 // matched reports whether any account was found in this way.
-func (f facts) matched(match reset.Match) bool {
-	return slices.ContainsFunc(f.standings, func(s reset.AccountStatus) bool { return s.Match == match })
+func (f facts) matched(match operator.Match) bool {
+	return slices.ContainsFunc(f.standings, func(s operator.AccountStatus) bool { return s.Match == match })
 }
 
 // mailAddress returns an address at which one of the accounts gets mail, or "".

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/limit"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
@@ -19,8 +20,8 @@ const handOver = "`sparekey link` makes a link to hand over another way."
 
 // advice goes from what blocks everything to what happened last.
 func (f facts) advice() string {
-	usable := func(s reset.AccountStatus) bool { return !s.Account.Disabled && !s.Account.SSOOnly }
-	resettable := func(s reset.AccountStatus) bool { return reset.CannotReset(s.Account) == nil }
+	usable := func(s operator.AccountStatus) bool { return !s.Account.Disabled && !s.Account.SSOOnly }
+	resettable := func(s operator.AccountStatus) bool { return reset.CannotReset(s.Account) == nil }
 	switch {
 	case f.sourceErr != nil:
 		return "Run `sparekey doctor`. Requests are kept for a day, and served once the account source answers."
@@ -33,10 +34,10 @@ func (f facts) advice() string {
 	case !slices.ContainsFunc(f.standings, resettable):
 		return "The account gets no link until the cause above is removed; `sparekey doctor` may say how. " +
 			"Meanwhile, set its password with the application's own tools."
-	case f.matched(reset.InUnusableAddress):
+	case f.matched(operator.InUnusableAddress):
 		return "Store one address for the account in the application, then have the person ask again. " +
 			"If it has a user name, `sparekey link` with that name makes a link to hand over now."
-	case f.matched(reset.ByUsername) && (len(f.events) == 0 || f.events[0].Outcome == audit.NoAccount):
+	case f.matched(operator.ByUsername) && (len(f.events) == 0 || f.events[0].Outcome == audit.NoAccount):
 		return f.adviceForUsername()
 	case len(f.waiting) > 0:
 		return "The request has not been looked up yet. If that lasts more than a few seconds, check that `sparekey serve` is running, and run `sparekey doctor`."
@@ -51,7 +52,7 @@ func (f facts) advice() string {
 			return "The retry is overdue. Check that `sparekey serve` is running."
 		case d.Attempts > 0:
 			return "The mail is failing. Run `sparekey doctor` and mend the cause; it is retried by itself for a day. Meanwhile " + handOver
-		case d.Task == jobs.Bulk || len(f.flow.MailRate) > 0:
+		case d.Task == jobs.Bulk || len(f.tracer.MailRate) > 0:
 			return "The mail is queued, and goes out as mail.rate allows while `sparekey serve` is running."
 		default:
 			return "The mail is queued. If it stays so, check that `sparekey serve` is running."
@@ -62,7 +63,7 @@ func (f facts) advice() string {
 			return advice
 		}
 	}
-	if f.matched(reset.ByUsername) {
+	if f.matched(operator.ByUsername) {
 		return f.adviceForUsername()
 	}
 	return "No request for this address is on record. Ask which address the person typed, and check that their form reaches sparekey."
@@ -147,7 +148,7 @@ func (f facts) after(e store.Event) string {
 	return "The link works and has been opened, by the person or by a mail scanner. The person has yet to submit a new password."
 }
 
-func (f facts) fateOf(requestID int64) reset.LinkStatus {
+func (f facts) fateOf(requestID int64) operator.LinkStatus {
 	for _, s := range f.standings {
 		for _, r := range s.Requests {
 			if r.ID == requestID {
@@ -155,11 +156,11 @@ func (f facts) fateOf(requestID int64) reset.LinkStatus {
 			}
 		}
 	}
-	return reset.LinkStatus{}
+	return operator.LinkStatus{}
 }
 
 // lifetime is the link's own, since this command may not have the service's settings.
-func (f facts) lifetime(link reset.LinkStatus) string {
+func (f facts) lifetime(link operator.LinkStatus) string {
 	from := link.CreatedAt
 	if i := slices.IndexFunc(f.events, func(e store.Event) bool { return e.RequestID == link.ID && e.Outcome == audit.Sent }); i >= 0 {
 		from = f.events[i].At
@@ -172,7 +173,7 @@ func (f facts) lifetime(link reset.LinkStatus) string {
 }
 
 func (f facts) anyLive() bool {
-	return slices.ContainsFunc(f.standings, func(s reset.AccountStatus) bool {
-		return slices.ContainsFunc(s.Requests, func(r reset.LinkStatus) bool { return r.Outcome == audit.OK })
+	return slices.ContainsFunc(f.standings, func(s operator.AccountStatus) bool {
+		return slices.ContainsFunc(s.Requests, func(r operator.LinkStatus) bool { return r.Outcome == audit.OK })
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -19,7 +20,7 @@ func (f *facts) readRecords(ctx context.Context) error {
 		}
 	}
 	for _, s := range f.standings {
-		if s.Match == reset.ByAddress {
+		if s.Match == operator.ByAddress {
 			continue
 		}
 		if err := f.readAccount(ctx, s); err != nil {
@@ -38,7 +39,7 @@ func (f *facts) readRecords(ctx context.Context) error {
 
 // readAddress reads in the order that work moves, so that none is missed in between.
 func (f *facts) readAddress(ctx context.Context, key string) (err error) {
-	db, realm := f.flow.DB, f.flow.Realm().Name
+	db, realm := f.tracer.DB, f.tracer.Realm
 	if f.waiting, err = db.RequestQueue(realm).Waiting(ctx, key); err != nil {
 		return err
 	}
@@ -50,8 +51,8 @@ func (f *facts) readAddress(ctx context.Context, key string) (err error) {
 }
 
 // readAccount adds an account's records, in the same order as readAddress.
-func (f *facts) readAccount(ctx context.Context, s reset.AccountStatus) error {
-	db, realm := f.flow.DB, f.flow.Realm().Name
+func (f *facts) readAccount(ctx context.Context, s operator.AccountStatus) error {
+	db, realm := f.tracer.DB, f.tracer.Realm
 	// Until its look-up, a request is known only by its address.
 	if key := address.Key(reset.MailAddress(s.Account)); key != "" {
 		waiting, err := db.RequestQueue(realm).Waiting(ctx, key)

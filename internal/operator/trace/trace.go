@@ -10,7 +10,8 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/email/address"
-	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/limit"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
@@ -37,13 +38,22 @@ type Line struct {
 	Text string    `json:"text"`
 }
 
+// Tracer is what a trace reads, in one realm.
+type Tracer struct {
+	Realm    string
+	Operator *operator.Service
+	MailRate limit.Rules
+	DB       *store.DB
+	Now      func() time.Time
+}
+
 // facts is what a story is told from.
 type facts struct {
 	now        time.Time
-	flow       *reset.Flow
+	tracer     *Tracer
 	name       string // the address or user name
 	key        string // the name's address key, or "" if it is no address
-	standings  []reset.AccountStatus
+	standings  []operator.AccountStatus
 	sourceErr  error
 	events     []store.Event // newest first
 	waiting    []store.Entry
@@ -52,13 +62,13 @@ type facts struct {
 
 // Tell returns the story of an address or user name. It changes nothing. For an
 // address it works while the account source is down.
-func Tell(ctx context.Context, flow *reset.Flow, name string) (Story, error) {
-	if err := flow.CheckName(name); err != nil {
+func Tell(ctx context.Context, tracer *Tracer, name string) (Story, error) {
+	if err := tracer.Operator.CheckName(name); err != nil {
 		return Story{}, err
 	}
-	f := facts{now: flow.Now(), flow: flow, key: address.Key(name)}
+	f := facts{now: tracer.Now(), tracer: tracer, key: address.Key(name)}
 	f.name = cmp.Or(f.key, strings.TrimSpace(name))
-	f.standings, f.sourceErr = flow.AccountStatuses(ctx, name)
+	f.standings, f.sourceErr = tracer.Operator.AccountStatuses(ctx, name)
 	if err := f.readRecords(ctx); err != nil {
 		return Story{}, err
 	}
@@ -69,7 +79,7 @@ func (f facts) lines() []Line {
 	lines := []Line{}
 	for _, e := range slices.Backward(f.events) {
 		text := Sentence(e)
-		if e.Outcome == audit.NoAccount && f.matched(reset.InUnusableAddress) {
+		if e.Outcome == audit.NoAccount && f.matched(operator.InUnusableAddress) {
 			text = "Asked for a link" + client(e) + ". The stored address cannot be mailed, so nothing was sent."
 		}
 		if len(f.standings) > 1 && e.AccountID != "" {
@@ -106,7 +116,7 @@ func (f facts) lines() []Line {
 }
 
 // fate tells what becomes of a link without any event to say so.
-func (f facts) fate(r reset.LinkStatus) (Line, bool) {
+func (f facts) fate(r operator.LinkStatus) (Line, bool) {
 	link := fmt.Sprintf("Link %d ", r.ID)
 	switch at := r.EndedAt; {
 	case r.ExpiresAt.IsZero():

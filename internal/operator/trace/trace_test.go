@@ -44,7 +44,7 @@ func (s scene) tells(phrases ...string) {
 	var text string
 	defer func() { s.t.Log(text) }()
 	testenv.Eventually(s.t, strings.Join(phrases, " … "), func() bool {
-		story, err := trace.Tell(s.t.Context(), s.Main.Flow, "Ann@example.com")
+		story, err := trace.Tell(s.t.Context(), s.Main.Tracer, "Ann@example.com")
 		if err != nil {
 			s.t.Fatal(err)
 		}

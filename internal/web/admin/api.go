@@ -31,7 +31,7 @@ type inviteResponse struct {
 }
 
 func (s *server) apiTrace(w http.ResponseWriter, r *http.Request, who subject) error {
-	story, err := trace.Tell(r.Context(), who.realm.Flow, who.email)
+	story, err := trace.Tell(r.Context(), who.realm.Tracer, who.email)
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ func (s *server) apiLink(w http.ResponseWriter, r *http.Request, who subject) er
 }
 
 func (s *server) makeLinks(r *http.Request, who subject) ([]handedLink, error) {
-	handed, err := who.realm.Flow.Handover(r.Context(), who.email, s.client(r))
+	handed, err := who.realm.Operator.Handover(r.Context(), who.email, s.client(r))
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +67,7 @@ func (s *server) makeLinks(r *http.Request, who subject) ([]handedLink, error) {
 }
 
 func (s *server) apiInvite(w http.ResponseWriter, r *http.Request, who subject) error {
-	created, err := who.realm.Flow.Invite(r.Context(), who.email, who.name, s.client(r))
+	created, err := who.realm.Operator.Invite(r.Context(), who.email, who.name, s.client(r))
 	if err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func (s *server) apiInvite(w http.ResponseWriter, r *http.Request, who subject) 
 }
 
 func (s *server) apiRevoke(w http.ResponseWriter, r *http.Request, who subject) error {
-	err := who.realm.Flow.RevokeInvite(r.Context(), who.email, s.client(r))
+	err := who.realm.Operator.RevokeInvite(r.Context(), who.email, s.client(r))
 	if err != nil {
 		return err
 	}

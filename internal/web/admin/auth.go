@@ -58,7 +58,7 @@ func (h guessHistory) with(digest string, now time.Time) guessHistory {
 }
 
 func newAuthenticator(service *app.App, token string) *authenticator {
-	a := &authenticator{app: service, keys: service.Realms()[0].Flow.Keys}
+	a := &authenticator{app: service, keys: service.Keys}
 	a.tokenDigest = a.digestOf(token)
 	// lru.New fails only for a size below one.
 	a.signedOut, _ = lru.New[string, struct{}](maxCacheEntries)

@@ -30,7 +30,7 @@ func readBacklogs(ctx context.Context, a *app.App) (map[string]backlog, error) {
 	backlogs := map[string]backlog{}
 	for _, realm := range a.Realms() {
 		b := backlog{Queues: map[jobs.Task]store.Backlog{}}
-		b.Requests, err = realm.Flow.Backlog(ctx)
+		b.Requests, err = realm.Queue.Backlog(ctx)
 		if err != nil {
 			return nil, err
 		}

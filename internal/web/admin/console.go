@@ -114,7 +114,7 @@ func (s *server) newView(title, realm string) view {
 func (v view) HasUsernames() bool {
 	for _, realm := range v.Realms {
 		if realm.Name == v.Realm {
-			return realm.Flow.HasUsernames()
+			return realm.Operator.HasUsernames()
 		}
 	}
 	return false

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/internal/web/problem"
@@ -59,12 +60,12 @@ var accountErrors = []struct {
 	status int
 	code   string
 }{
-	{reset.ErrNoAccount, http.StatusNotFound, "NO-ACCOUNT"},
-	{reset.ErrNoInvite, http.StatusNotFound, "NO-INVITE"},
+	{operator.ErrNoAccount, http.StatusNotFound, "NO-ACCOUNT"},
+	{operator.ErrNoInvite, http.StatusNotFound, "NO-INVITE"},
 	{reset.ErrDisabled, http.StatusConflict, "ACCOUNT-DISABLED"},
 	{reset.ErrSSOOnly, http.StatusConflict, "ACCOUNT-SSO-ONLY"},
 	{reset.ErrUnsupported, http.StatusConflict, "ACCOUNT-UNSUPPORTED"},
-	{reset.ErrHasPassword, http.StatusConflict, "ACCOUNT-HAS-PASSWORD"},
+	{operator.ErrHasPassword, http.StatusConflict, "ACCOUNT-HAS-PASSWORD"},
 }
 
 // classify is the one place where errors become statuses. An unexpected error is

@@ -68,7 +68,7 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request, in input, act a
 	if err != nil {
 		return err
 	}
-	if err := realm.Flow.CheckName(in.Email); err != nil {
+	if err := realm.Operator.CheckName(in.Email); err != nil {
 		return err
 	}
 	email := strings.TrimSpace(in.Email)

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
@@ -61,7 +62,7 @@ func (s *server) showTraceOf(w http.ResponseWriter, r *http.Request, who subject
 }
 
 func (s *server) newTraceView(r *http.Request, who subject) (view, error) {
-	story, err := trace.Tell(r.Context(), who.realm.Flow, who.email)
+	story, err := trace.Tell(r.Context(), who.realm.Tracer, who.email)
 	if err != nil {
 		return view{}, err
 	}
@@ -69,7 +70,7 @@ func (s *server) newTraceView(r *http.Request, who subject) (view, error) {
 	t := &traceView{Story: story, URL: s.traceURL(who.realm.Name, who.email)}
 	// An error here means that the account source is down. The trace says so already,
 	// and the page gets no buttons, since none would work.
-	if statuses, err := who.realm.Flow.AccountStatuses(r.Context(), who.email); err == nil {
+	if statuses, err := who.realm.Operator.AccountStatuses(r.Context(), who.email); err == nil {
 		t.CanCreate = len(statuses) == 0 && who.realm.Users != nil
 		for _, status := range statuses {
 			t.enableButtons(status)
@@ -81,12 +82,12 @@ func (s *server) newTraceView(r *http.Request, who subject) (view, error) {
 }
 
 // enableButtons turns on the buttons that can work for one matching account.
-func (t *traceView) enableButtons(s reset.AccountStatus) {
+func (t *traceView) enableButtons(s operator.AccountStatus) {
 	resettable := reset.CannotReset(s.Account) == nil
-	if resettable && s.Match != reset.InUnusableAddress {
+	if resettable && s.Match != operator.InUnusableAddress {
 		t.CanLink = true
 	}
-	if s.Match != reset.ByAddress {
+	if s.Match != operator.ByAddress {
 		return // an invitation is made for an address, never for a user name
 	}
 	if resettable && s.Account.NoPassword {
@@ -97,7 +98,7 @@ func (t *traceView) enableButtons(s reset.AccountStatus) {
 	}
 }
 
-func isOpenInvitation(r reset.LinkStatus) bool {
+func isOpenInvitation(r operator.LinkStatus) bool {
 	return reset.Purpose(r.Purpose) == reset.PurposeInvite && r.State == store.StateOpen
 }
 
@@ -118,7 +119,7 @@ func (s *server) handOver(w http.ResponseWriter, r *http.Request, who subject) e
 }
 
 func (s *server) invite(w http.ResponseWriter, r *http.Request, who subject) error {
-	_, err := who.realm.Flow.Invite(r.Context(), who.email, who.name, s.client(r))
+	_, err := who.realm.Operator.Invite(r.Context(), who.email, who.name, s.client(r))
 	if err != nil {
 		return err
 	}
@@ -127,7 +128,7 @@ func (s *server) invite(w http.ResponseWriter, r *http.Request, who subject) err
 }
 
 func (s *server) revoke(w http.ResponseWriter, r *http.Request, who subject) error {
-	err := who.realm.Flow.RevokeInvite(r.Context(), who.email, s.client(r))
+	err := who.realm.Operator.RevokeInvite(r.Context(), who.email, s.client(r))
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -68,16 +69,16 @@ func (s *Sample) add(ctx context.Context, realm *app.Realm) error {
 // send a notice, and the inbox should start empty.
 func (s *Sample) addSecondFactor(ctx context.Context, realm *app.Realm, accountID string) error {
 	var err error
-	s.totpSecret, _, err = mfa.NewSecret(realm.Flow.Realm().Settings.AppName, s.Email)
+	s.totpSecret, _, err = mfa.NewSecret(realm.Settings.AppName, s.Email)
 	if err != nil {
 		return err
 	}
 	s.RecoveryCodes = mfa.NewRecoveryCodes()
 	var digests []string
 	for _, code := range s.RecoveryCodes {
-		digests = append(digests, realm.Flow.RecoveryDigest(accountID, code))
+		digests = append(digests, realm.Factors.RecoveryDigest(accountID, code))
 	}
-	return realm.Flow.WriteAccount(ctx, accountID, func(ctx context.Context, tx *store.Tx) error {
+	return guard.WriteAccount(ctx, realm.Users.DB, realm.Name, accountID, func(ctx context.Context, tx *store.Tx) error {
 		return tx.SetFactor(ctx, s.Realm, accountID, realm.Users.SealTOTP(accountID, s.totpSecret), digests)
 	})
 }

@@ -103,7 +103,7 @@ func TestLinkOfAnAccountWithoutAnAddress(t *testing.T) {
 	t.Parallel()
 	for _, stored := range []string{"", "ann", "ann@example.com, lee@example.com"} {
 		s := startWith(t, apptest.WithSource(&oneAccount{email: stored}))
-		handed, err := s.Main.Flow.Handover(t.Context(), "ann", visitor.Client{})
+		handed, err := s.Main.Operator.Handover(t.Context(), "ann", visitor.Client{})
 		s.must(err)
 		s.with("Accept", "application/json").get(handed[0].URL).is(200, `"email":""`)
 		s.get(handed[0].URL).is(200, "This is for the account ann.").choosePassword(newPassword).is(303)

@@ -1,0 +1,83 @@
+package app
+
+import (
+	"github.com/sparekey/sparekey/internal/delivery"
+	"github.com/sparekey/sparekey/internal/delivery/command"
+	"github.com/sparekey/sparekey/internal/delivery/mailchannel"
+	"github.com/sparekey/sparekey/internal/delivery/notify"
+	"github.com/sparekey/sparekey/internal/delivery/webhook"
+	"github.com/sparekey/sparekey/internal/guard"
+	"github.com/sparekey/sparekey/internal/mfa"
+	"github.com/sparekey/sparekey/internal/operator"
+	"github.com/sparekey/sparekey/internal/operator/trace"
+	"github.com/sparekey/sparekey/internal/password"
+	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/selfservice"
+	"github.com/sparekey/sparekey/internal/store/jobs"
+)
+
+// wire makes a realm's services, and gives each one just what it uses.
+func (a *App) wire(r *Realm) {
+	db, keys, trail, now, log := a.Store, a.Keys, a.Trail, a.Now, a.Log
+	limits := r.Settings.Limits
+
+	// First come the parts that several services share.
+	notifier := &notify.Notifier{Realm: r.Name, HasWebhook: r.webhook != nil, HasAfterReset: r.afterReset != nil, Now: now}
+	attemptLimit := guard.NewClientLimit("attempt", r.Name, limits.AttemptPerIP, db, trail, now)
+	hashGate := guard.NewHashGate()
+	r.Passwords = &guard.Passwords{Policy: r.policy, AppName: r.Settings.AppName, Source: r.Source, HashGate: hashGate, Log: log}
+	if api := r.Settings.Password.BreachAPI; api != "" {
+		r.Passwords.Breaches = password.NewBreachList(api)
+	}
+	r.Factors = &mfa.Verifier{Realm: r.Name, Source: r.Source, Notifier: notifier, DB: db, Keys: keys, Trail: trail, Now: now}
+	accounts := &reset.Accounts{Realm: r.Name, Source: r.Source, Keys: keys}
+	issuer := &reset.Issuer{
+		Realm: r.Name, Settings: r.Settings.Link, BaseURL: r.baseURL,
+		Accounts: accounts, Notifier: notifier,
+		DB: db, Keys: keys, Trail: trail, Now: now,
+	}
+
+	r.Queue = &reset.Queue{
+		Realm: r.Name, Limits: limits, LinkTTL: r.Settings.Link.TTL,
+		Entries: db.RequestQueue(r.Name), Accounts: accounts, Issuer: issuer,
+		DB: db, Trail: trail, Now: now, Log: log,
+	}
+	r.Flow = &reset.Flow{
+		Realm: r.Name, ShortCodes: r.Settings.Link.Code, AutoLogin: r.Settings.AutoLogin,
+		Queue: r.Queue, Issuer: issuer, Accounts: accounts, Factors: r.Factors, Passwords: r.Passwords, Notifier: notifier,
+		RequestLimit: guard.NewClientLimit("request", r.Name, limits.RequestPerIP, db, trail, now),
+		AttemptLimit: attemptLimit, HashGate: hashGate,
+		DB: db, Keys: keys, Trail: trail, Now: now, Log: log,
+	}
+	r.Operator = &operator.Service{
+		Realm: r.Name, Source: r.Source, Accounts: accounts, Issuer: issuer, Notifier: notifier, DB: db, Now: now,
+	}
+	r.Tracer = &trace.Tracer{Realm: r.Name, Operator: r.Operator, MailRate: a.Settings.Mail.Rate, DB: db, Now: now}
+	r.outbox = &delivery.Outbox{Channels: a.channels(r, issuer), DB: db, Trail: trail, Now: now}
+
+	if r.Users != nil {
+		r.Users.DB, r.Users.Keys, r.Users.Trail, r.Users.Now = db, keys, trail, now
+		r.SignIn = &selfservice.Service{
+			Realm: r.Name, AppName: r.Settings.AppName, SessionTTL: r.Settings.Session.TTL,
+			Users: r.Users, Factors: r.Factors, Passwords: r.Passwords, AttemptLimit: attemptLimit, Notifier: notifier,
+			DB: db, Keys: keys, Trail: trail, Now: now, Log: log,
+		}
+	}
+}
+
+// channels returns the delivery channel for each kind of job. A new channel is added here.
+func (a *App) channels(r *Realm, issuer *reset.Issuer) map[jobs.Task]delivery.Channel {
+	mailChannel := &mailchannel.Channel{
+		Sender: a.sender, From: a.from, ReplyTo: a.replyTo, Composer: r.composer,
+		ForgotURL: r.baseURL + "/forgot-password", LoginURL: r.loginURL(),
+		LinkFor: issuer.LinkFor,
+		Pacer:   &delivery.Pacer{Name: "mail", Rules: a.Settings.Mail.Rate, DB: a.Store, Now: a.Now},
+		DB:      a.Store, Trail: a.Trail, Now: a.Now,
+	}
+	return map[jobs.Task]delivery.Channel{
+		jobs.Mail:    mailChannel,
+		jobs.Bulk:    mailChannel,
+		jobs.Webhook: webhook.Channel{Sender: r.webhook},
+		jobs.Command: command.Channel{Command: r.afterReset},
+	}
+}

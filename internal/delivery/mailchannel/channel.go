@@ -1,0 +1,148 @@
+// Package mailchannel is the delivery channel for mail.
+//
+// A mail either answers a request for a reset, or is a notice, such as "your password
+// was changed". The outbox holds only its kind and recipient. The text is composed at
+// each attempt, and a [Link] adds the token then, so that no token waits in a queue.
+package mailchannel
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"time"
+
+	"github.com/sparekey/sparekey/internal/delivery"
+	"github.com/sparekey/sparekey/internal/email/compose"
+	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/store/jobs"
+	"github.com/sparekey/sparekey/mail"
+)
+
+// Channel sends the mail of one realm.
+type Channel struct {
+	Sender   mail.Sender
+	From     mail.Address
+	ReplyTo  mail.Address
+	Composer *compose.Composer
+	// ForgotURL and LoginURL are the pages that a mail may point to.
+	ForgotURL string
+	LoginURL  string
+	// LinkFor is called once for each attempt at a mail that answers a request.
+	LinkFor func(context.Context, store.Delivery) (Link, error)
+	Pacer   *delivery.Pacer
+	DB      *store.DB
+	Trail   *audit.Trail
+	Now     func() time.Time
+}
+
+// Send implements [delivery.Channel].
+func (c *Channel) Send(ctx context.Context, message store.Delivery) (delivery.Result, error) {
+	link, err := c.link(ctx, message)
+	if err != nil {
+		return delivery.Result{}, err
+	}
+
+	var result delivery.Result
+	tookSlot := false
+	if err := link.CheckWanted(); err != nil {
+		result = failure(err)
+	} else {
+		postpone, err := c.Pacer.Take(ctx, message.Task == jobs.Bulk)
+		if err != nil {
+			return delivery.Result{}, err
+		}
+		if postpone > 0 {
+			return delivery.Result{Status: delivery.Postponed, RetryAfter: postpone}, nil
+		}
+		tookSlot = true
+		result = c.composeAndSend(ctx, message, link)
+	}
+
+	maybeSent := result.Status == delivery.Sent || result.MaybeSent
+	result.Detail = link.Redact(result.Detail)
+	result.Record = func(ctx context.Context, tx *store.Tx, final bool) error {
+		if err := link.Record(ctx, tx, maybeSent, final); err != nil {
+			return err
+		}
+		if tookSlot && !maybeSent {
+			return c.Pacer.Refund(ctx, tx)
+		}
+		return nil
+	}
+	return result, nil
+}
+
+// Describe implements [delivery.Channel].
+func (*Channel) Describe(message store.Delivery, event *store.Event) {
+	if message.RequestID != 0 {
+		event.Kind = audit.Send
+		return
+	}
+	event.Kind = audit.Notice
+	event.Detail = message.Kind + ": " + event.Detail
+}
+
+func (c *Channel) link(ctx context.Context, message store.Delivery) (Link, error) {
+	if message.RequestID == 0 {
+		return noLink{db: c.DB, message: message}, nil
+	}
+	return c.LinkFor(ctx, message)
+}
+
+func (c *Channel) composeAndSend(ctx context.Context, message store.Delivery, link Link) delivery.Result {
+	composed, err := c.compose(ctx, message, link)
+	if err != nil {
+		return failure(&mail.Error{Step: "prepare", Err: err})
+	}
+	started := time.Now()
+	receipt, err := c.Sender.Send(ctx, composed)
+	c.Trail.TimeSend(time.Since(started))
+	if err != nil {
+		return failure(err)
+	}
+	return delivery.Result{Status: delivery.Sent, Detail: receipt}
+}
+
+func (c *Channel) compose(ctx context.Context, message store.Delivery, link Link) (mail.Message, error) {
+	data := compose.Data{
+		Kind:      compose.Kind(message.Kind),
+		Language:  message.Language,
+		To:        mail.Address{Name: message.Name, Email: message.Email},
+		Username:  message.Username,
+		At:        message.CreatedAt,
+		Reason:    message.Reason,
+		ForgotURL: c.ForgotURL,
+		LoginURL:  c.LoginURL,
+	}
+	if err := link.Mint(ctx, &data); err != nil {
+		return mail.Message{}, err
+	}
+	composed, err := c.Composer.Compose(data)
+	if err != nil {
+		return mail.Message{}, err
+	}
+	composed.ID, composed.Date = rand.Text(), c.Now()
+	composed.From, composed.ReplyTo = c.From, c.ReplyTo
+	return composed, nil
+}
+
+// failure turns the error of a Link or a Sender into a result.
+func failure(err error) delivery.Result {
+	if errors.Is(err, ErrNotYet) {
+		return delivery.Result{Status: delivery.Postponed, RetryAfter: time.Second}
+	}
+	if reason, ok := errors.AsType[ObsoleteError](err); ok {
+		return delivery.Result{Status: delivery.Dropped, Detail: string(reason)}
+	}
+
+	// A sender that does not say how far it got may have delivered the mail.
+	result := delivery.Result{Status: delivery.Failed, Detail: err.Error(), MaybeSent: true}
+	if mailErr, ok := errors.AsType[*mail.Error](err); ok {
+		result.MaybeSent, result.RetryAfter = mailErr.MaybeSent, mailErr.RetryAfter
+		if mailErr.Permanent {
+			result.Status = delivery.Rejected
+		}
+	}
+	return result
+}

@@ -1,0 +1,37 @@
+// Package guard holds the protections that a reset and a sign-in have in common:
+//
+//   - the account lock, under which changes to one account take turns;
+//   - [ClientLimit], which bounds how often one client may ask or try;
+//   - [GuessSubject], under which wrong guesses about an address are counted;
+//   - [Passwords], which decides whether a new password is good enough.
+package guard
+
+import (
+	"context"
+
+	"github.com/sparekey/sparekey/internal/secret"
+	"github.com/sparekey/sparekey/internal/store"
+)
+
+// LockAccount makes the transaction wait for others that change the same account.
+// Take this lock before any lock on a guess subject.
+func LockAccount(ctx context.Context, tx *store.Tx, realm, accountID string) error {
+	return tx.Lock(ctx, "account "+realm+" "+accountID)
+}
+
+// WriteAccount runs change in one transaction that holds the account's lock.
+func WriteAccount(ctx context.Context, db *store.DB, realm, accountID string, change store.Change) error {
+	return db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		if err := LockAccount(ctx, tx, realm, accountID); err != nil {
+			return err
+		}
+		return change(ctx, tx)
+	})
+}
+
+// GuessSubject is the name under which wrong short codes and wrong passwords for an
+// address are counted. Known and unknown addresses are counted alike, because a
+// lockout that only real accounts get would show who has one.
+func GuessSubject(keys *secret.Keys, realm, addressKey string) string {
+	return keys.Digest("guesses", realm, addressKey)
+}

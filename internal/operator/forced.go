@@ -1,0 +1,212 @@
+package operator
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/delivery/notify"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/email/compose"
+	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
+)
+
+// A forced reset replaces passwords with random ones, and mails each owner a link.
+// PlanForced lists the accounts, StartForced stores that list, and RunForced works
+// through it. The stored list lets an interrupted run go on where it stopped.
+
+// Why a forced reset leaves an account out, or cannot be planned.
+var (
+	ErrNoPassword = errors.New("the account has no password to replace")
+	ErrNoAddress  = errors.New("the account has no usable address, so its owner could not be told")
+	ErrCannotList = errors.New("this account source cannot list its accounts; name them, or give a file of addresses")
+)
+
+// Progress is called for each account that a forced reset comes to. If the account is
+// left out, skipped is the reason. Calls do not overlap.
+type Progress func(name string, skipped error)
+
+// PlanForced returns the ids of the accounts that a forced reset would reach: those
+// with these names, or all. It changes nothing.
+func (s *Service) PlanForced(ctx context.Context, names []string, all bool, progress Progress) (ids []string, err error) {
+	seen := map[string]bool{}
+	consider := func(acct account.Account) {
+		if seen[acct.ID] {
+			return
+		}
+		seen[acct.ID] = true
+		skipped := cannotForce(acct)
+		progress(label(acct), skipped)
+		if skipped == nil {
+			ids = append(ids, acct.ID)
+		}
+	}
+
+	if all {
+		source, ok := s.Source.(account.Lister)
+		if !ok {
+			return nil, ErrCannotList
+		}
+		for acct, err := range source.All(ctx) {
+			if err != nil {
+				return nil, err
+			}
+			consider(acct)
+		}
+	}
+	for _, name := range names {
+		found, err := s.findByName(ctx, name)
+		if err != nil {
+			return nil, fmt.Errorf("%q: %w", name, asTemporary(err))
+		}
+		if len(found) == 0 {
+			progress(name, s.noAccountError())
+		}
+		for _, to := range found {
+			consider(to.Account)
+		}
+	}
+	return ids, nil
+}
+
+// StartForced stores a whole plan. The reason goes in the mail.
+func (s *Service) StartForced(ctx context.Context, ids []string, reason string) error {
+	return s.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		for chunk := range slices.Chunk(ids, 10_000) {
+			if err := tx.AddForced(ctx, s.Realm, chunk, reason); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// ForcedLeft returns how many accounts of the stored plan are not done.
+func (s *Service) ForcedLeft(ctx context.Context) (int, error) {
+	return s.DB.CountForced(ctx, s.Realm)
+}
+
+// AbandonForced forgets the rest of the stored plan.
+func (s *Service) AbandonForced(ctx context.Context) error {
+	return s.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return tx.ClearForced(ctx, s.Realm) })
+}
+
+// RunForced works through the stored plan. It stops at the first failure, or when the
+// context ends, and can then be called again.
+func (s *Service) RunForced(ctx context.Context, progress Progress) error {
+	var progressLock sync.Mutex
+	inTurn := func(name string, skipped error) {
+		progressLock.Lock()
+		defer progressLock.Unlock()
+		progress(name, skipped)
+	}
+
+	group, running := errgroup.WithContext(ctx)
+	// Half the cores are left to a service on the same machine.
+	group.SetLimit(max(1, runtime.GOMAXPROCS(0)/2))
+	for planned, err := range s.DB.AllForced(ctx, s.Realm) {
+		if err != nil || running.Err() != nil {
+			return errors.Join(group.Wait(), err, ctx.Err())
+		}
+		group.Go(func() error {
+			// An account that has lost its password must get its mail, so this is not cancelled.
+			return s.force(context.WithoutCancel(ctx), planned, inTurn)
+		})
+	}
+	return group.Wait()
+}
+
+// force resets one account. The account leaves the plan in the commit that queues its
+// mail. After a crash before that, its password is replaced once more, which harms nobody.
+func (s *Service) force(ctx context.Context, planned store.Forced, progress Progress) error {
+	acct, skipped, err := s.setRandomPassword(ctx, planned.AccountID)
+	if err != nil {
+		return fmt.Errorf("account %s: %w", planned.AccountID, err)
+	}
+	err = s.writeAccount(ctx, planned.AccountID, func(ctx context.Context, tx *store.Tx) error {
+		wasPlanned, err := tx.DeleteForced(ctx, s.Realm, planned.AccountID)
+		if err != nil {
+			return err
+		}
+		if !wasPlanned || skipped != nil {
+			return nil
+		}
+		to := reset.Recipient{Account: acct, Address: reset.StoredAddress(acct, address.Key(acct.Email))}
+		if err := s.Notifier.AfterReset(ctx, tx, acct, to.Address); err != nil {
+			return err
+		}
+		event := s.requestEvent(audit.Forced, to, visitor.Client{})
+		event.Detail = planned.Reason
+		_, err = s.Issuer.CreateRequest(ctx, tx, reset.RequestSpec{
+			To:      to,
+			Purpose: reset.PurposeForced,
+			Mail:    notify.Answer{Kind: compose.Forced, Bulk: true, Reason: planned.Reason},
+			Event:   event,
+		})
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	progress(label(acct), skipped)
+	return nil
+}
+
+// setRandomPassword replaces an account's password with one that nobody knows. A
+// problem with this account alone is returned as skipped, so that it does not stop the
+// run. Any other failure is err.
+func (s *Service) setRandomPassword(ctx context.Context, id string) (acct account.Account, skipped, err error) {
+	const tries = 3 // the account may change between the read and the write
+	for range tries {
+		acct, err = s.Accounts.Get(ctx, id)
+		if errors.Is(err, account.ErrNotFound) {
+			return account.Account{ID: id}, ErrNoAccount, nil
+		}
+		if err != nil {
+			return acct, nil, err
+		}
+		if reason := cannotForce(acct); reason != nil {
+			return acct, reason, nil
+		}
+		// The ending satisfies a directory that wants every class of character.
+		err = s.Accounts.WritePassword(ctx, acct, rand.Text()+"aZ7!")
+		if !errors.Is(err, account.ErrChanged) {
+			break
+		}
+	}
+	_, refused := errors.AsType[*account.RefusedError](err)
+	if refused || errors.Is(err, account.ErrChanged) || errors.Is(err, reset.ErrUnsupported) {
+		return acct, err, nil
+	}
+	return acct, nil, err
+}
+
+// cannotForce returns why a forced reset leaves an account out, or nil.
+func cannotForce(acct account.Account) error {
+	if err := reset.CannotReset(acct); err != nil {
+		return err
+	}
+	if acct.NoPassword {
+		return ErrNoPassword
+	}
+	if address.Key(acct.Email) == "" {
+		return ErrNoAddress
+	}
+	return nil
+}
+
+// label names an account in a list for the operator.
+func label(acct account.Account) string {
+	return cmp.Or(acct.Email, acct.Username, acct.ID)
+}

@@ -1,0 +1,55 @@
+package operator
+
+import (
+	"context"
+	"time"
+
+	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/email/compose"
+	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
+)
+
+// Handed is a link for a help desk to pass on.
+type Handed struct {
+	Account   account.Account
+	URL       string
+	ExpiresAt time.Time
+}
+
+// Handover makes a link for each account that the name means, and tells the owner so
+// if the account has an address. It is an ordinary link: the second factor is still needed.
+func (s *Service) Handover(ctx context.Context, name string, client visitor.Client) ([]Handed, error) {
+	found, err := s.findByName(ctx, name)
+	if err != nil {
+		return nil, asTemporary(err)
+	}
+	if len(found) == 0 {
+		return nil, s.noAccountError()
+	}
+	found, err = keepResettable(found)
+	if err != nil {
+		return nil, err
+	}
+
+	var links []Handed
+	for _, to := range found {
+		link := Handed{Account: to.Account}
+		spec := reset.RequestSpec{To: to, Purpose: reset.PurposeHandover, Event: s.requestEvent(audit.HandedOver, to, client)}
+		err := s.writeAccount(ctx, to.ID, func(ctx context.Context, tx *store.Tx) error {
+			var err error
+			link.URL, link.ExpiresAt, err = s.Issuer.CreateLink(ctx, tx, spec)
+			if err != nil {
+				return err
+			}
+			return s.Notifier.Notice(ctx, tx, to.Account, compose.Handover, "")
+		})
+		if err != nil {
+			return nil, visitor.Unavailable(err)
+		}
+		links = append(links, link)
+	}
+	return links, nil
+}

@@ -1,0 +1,96 @@
+package operator
+
+import (
+	"context"
+
+	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/accounts"
+	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/store"
+)
+
+// maxListedRequests is how many of an account's latest requests its status lists.
+const maxListedRequests = 50
+
+// AccountStatus is an account with its latest requests, newest first.
+type AccountStatus struct {
+	Account  account.Account
+	Match    Match
+	Requests []LinkStatus
+}
+
+// Match is how an account was found by the name that the operator typed.
+type Match int
+
+const (
+	ByAddress Match = iota
+	ByUsername
+	// InUnusableAddress means that the name is only a part of the account's stored
+	// address, which cannot be mailed. An example is two addresses in one field.
+	InUnusableAddress
+)
+
+// LinkStatus is a request with what its link would meet if it were opened now.
+type LinkStatus struct {
+	store.Request
+	// Outcome is audit.OK, the outcome of a refusal, or "" if there is no link.
+	Outcome string
+}
+
+// AccountStatuses describes the accounts that a name means. It changes nothing.
+func (s *Service) AccountStatuses(ctx context.Context, name string) ([]AccountStatus, error) {
+	statuses, err := s.findMatches(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	for i := range statuses {
+		status := &statuses[i]
+		requests, err := s.DB.Requests(ctx, s.Realm, status.Account.ID, maxListedRequests)
+		if err != nil {
+			return nil, err
+		}
+		for _, request := range requests {
+			outcome := s.Accounts.LinkOutcome(status.Account, request, s.Now())
+			status.Requests = append(status.Requests, LinkStatus{Request: request, Outcome: outcome})
+		}
+	}
+	return statuses, nil
+}
+
+// findMatches returns the statuses for a name, still without their requests.
+func (s *Service) findMatches(ctx context.Context, name string) ([]AccountStatus, error) {
+	found, err := s.findByName(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	addressKey := address.Key(name)
+	if len(found) == 0 && addressKey != "" {
+		return s.findInUnusableAddresses(ctx, addressKey)
+	}
+	var statuses []AccountStatus
+	for _, to := range found {
+		match := ByUsername
+		if reset.StoredAddress(to.Account, addressKey) != "" {
+			match = ByAddress
+		}
+		statuses = append(statuses, AccountStatus{Account: to.Account, Match: match})
+	}
+	return statuses, nil
+}
+
+func (s *Service) findInUnusableAddresses(ctx context.Context, addressKey string) ([]AccountStatus, error) {
+	source, ok := s.Source.(accounts.MalformedFinder)
+	if !ok {
+		return nil, nil
+	}
+	found, err := source.FindMalformed(ctx, addressKey)
+	if err != nil {
+		return nil, err
+	}
+	var statuses []AccountStatus
+	for _, acct := range found {
+		statuses = append(statuses, AccountStatus{Account: acct, Match: InUnusableAddress})
+	}
+	return statuses, nil
+}

@@ -41,7 +41,7 @@ func (p *Pacer) Take(ctx context.Context, bulk bool) (postpone time.Duration, er
 
 	started := time.Now()
 	for {
-		wait, err := p.DB.Take(ctx, p.Name, rules, p.Now())
+		wait, err := p.DB.TakeHit(ctx, p.Name, rules, p.Now())
 		if err != nil {
 			return 0, err
 		}
@@ -67,5 +67,5 @@ func (p *Pacer) Refund(ctx context.Context, tx *store.Tx) error {
 	if len(p.Rules) == 0 {
 		return nil
 	}
-	return tx.Refund(ctx, p.Name)
+	return tx.RefundHit(ctx, p.Name)
 }

@@ -54,7 +54,7 @@ func (l *ClientLimit) TakeOrRecord(ctx context.Context, client visitor.Client, r
 	wait := l.local.Take(network, l.now())
 	if wait == 0 && l.db.Shared() {
 		var err error
-		wait, err = l.db.Take(ctx, l.name+" "+network, l.rules, l.now())
+		wait, err = l.db.TakeHit(ctx, l.name+" "+network, l.rules, l.now())
 		if err != nil {
 			return visitor.Unavailable(err)
 		}
@@ -63,9 +63,9 @@ func (l *ClientLimit) TakeOrRecord(ctx context.Context, client visitor.Client, r
 		return nil
 	}
 	if l.listed.Take(network, l.now()) == 0 {
-		l.trail.Note(ctx, refusal)
+		l.trail.Record(ctx, refusal)
 	} else {
-		l.trail.Count(refusal)
+		l.trail.CountOnly(refusal)
 	}
 	return &visitor.LimitError{RetryAfter: wait}
 }

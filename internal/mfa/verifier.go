@@ -85,8 +85,8 @@ func (v *Verifier) Secret(ctx context.Context, accountID string) (string, error)
 
 // ReadCode turns what a person typed into its stored form, for Verify. A wrong
 // authenticator code is no error here: its Step is 0, and Verify counts it.
-func (v *Verifier) ReadCode(accountID, totpSecret string, given Factor, spender string) (store.Code, error) {
-	code := store.Code{Realm: v.Realm, AccountID: accountID, Spender: spender}
+func (v *Verifier) ReadCode(accountID, totpSecret string, given Factor, spender string) (store.FactorCode, error) {
+	code := store.FactorCode{Realm: v.Realm, AccountID: accountID, Spender: spender}
 	var err error
 	switch {
 	case strings.TrimSpace(given.RecoveryCode) != "":
@@ -103,7 +103,7 @@ func (v *Verifier) ReadCode(accountID, totpSecret string, given Factor, spender 
 // caller holds the account's lock, and must commit even if the code is wrong, because
 // the wrong guess is counted in the same transaction.
 func (v *Verifier) Verify(
-	ctx context.Context, tx *store.Tx, acct account.Account, code store.Code, client visitor.Client,
+	ctx context.Context, tx *store.Tx, acct account.Account, code store.FactorCode, client visitor.Client,
 ) (right bool, err error) {
 	now := v.Now()
 	guesses, err := tx.Guesses(ctx, v.GuessSubject(acct.ID), guessScope, now)
@@ -115,7 +115,7 @@ func (v *Verifier) Verify(
 		return false, &visitor.LimitError{RetryAfter: guesses.ExpiresAt.Sub(now)}
 	}
 	if isRecoveryCode || code.Step != 0 {
-		unspent, err := tx.Unspent(ctx, code)
+		unspent, err := tx.IsCodeUnspent(ctx, code)
 		if err != nil {
 			return false, err
 		}
@@ -177,7 +177,7 @@ func (v *Verifier) spend(ctx context.Context, acct account.Account, given Factor
 		if !right {
 			return nil // commits the count of wrong codes
 		}
-		spent, err = tx.Spend(ctx, code, v.Now())
+		spent, err = tx.SpendCode(ctx, code, v.Now())
 		if err != nil {
 			return err
 		}

@@ -34,7 +34,7 @@ func (f *Flow) Check(ctx context.Context, key Key, client visitor.Client) (Link,
 	if err != nil {
 		return Link{}, f.refuse(ctx, link, client, err)
 	}
-	f.Trail.Note(ctx, link.event(f.Realm, audit.Open, audit.OK, client))
+	f.Trail.Record(ctx, link.event(f.Realm, audit.Open, audit.OK, client))
 	return f.describe(ctx, link)
 }
 

@@ -102,7 +102,7 @@ func (f *Flow) submit(ctx context.Context, link *linkState, s Submission, client
 // claim gives the link to this submission. Of any number of submissions, on any number
 // of nodes, one wins. The same commit queues the settle job and spends the
 // second-factor code.
-func (f *Flow) claim(ctx context.Context, link *linkState, code store.Code, idempotencyKey string) error {
+func (f *Flow) claim(ctx context.Context, link *linkState, code store.FactorCode, idempotencyKey string) error {
 	return f.writeAccount(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
 		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
@@ -126,7 +126,7 @@ func (f *Flow) claim(ctx context.Context, link *linkState, code store.Code, idem
 		if link.totpSecret == "" {
 			return nil
 		}
-		spent, err := tx.Spend(ctx, code, request.ClaimedAt)
+		spent, err := tx.SpendCode(ctx, code, request.ClaimedAt)
 		if err != nil {
 			return err
 		}
@@ -236,7 +236,7 @@ func (f *Flow) release(ctx context.Context, request store.Request) error {
 		if !released || request.WriteUnconfirmed {
 			return nil
 		}
-		return tx.Unspend(ctx, request.Realm, request.AccountID, spender(request))
+		return tx.RestoreCodes(ctx, request.Realm, request.AccountID, spender(request))
 	})
 }
 

@@ -35,7 +35,7 @@ func (f *Flow) ProveFactor(ctx context.Context, key Key, given mfa.Factor, clien
 		return "", f.refuse(ctx, link, client, err)
 	}
 	text := fmt.Sprintf("%d %s", code.Step, code.Recovery)
-	return f.Keys.Ticket(link.proofPurpose(), text, f.Now().Add(proofTTL)), nil
+	return f.Keys.SealTicket(link.proofPurpose(), text, f.Now().Add(proofTTL)), nil
 }
 
 // proofPurpose ties a proof to one link and one authenticator.
@@ -45,21 +45,23 @@ func (link *linkState) proofPurpose() string {
 
 // checkFactor returns the code that the claim has to spend. It returns the zero Code
 // for an account without a second factor.
-func (f *Flow) checkFactor(ctx context.Context, link *linkState, given mfa.Factor, client visitor.Client) (store.Code, error) {
+func (f *Flow) checkFactor(
+	ctx context.Context, link *linkState, given mfa.Factor, client visitor.Client,
+) (store.FactorCode, error) {
 	if link.totpSecret == "" {
-		return store.Code{}, nil
+		return store.FactorCode{}, nil
 	}
-	if text, proved := f.Keys.Redeem(link.proofPurpose(), given.Proof, f.Now()); proved {
+	if text, proved := f.Keys.OpenTicket(link.proofPurpose(), given.Proof, f.Now()); proved {
 		stepText, recovery, _ := strings.Cut(text, " ")
 		step, err := strconv.ParseInt(stepText, 10, 64)
-		return store.Code{
+		return store.FactorCode{
 			Realm: f.Realm, AccountID: link.account.ID, Step: step, Recovery: recovery, Spender: spender(link.request),
 		}, err
 	}
 
 	code, err := f.Factors.ReadCode(link.account.ID, link.totpSecret, given, spender(link.request))
 	if err != nil {
-		return store.Code{}, err
+		return store.FactorCode{}, err
 	}
 	right := false
 	err = f.writeAccount(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
@@ -77,10 +79,10 @@ func (f *Flow) checkFactor(ctx context.Context, link *linkState, given mfa.Facto
 		return f.countWrongCode(ctx, tx, link.request.ID)
 	})
 	if err != nil {
-		return store.Code{}, err
+		return store.FactorCode{}, err
 	}
 	if !right {
-		return store.Code{}, mfa.ErrFactorInvalid
+		return store.FactorCode{}, mfa.ErrFactorInvalid
 	}
 	return code, nil
 }

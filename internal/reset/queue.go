@@ -52,7 +52,7 @@ type Queue struct {
 	backlog atomic.Int64
 }
 
-func (q *Queue) add(ctx context.Context, entry store.Entry) error {
+func (q *Queue) add(ctx context.Context, entry store.QueueEntry) error {
 	if err := q.Entries.Append(ctx, entry); err != nil {
 		return err
 	}
@@ -147,8 +147,8 @@ type mailbox struct {
 }
 
 // serveBatch serves entries, and puts back those whose look-up failed.
-func (p drainPass) serveBatch(ctx context.Context, entries []store.Entry) error {
-	var retries []store.Entry
+func (p drainPass) serveBatch(ctx context.Context, entries []store.QueueEntry) error {
+	var retries []store.QueueEntry
 	for _, entry := range entries {
 		result := p.lookUps[entry.Address]
 		event := store.Event{

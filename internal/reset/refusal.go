@@ -80,7 +80,7 @@ func (f *Flow) refuse(ctx context.Context, link *linkState, client visitor.Clien
 	if unsupported, ok := errors.AsType[*unsupportedError](err); ok {
 		event.Detail = unsupported.cause
 	}
-	f.Trail.Note(ctx, event)
+	f.Trail.Record(ctx, event)
 	return publicError(link.key, err)
 }
 

@@ -27,11 +27,11 @@ func (f *Flow) Request(ctx context.Context, email string, client visitor.Client)
 	}
 	if err := f.Queue.Accepting(); err != nil {
 		event.Outcome = audit.Overloaded
-		f.Trail.Note(ctx, event)
+		f.Trail.Record(ctx, event)
 		return err
 	}
 
-	err = f.Queue.add(ctx, store.Entry{
+	err = f.Queue.add(ctx, store.QueueEntry{
 		Address:   parsed.Key,
 		At:        f.Now().UnixMilli(),
 		IP:        event.IP,

@@ -168,9 +168,9 @@ func TestAddressesThatBreakTheSourceHoldUpNoOther(t *testing.T) {
 }
 
 func fillInbox(r *rig, n int) {
-	entries := make([]store.Entry, n)
+	entries := make([]store.QueueEntry, n)
 	for i := range entries {
-		entries[i] = store.Entry{Address: fmt.Sprintf("n%d@example.com", i), At: r.Now().UnixMilli()}
+		entries[i] = store.QueueEntry{Address: fmt.Sprintf("n%d@example.com", i), At: r.Now().UnixMilli()}
 	}
 	r.must(r.Store.Write(r.t.Context(), func(ctx context.Context, tx *store.Tx) error {
 		return r.Store.RequestQueue("").Put(ctx, tx, entries, time.Time{})

@@ -85,14 +85,14 @@ func (k *Keys) Open(purpose, sealed string) (string, error) {
 	return string(text), nil
 }
 
-// Ticket seals text together with an expiry time, for a form to carry.
-func (k *Keys) Ticket(purpose, text string, expires time.Time) string {
+// SealTicket seals text together with an expiry time, for a form to carry.
+func (k *Keys) SealTicket(purpose, text string, expires time.Time) string {
 	return k.Seal("ticket "+purpose, strconv.FormatInt(expires.Unix(), 10)+" "+text)
 }
 
-// Redeem returns the text of a ticket, and whether the ticket is genuine and has not
+// OpenTicket returns the text of a ticket, and whether the ticket is genuine and has not
 // expired. Nothing is stored, so a ticket can be opened any number of times.
-func (k *Keys) Redeem(purpose, ticket string, now time.Time) (string, bool) {
+func (k *Keys) OpenTicket(purpose, ticket string, now time.Time) (string, bool) {
 	opened, err := k.Open("ticket "+purpose, ticket)
 	if err != nil {
 		return "", false

@@ -22,13 +22,13 @@ func TestTicketNeedsItsSecretPurposeAndTime(t *testing.T) {
 	keys := mustDerive(t, "one")
 	expires := time.Unix(2e9, 0)
 	before := expires.Add(-time.Second)
-	ticket := keys.Ticket("a", "the text", expires)
-	if got, ok := keys.Redeem("a", ticket, before); !ok || got != "the text" {
+	ticket := keys.SealTicket("a", "the text", expires)
+	if got, ok := keys.OpenTicket("a", ticket, before); !ok || got != "the text" {
 		t.Fatalf("got %q, %v; want the text", got, ok)
 	}
 
 	wantRefused := func(name string, keys *Keys, purpose, ticket string, now time.Time) {
-		if got, ok := keys.Redeem(purpose, ticket, now); ok {
+		if got, ok := keys.OpenTicket(purpose, ticket, now); ok {
 			t.Errorf("%s: got %q, want a refusal", name, got)
 		}
 	}

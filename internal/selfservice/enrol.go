@@ -56,13 +56,14 @@ func (s *Service) BeginEnrolment(ctx context.Context, acct account.Account, type
 	if err != nil {
 		return Enrolment{}, err
 	}
-	enrolment.Ticket = s.Keys.Ticket(enrolPurpose(acct), enrolment.Secret+" "+enrolment.URI, s.Now().Add(enrolmentTTL))
+	enrolment.Ticket = s.Keys.SealTicket(enrolPurpose(acct),
+		enrolment.Secret+" "+enrolment.URI, s.Now().Add(enrolmentTTL))
 	return enrolment, nil
 }
 
 // PendingEnrolment returns what BeginEnrolment returned, to show it again.
 func (s *Service) PendingEnrolment(acct account.Account, ticket string) (Enrolment, error) {
-	text, genuine := s.Keys.Redeem(enrolPurpose(acct), ticket, s.Now())
+	text, genuine := s.Keys.OpenTicket(enrolPurpose(acct), ticket, s.Now())
 	if !genuine {
 		return Enrolment{}, ErrUnauthorized
 	}
@@ -169,8 +170,8 @@ func (s *Service) addFactor(
 			return err
 		}
 		if confirmedStep != 0 {
-			code := store.Code{Realm: s.Realm, AccountID: user.ID, Step: confirmedStep, Spender: "enrolment"}
-			if _, err := tx.Spend(ctx, code, s.Now()); err != nil {
+			code := store.FactorCode{Realm: s.Realm, AccountID: user.ID, Step: confirmedStep, Spender: "enrolment"}
+			if _, err := tx.SpendCode(ctx, code, s.Now()); err != nil {
 				return err
 			}
 		}

@@ -50,7 +50,7 @@ func (s *Service) LoginWithTicket(ctx context.Context, ticket string, given mfa.
 	if err := s.AttemptLimit.Take(ctx, client); err != nil {
 		return Session{}, err
 	}
-	text, genuine := s.Keys.Redeem(s.signInPurpose(), ticket, s.Now())
+	text, genuine := s.Keys.OpenTicket(s.signInPurpose(), ticket, s.Now())
 	if !genuine {
 		return Session{}, ErrUnauthorized
 	}
@@ -72,7 +72,7 @@ func (s *Service) authenticate(ctx context.Context, addressKey, typed string, cl
 	}
 	// The event names no account, so that a flood is recorded alike for any address.
 	recordRefusal := func(outcome string) {
-		s.Trail.Note(ctx, client.Event(s.Realm, audit.SignIn, outcome, "", addressKey))
+		s.Trail.Record(ctx, client.Event(s.Realm, audit.SignIn, outcome, "", addressKey))
 	}
 	subject := guard.GuessSubject(s.Keys, s.Realm, addressKey)
 	if err := s.countGuess(ctx, subject, client); err != nil {
@@ -133,11 +133,11 @@ func (s *Service) finishLogin(ctx context.Context, user store.User, given mfa.Fa
 	acct := builtin.Account(user)
 	err := s.Factors.Spend(ctx, acct, given, client)
 	if errors.Is(err, mfa.ErrFactorRequired) {
-		ticket := s.Keys.Ticket(s.signInPurpose(), user.ID+" "+acct.Stamp, s.Now().Add(signInTicketTTL))
+		ticket := s.Keys.SealTicket(s.signInPurpose(), user.ID+" "+acct.Stamp, s.Now().Add(signInTicketTTL))
 		return Session{}, &FactorNeeded{Ticket: ticket}
 	}
 	if err != nil {
-		s.Trail.Note(ctx, s.event(audit.SignIn, mfa.Outcome(err), user, client))
+		s.Trail.Record(ctx, s.event(audit.SignIn, mfa.Outcome(err), user, client))
 		return Session{}, err
 	}
 	signedIn := s.event(audit.SignIn, audit.OK, user, client)

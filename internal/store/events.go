@@ -113,17 +113,19 @@ func (q Queries) LatestAccountEvents(ctx context.Context, realm, accountID strin
 		WHERE realm = $1 AND account_id = $2 ORDER BY at DESC, id DESC LIMIT $3`, realm, accountID, limit)
 }
 
-// Tally is the number of events of one kind and outcome in the interval that begins at From.
-type Tally struct {
+// EventCount is the number of events of one kind and outcome in the interval that begins at From.
+type EventCount struct {
 	From    time.Time
 	Kind    string
 	Outcome string
 	Times   int64
 }
 
-// Tallies counts a realm's events in intervals of the given width, starting at since.
-func (q Queries) Tallies(ctx context.Context, realm string, since time.Time, width time.Duration) ([]Tally, error) {
-	fields := func(t *Tally) []any { return []any{millis{&t.From}, &t.Kind, &t.Outcome, &t.Times} }
+// CountEvents counts a realm's events in intervals of the given width, starting at since.
+func (q Queries) CountEvents(
+	ctx context.Context, realm string, since time.Time, width time.Duration,
+) ([]EventCount, error) {
+	fields := func(c *EventCount) []any { return []any{millis{&c.From}, &c.Kind, &c.Outcome, &c.Times} }
 	// The first column rounds an event's time down to the start of its interval.
 	return queryRows(ctx, q, fields, `
 		SELECT at - (at - $2) % $3, kind, outcome, CAST(sum(times) AS BIGINT) FROM events

@@ -5,9 +5,9 @@ import (
 	"time"
 )
 
-// Code is a second-factor code that has been verified. It works only once, so it
+// FactorCode is a second-factor code that has been verified. It works only once, so it
 // is spent by what it is used for. Either Step or Recovery is set.
-type Code struct {
+type FactorCode struct {
 	Realm     string
 	AccountID string
 	// Step is the TOTP time step of an authenticator's code.
@@ -22,9 +22,9 @@ type Code struct {
 // keepSpentSteps is far longer than an authenticator's code is accepted for.
 const keepSpentSteps = time.Hour
 
-// Unspent reports whether the code may still be used. A step is spent once it,
+// IsCodeUnspent reports whether the code may still be used. A step is spent once it,
 // or a later one, has been accepted.
-func (q Queries) Unspent(ctx context.Context, c Code) (bool, error) {
+func (q Queries) IsCodeUnspent(ctx context.Context, c FactorCode) (bool, error) {
 	if c.Recovery != "" {
 		return queryValue[bool](ctx, q, `SELECT EXISTS (SELECT 1 FROM recovery_codes
 			WHERE realm = $1 AND account_id = $2 AND digest = $3 AND spent_by IN ('', $4))`,
@@ -35,10 +35,10 @@ func (q Queries) Unspent(ctx context.Context, c Code) (bool, error) {
 		c.Realm, c.AccountID, c.Step, c.Spender)
 }
 
-// Spend uses up a code, and reports false if it was spent already. The caller must
+// SpendCode uses up a code, and reports false if it was spent already. The caller must
 // hold the account's lock.
-func (tx *Tx) Spend(ctx context.Context, c Code, now time.Time) (bool, error) {
-	unspent, err := tx.Unspent(ctx, c)
+func (tx *Tx) SpendCode(ctx context.Context, c FactorCode, now time.Time) (bool, error) {
+	unspent, err := tx.IsCodeUnspent(ctx, c)
 	if err != nil {
 		return false, err
 	}
@@ -53,8 +53,8 @@ func (tx *Tx) Spend(ctx context.Context, c Code, now time.Time) (bool, error) {
 		c.Realm, c.AccountID, c.Step, c.Spender, now.Add(keepSpentSteps))
 }
 
-// Unspend makes the codes that a spender has used available again.
-func (tx *Tx) Unspend(ctx context.Context, realm, accountID, spender string) error {
+// RestoreCodes makes the codes that a spender has used available again.
+func (tx *Tx) RestoreCodes(ctx context.Context, realm, accountID, spender string) error {
 	err := tx.exec(ctx, `DELETE FROM totp_steps WHERE realm = $1 AND account_id = $2 AND spent_by = $3`,
 		realm, accountID, spender)
 	if err != nil {

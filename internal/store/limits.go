@@ -7,9 +7,9 @@ import (
 	"github.com/sparekey/sparekey/internal/limit"
 )
 
-// Take counts a hit on a rate limit that all nodes share. If the rules allow the
+// TakeHit counts a hit on a rate limit that all nodes share. If the rules allow the
 // hit, it returns zero. Otherwise it counts nothing and returns how long to wait.
-func (db *DB) Take(ctx context.Context, name string, rules limit.Rules, now time.Time) (time.Duration, error) {
+func (db *DB) TakeHit(ctx context.Context, name string, rules limit.Rules, now time.Time) (time.Duration, error) {
 	var wait time.Duration
 	err := db.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
 		wait, err = tx.addHitIfAllowed(ctx, name, rules, now)
@@ -46,8 +46,8 @@ func (tx *Tx) addHitIfAllowed(
 	return 0, tx.exec(ctx, `INSERT INTO hits VALUES ($1, $2, $3, $4)`, name, lastSeq+1, now, now.Add(rules.Span()))
 }
 
-// Refund removes the latest hit on a rate limit.
-func (tx *Tx) Refund(ctx context.Context, name string) error {
+// RefundHit removes the latest hit on a rate limit.
+func (tx *Tx) RefundHit(ctx context.Context, name string) error {
 	if err := tx.lockLimit(ctx, name); err != nil {
 		return err
 	}

@@ -24,7 +24,7 @@ func TestSharedLimitHoldsUnderConcurrentHits(t *testing.T) {
 			var group errgroup.Group
 			for range 10 {
 				group.Go(func() error {
-					_, err := db.Take(t.Context(), "a", rules, now.Add(round.after))
+					_, err := db.TakeHit(t.Context(), "a", rules, now.Add(round.after))
 					return err
 				})
 			}

@@ -25,8 +25,8 @@ const (
 	maxDueBatches         = 64
 )
 
-// Entry is an accepted request whose address has not been looked up.
-type Entry struct {
+// QueueEntry is an accepted request whose address has not been looked up.
+type QueueEntry struct {
 	Address   string `json:"a"`
 	At        int64  `json:"t"` // Unix milliseconds
 	IP        string `json:"i,omitempty"`
@@ -38,7 +38,7 @@ type Entry struct {
 // Batch is a group of entries that are stored together in one row.
 type Batch struct {
 	ID      int64
-	Entries []Entry
+	Entries []QueueEntry
 }
 
 // RequestQueue holds the accepted requests of one realm until their addresses are
@@ -60,7 +60,7 @@ type RequestQueue struct {
 
 // pendingBatch is a batch that has not been stored yet.
 type pendingBatch struct {
-	entries []Entry
+	entries []QueueEntry
 	// err is the result of the write. It may be read once done is closed.
 	err  error
 	done chan struct{}
@@ -78,7 +78,7 @@ func (db *DB) RequestQueue(realm string) *RequestQueue {
 
 // Append adds an entry, and returns once it is durable. Entries that arrive together
 // form a batch. The caller who started the batch writes it, and the others wait.
-func (rq *RequestQueue) Append(ctx context.Context, entry Entry) error {
+func (rq *RequestQueue) Append(ctx context.Context, entry QueueEntry) error {
 	batch, isFirst := rq.joinBatch(entry)
 	if isFirst {
 		// Others depend on this write, so this caller must not be able to cancel it.
@@ -90,7 +90,7 @@ func (rq *RequestQueue) Append(ctx context.Context, entry Entry) error {
 }
 
 // joinBatch adds the entry to the open batch, or starts a new batch with it.
-func (rq *RequestQueue) joinBatch(entry Entry) (batch *pendingBatch, isFirst bool) {
+func (rq *RequestQueue) joinBatch(entry QueueEntry) (batch *pendingBatch, isFirst bool) {
 	rq.mu.Lock()
 	defer rq.mu.Unlock()
 	isFirst = rq.open == nil || len(rq.open.entries) == maxBatchSize
@@ -119,7 +119,7 @@ func (rq *RequestQueue) writeBatch(ctx context.Context, batch *pendingBatch) err
 
 // Put stores entries as one batch, which becomes due at the given time. The zero
 // time means at once.
-func (rq *RequestQueue) Put(ctx context.Context, tx *Tx, entries []Entry, due time.Time) error {
+func (rq *RequestQueue) Put(ctx context.Context, tx *Tx, entries []QueueEntry, due time.Time) error {
 	text, err := json.Marshal(entries)
 	if err != nil {
 		return err
@@ -189,7 +189,7 @@ func (rq *RequestQueue) Size(ctx context.Context) (int64, error) {
 }
 
 // Waiting returns the entries for one address.
-func (rq *RequestQueue) Waiting(ctx context.Context, address string) ([]Entry, error) {
+func (rq *RequestQueue) Waiting(ctx context.Context, address string) ([]QueueEntry, error) {
 	quoted, err := json.Marshal(address)
 	if err != nil {
 		return nil, err
@@ -201,9 +201,9 @@ func (rq *RequestQueue) Waiting(ctx context.Context, address string) ([]Entry, e
 	if err != nil {
 		return nil, err
 	}
-	var found []Entry
+	var found []QueueEntry
 	for _, row := range rows {
-		var entries []Entry
+		var entries []QueueEntry
 		if err := json.Unmarshal([]byte(row.entries), &entries); err != nil {
 			return nil, err
 		}

@@ -17,7 +17,7 @@ func TestEachEntryIsRemovedByExactlyOneNode(t *testing.T) {
 		thisNode, otherNode := db.RequestQueue(""), db.RequestQueue("")
 		var group errgroup.Group
 		for i := range entries {
-			entry := Entry{Address: fmt.Sprint(i), At: now.UnixMilli()}
+			entry := QueueEntry{Address: fmt.Sprint(i), At: now.UnixMilli()}
 			group.Go(func() error { return thisNode.Append(t.Context(), entry) })
 		}
 		must(t, group.Wait())

@@ -6,7 +6,7 @@
 //
 // A reset passes through these records, each of which has a file of its own:
 //
-//   - An [Entry] is an address that someone typed into the form. It waits in the
+//   - A [QueueEntry] is an address that someone typed into the form. It waits in the
 //     [RequestQueue] until its accounts are looked up.
 //   - A [Request] is one account's request for a link, and holds the link's state.
 //   - A [Delivery] is a mail, webhook or command that waits in the outbox.

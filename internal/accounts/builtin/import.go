@@ -40,7 +40,7 @@ func (a *Accounts) Import(
 	if err != nil {
 		return 0, err
 	}
-	a.Trail.Note(ctx, store.Event{
+	a.Trail.Record(ctx, store.Event{
 		Realm:   a.Realm,
 		Kind:    audit.Account,
 		Outcome: audit.Imported,

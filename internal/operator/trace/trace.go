@@ -56,7 +56,7 @@ type facts struct {
 	standings  []operator.AccountStatus
 	sourceErr  error
 	events     []store.Event // newest first
-	waiting    []store.Entry
+	waiting    []store.QueueEntry
 	deliveries []store.Delivery
 }
 

@@ -6,8 +6,8 @@
 //
 //   - [Trail.Add] records a change, in the transaction that makes it.
 //   - [Trail.AddBounded] does the same for a change that anyone can cause at will.
-//   - [Trail.Note] records something that changed nothing, such as a refusal.
-//   - [Trail.Count] only counts, and does not touch the database.
+//   - [Trail.Record] is for something that changed nothing, such as a refusal.
+//   - [Trail.CountOnly] only counts, and does not touch the database.
 //
 // A flood of events must not fill the disk, so the second and third methods store
 // events in a ring, where a new event pushes out the oldest. They are also rate
@@ -43,11 +43,11 @@ type Trail struct {
 	log *slog.Logger
 	now func() time.Time
 
-	// Note and AddBounded must not share their rate limits. An HTTP reply waits for
-	// Note's write only while its limit has room. The look-up of an address uses
+	// Record and AddBounded must not share their rate limits. An HTTP reply waits for
+	// Record's write only while its limit has room. The look-up of an address uses
 	// AddBounded, so with a shared limit, that wait would reveal what it had found.
-	noteLimits ringLimits
-	addLimits  ringLimits
+	recordLimits ringLimits
+	addLimits    ringLimits
 
 	mu sync.Mutex
 	// counts has all events since the process started.
@@ -60,13 +60,13 @@ type Trail struct {
 // New returns a trail.
 func New(db *store.DB, now func() time.Time, log *slog.Logger) *Trail {
 	return &Trail{
-		db:         db,
-		log:        log,
-		now:        now,
-		noteLimits: newRingLimits(),
-		addLimits:  newRingLimits(),
-		counts:     map[Label]int64{},
-		unstored:   map[Label]int64{},
+		db:           db,
+		log:          log,
+		now:          now,
+		recordLimits: newRingLimits(),
+		addLimits:    newRingLimits(),
+		counts:       map[Label]int64{},
+		unstored:     map[Label]int64{},
 	}
 }
 
@@ -79,18 +79,18 @@ func (t *Trail) Add(ctx context.Context, tx *store.Tx, e store.Event) error {
 func (t *Trail) AddBounded(ctx context.Context, tx *store.Tx, e store.Event) error {
 	ring := ringFor(e)
 	if !t.addLimits.allow(ring, t.now()) {
-		t.Count(e)
+		t.CountOnly(e)
 		return nil
 	}
 	return t.add(ctx, tx, e, ring)
 }
 
-// Note records an event in a transaction of its own, even if ctx has been cancelled.
+// Record stores an event in a transaction of its own, even if ctx has been cancelled.
 // The event may come in floods. A failure to store it is only logged.
-func (t *Trail) Note(ctx context.Context, e store.Event) {
+func (t *Trail) Record(ctx context.Context, e store.Event) {
 	ring := ringFor(e)
-	if !t.noteLimits.allow(ring, t.now()) {
-		t.Count(e)
+	if !t.recordLimits.allow(ring, t.now()) {
+		t.CountOnly(e)
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
@@ -102,8 +102,8 @@ func (t *Trail) Note(ctx context.Context, e store.Event) {
 	}
 }
 
-// Count counts an event without storing its details. The next Flush stores the total.
-func (t *Trail) Count(e store.Event) {
+// CountOnly counts an event without storing its details. The next Flush stores the total.
+func (t *Trail) CountOnly(e store.Event) {
 	label := labelOf(e)
 	t.mu.Lock()
 	defer t.mu.Unlock()

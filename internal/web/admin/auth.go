@@ -98,7 +98,7 @@ func (a *authenticator) checkToken(ip netip.Addr, token string) error {
 
 // startSession returns the cookie value for a new session.
 func (a *authenticator) startSession() string {
-	return a.keys.Ticket(a.tokenDigest, rand.Text(), a.app.Now().Add(sessionTTL))
+	return a.keys.SealTicket(a.tokenDigest, rand.Text(), a.app.Now().Add(sessionTTL))
 }
 
 // endSession makes this process refuse the request's session from now on.
@@ -115,7 +115,7 @@ func (a *authenticator) hasSession(r *http.Request) bool {
 
 func (a *authenticator) sessionID(r *http.Request) (string, bool) {
 	for _, cookie := range r.CookiesNamed(cookieName) {
-		id, valid := a.keys.Redeem(a.tokenDigest, cookie.Value, a.app.Now())
+		id, valid := a.keys.OpenTicket(a.tokenDigest, cookie.Value, a.app.Now())
 		if valid && !a.signedOut.Contains(id) {
 			return id, true
 		}

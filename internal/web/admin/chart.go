@@ -47,7 +47,7 @@ func (p period) start(now time.Time) time.Time {
 // counts are the chart's three series.
 type counts struct{ Asked, Sent, Completed int64 }
 
-func (c *counts) add(t store.Tally) {
+func (c *counts) add(t store.EventCount) {
 	// An operator's actions are not requests from users. A failed look-up is retried,
 	// and its request is counted when it has a final outcome.
 	notAsked := []string{audit.Invited, audit.Forced, audit.HandedOver, audit.LookUpFailed}
@@ -89,7 +89,7 @@ type percent float64
 
 func (p percent) String() string { return fmt.Sprintf("%.2f%%", float64(p)) }
 
-func newChart(p period, now time.Time, tallies []store.Tally) chart {
+func newChart(p period, now time.Time, tallies []store.EventCount) chart {
 	c := chart{Period: p, Periods: periods, Columns: make([]column, p.steps)}
 	start := p.start(now)
 	var highest int64

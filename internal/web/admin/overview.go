@@ -53,7 +53,7 @@ func (s *server) showOverview(w http.ResponseWriter, r *http.Request) error {
 	o := newOverview(backlogs, realm.Name, v.Now)
 
 	period := periodNamed(r.FormValue("range"))
-	tallies, err := s.Store.Tallies(r.Context(), realm.Name, period.start(v.Now), period.step)
+	tallies, err := s.Store.CountEvents(r.Context(), realm.Name, period.start(v.Now), period.step)
 	if err != nil {
 		return err
 	}

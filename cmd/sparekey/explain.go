@@ -7,7 +7,6 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
-	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/password"
@@ -16,44 +15,34 @@ import (
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
-// email is an argument that is checked before anything is opened or asked.
-type email struct{ address.Address }
-
-func (e *email) UnmarshalText(text []byte) (err error) {
-	if e.Address, err = address.Parse(string(text)); err != nil {
-		return fmt.Errorf("%q: %w", text, err)
-	}
-	return nil
-}
-
-// explain words the refusal of something that was asked for an address.
-func explain(err error, who email) error { return explainFor(err, who.Text) }
-
-// explainFor is explain for an address or a user name.
-func explainFor(err error, name string) error {
-	for _, known := range []struct {
-		err  error
-		hint string
-	}{
-		{account.ErrNotFound, "check the spelling and --realm; `sparekey user list` shows the accounts"},
-		{operator.ErrNoAccount, "check the spelling and --realm"},
-		{reset.ErrDisabled, "enable it first; for a built-in account: sparekey user enable " + name},
-		{reset.ErrSSOOnly, ""},
-		{reset.ErrUnsupported, "`sparekey doctor` may say how to remove the cause; meanwhile, set the password with the application's own tools"},
-		{operator.ErrHasPassword, "to hand over a reset link: sparekey link " + name},
-		{operator.ErrNoInvite, "see what became of it: sparekey trace " + name},
-		{builtin.ErrExists, "`sparekey user list` shows the accounts"},
-		{selfservice.ErrAlreadyEnrolled, "to replace it, first run: sparekey user totp " + name + " --remove"},
-		{selfservice.ErrNotEnrolled, ""},
-	} {
-		if errors.Is(err, known.err) {
-			if errors.Is(err, account.ErrNotFound) {
-				err = operator.ErrNoAccount
-			}
-			return hint.New(name+": "+err.Error(), known.hint)
-		}
-	}
-	if errors.Is(err, builtin.ErrBadName) {
+// explain adds the account's name and some advice to an error about that account.
+// It returns any other error, and nil, unchanged.
+func explain(err error, name string) error {
+	withAdvice := func(advice string) error { return hint.New(name+": "+err.Error(), advice) }
+	switch {
+	case errors.Is(err, account.ErrNotFound):
+		return hint.New(name+": "+operator.ErrNoAccount.Error(),
+			"check the spelling and --realm; `sparekey user list` shows the accounts")
+	case errors.Is(err, operator.ErrNoAccount):
+		return withAdvice("check the spelling and --realm")
+	case errors.Is(err, reset.ErrDisabled):
+		return withAdvice("enable it first; for a built-in account: sparekey user enable " + name)
+	case errors.Is(err, reset.ErrSSOOnly):
+		return withAdvice("")
+	case errors.Is(err, reset.ErrUnsupported):
+		return withAdvice("`sparekey doctor` may say how to remove the cause; " +
+			"meanwhile, set the password with the application's own tools")
+	case errors.Is(err, operator.ErrHasPassword):
+		return withAdvice("to hand over a reset link: sparekey link " + name)
+	case errors.Is(err, operator.ErrNoInvite):
+		return withAdvice("see what became of it: sparekey trace " + name)
+	case errors.Is(err, builtin.ErrExists):
+		return withAdvice("`sparekey user list` shows the accounts")
+	case errors.Is(err, selfservice.ErrAlreadyEnrolled):
+		return withAdvice("to replace it, first run: sparekey user totp " + name + " --remove")
+	case errors.Is(err, selfservice.ErrNotEnrolled):
+		return withAdvice("")
+	case errors.Is(err, builtin.ErrBadName):
 		return misuse(err.Error(), "correct --name")
 	}
 	if invalid, ok := errors.AsType[*visitor.InvalidError](visitor.Refused(err)); ok {
@@ -61,11 +50,13 @@ func explainFor(err error, name string) error {
 		for _, problem := range invalid.Problems {
 			reasons = append(reasons, passwordFault(problem))
 		}
-		return hint.New("the password was refused: "+strings.Join(reasons, "; "), "nothing was changed; a few unrelated words make a good password")
+		return hint.New("the password was refused: "+strings.Join(reasons, "; "),
+			"nothing was changed; a few unrelated words make a good password")
 	}
 	return err
 }
 
+// passwordFault says in English why a password was refused.
 func passwordFault(p visitor.Problem) string {
 	switch p.Fault {
 	case visitor.FaultRule:

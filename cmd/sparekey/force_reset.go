@@ -1,23 +1,18 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"slices"
 	"unicode/utf8"
 
 	"github.com/schollz/progressbar/v3"
 
-	"github.com/sparekey/sparekey/internal/email/address"
+	"github.com/sparekey/sparekey/internal/operator/forcereset"
 	"github.com/sparekey/sparekey/internal/operator/hint"
-	"github.com/sparekey/sparekey/internal/operator/usercsv"
-	"github.com/sparekey/sparekey/internal/store"
 )
 
-const maxReason = 500
+const maxReasonLength = 500
 
 type forceResetCommand struct {
 	Names   []string `arg:"" optional:"" name:"name" help:"The accounts' addresses or user names."`
@@ -35,22 +30,25 @@ func (c *forceResetCommand) Help() string {
 		"The mail keeps to mail.rate and does not delay ordinary resets. If it is interrupted, run the same command again."
 }
 
+// Validate is called by the parser.
 func (c *forceResetCommand) Validate() error {
-	switch named := len(c.Names) > 0; {
-	case named && (c.All || c.Resume || c.Abandon):
+	hasNames := len(c.Names) > 0
+	needsNoNames := c.All || c.Resume || c.Abandon
+	switch {
+	case hasNames && needsNoNames:
 		return errors.New("addresses cannot be given with --all, --resume or --abandon")
-	case !named && c.File == "" && !c.All && !c.Resume && !c.Abandon:
+	case !hasNames && c.File == "" && !needsNoNames:
 		return errors.New("name some addresses, a --file of them, or --all")
 	case c.File == "-" && !c.Yes && !c.DryRun:
 		return errors.New("with the addresses on standard input, it cannot ask; add --yes")
-	case !utf8.ValidString(c.Reason) || utf8.RuneCountInString(c.Reason) > maxReason:
-		return fmt.Errorf("--reason must be UTF-8 text of at most %d characters", maxReason)
+	case !utf8.ValidString(c.Reason) || utf8.RuneCountInString(c.Reason) > maxReasonLength:
+		return fmt.Errorf("--reason must be UTF-8 text of at most %d characters", maxReasonLength)
 	}
 	return nil
 }
 
 func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
-	names, err := c.names()
+	selection, err := c.selection()
 	if err != nil {
 		return err
 	}
@@ -63,94 +61,98 @@ func (c *forceResetCommand) Run(ctx context.Context, g *globals) error {
 	if err != nil {
 		return err
 	}
-	// The same command again must not void the passwords of those who have
-	// already chosen a new one, so a run is remembered by whom it was for.
-	slot, scope := "forced_scope "+g.Realm, fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, c.All, names)))
-	unfinished, err := s.Store.Meta(ctx, slot)
+	switch {
+	case left > 0:
+		return c.handleInterruptedRun(ctx, s, selection, left)
+	case c.Resume || c.Abandon:
+		say("No forced reset is unfinished.")
+		return nil
+	default:
+		return c.startRun(ctx, s, selection)
+	}
+}
+
+// selection gathers the accounts that the arguments, --file and --all name.
+func (c *forceResetCommand) selection() (*forcereset.Selection, error) {
+	selection := &forcereset.Selection{All: c.All}
+	selection.Add(c.Names)
+	if c.File == "" {
+		return selection, nil
+	}
+	file, err := openInput(c.File)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	faults := selection.AddFile(file, func(fault error) { note("%s: %v", c.File, fault) })
+	if faults > 0 {
+		return nil, hint.New("nothing was changed, because of "+counted(faults, "fault")+" in "+c.File,
+			"correct the file, and run the command again")
+	}
+	return selection, nil
+}
+
+func (c *forceResetCommand) startRun(ctx context.Context, s *session, selection *forcereset.Selection) error {
+	ids, err := s.realm.Operator.PlanForced(ctx, selection.Names, selection.All, func(name string, skipped error) {
+		if skipped != nil {
+			note("Leaving out %s: %v.", name, skipped)
+		} else if c.DryRun {
+			say("%s", name)
+		}
+	})
 	if err != nil {
 		return err
 	}
-
-	switch {
-	case left == 0 && (c.Resume || c.Abandon):
-		say("No forced reset is unfinished.")
-		return nil
-	case left == 0:
-		ids, err := c.plan(ctx, s, names)
-		if err != nil || c.DryRun {
-			return err
-		}
-		if err := c.confirm(ctx, len(ids)); err != nil {
-			return err
-		}
-		if err := s.Store.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return tx.SetMeta(ctx, slot, scope) }); err != nil {
-			return err
-		}
-		if err := s.realm.Operator.StartForced(ctx, ids, c.Reason); err != nil {
-			return err
-		}
-		return runForced(ctx, s, len(ids))
-	case !c.Resume && !c.Abandon && scope != unfinished:
-		return hint.New("another forced reset has "+counted(left, "account")+" left", "first finish it with `sparekey force-reset --resume`, or drop it with --abandon")
-	case c.DryRun:
-		say("An interrupted run has %s left. Nothing was changed.", counted(left, "account"))
-		return nil
-	case c.Abandon:
-		return sayIfDone(s.realm.Operator.AbandonForced(ctx), "Dropped the interrupted run. It had not reached %s.", counted(left, "account"))
+	if len(ids) == 0 {
+		return hint.New("there is no account to reset", "check the addresses and --realm")
 	}
-	note("Resuming an interrupted run, which has %s left.", counted(left, "account"))
+	if c.DryRun {
+		note("Dry run: %s would be reset. Nothing was changed.", counted(len(ids), "account"))
+		return nil
+	}
+	if err := c.confirm(ctx, len(ids)); err != nil {
+		return err
+	}
+	if err := selection.Remember(ctx, s.Store, s.realm.Name); err != nil {
+		return err
+	}
+	if err := s.realm.Operator.StartForced(ctx, ids, c.Reason); err != nil {
+		return err
+	}
+	return runWithProgress(ctx, s, len(ids))
+}
+
+// handleInterruptedRun resumes, drops or describes a run that still has accounts left.
+func (c *forceResetCommand) handleInterruptedRun(
+	ctx context.Context, s *session, selection *forcereset.Selection, left int,
+) error {
+	isRepeat, err := selection.MatchesLastRun(ctx, s.Store, s.realm.Name)
+	if err != nil {
+		return err
+	}
+	accountsLeft := counted(left, "account")
+	if !isRepeat && !c.Resume && !c.Abandon {
+		return hint.New("another forced reset has "+accountsLeft+" left",
+			"first finish it with `sparekey force-reset --resume`, or drop it with --abandon")
+	}
+	if c.DryRun {
+		say("An interrupted run has %s left. Nothing was changed.", accountsLeft)
+		return nil
+	}
+	if c.Abandon {
+		if err := s.realm.Operator.AbandonForced(ctx); err != nil {
+			return err
+		}
+		say("Dropped the interrupted run. It had not reached %s.", accountsLeft)
+		return nil
+	}
+	note("Resuming an interrupted run, which has %s left.", accountsLeft)
 	if !c.Resume {
 		if err := c.confirm(ctx, left); err != nil {
 			return err
 		}
 	}
-	return runForced(ctx, s, left)
-}
-
-// names returns the user names and address keys that were given, in order.
-func (c *forceResetCommand) names() (keys []string, err error) {
-	for _, name := range c.Names {
-		keys = append(keys, cmp.Or(address.Key(name), name))
-	}
-	if c.File != "" {
-		file, err := openInput(c.File)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		faults := 0
-		for row, err := range usercsv.ReadAddresses(file, nil) {
-			if err != nil {
-				faults++
-				note("%s: %v", c.File, err)
-			}
-			keys = append(keys, address.Key(row.Email))
-		}
-		if faults > 0 {
-			return nil, hint.New("nothing was changed, because of "+counted(faults, "fault")+" in "+c.File, "correct the file, and run the command again")
-		}
-	}
-	slices.Sort(keys)
-	return slices.Compact(keys), nil
-}
-
-func (c *forceResetCommand) plan(ctx context.Context, s *session, names []string) ([]string, error) {
-	ids, err := s.realm.Operator.PlanForced(ctx, names, c.All, func(email string, skipped error) {
-		if skipped != nil {
-			note("Leaving out %s: %v.", email, skipped)
-		} else if c.DryRun {
-			say("%s", email)
-		}
-	})
-	switch {
-	case err != nil:
-		return nil, err
-	case len(ids) == 0:
-		return nil, hint.New("there is no account to reset", "check the addresses and --realm")
-	case c.DryRun:
-		note("Dry run: %s would be reset. Nothing was changed.", counted(len(ids), "account"))
-	}
-	return ids, nil
+	return runWithProgress(ctx, s, left)
 }
 
 func (c *forceResetCommand) confirm(ctx context.Context, accounts int) error {
@@ -160,16 +162,17 @@ func (c *forceResetCommand) confirm(ctx context.Context, accounts int) error {
 	return confirm(ctx, "Void the password of "+counted(accounts, "account")+", end their sessions and mail each a link?")
 }
 
-func runForced(ctx context.Context, s *session, total int) error {
+// runWithProgress resets the accounts of the stored plan, and prints how that went.
+func runWithProgress(ctx context.Context, s *session, total int) error {
 	bar := newProgress("Resetting", int64(total), progressbar.OptionShowCount())
 	done, missed := 0, 0
-	err := s.realm.Operator.RunForced(ctx, func(email string, skipped error) {
+	err := s.realm.Operator.RunForced(ctx, func(name string, skipped error) {
 		if skipped == nil {
 			done++
 		} else {
 			missed++
 			_ = bar.Clear()
-			note("Could not reset %s: %v.", email, skipped)
+			note("Could not reset %s: %v.", name, skipped)
 		}
 		_ = bar.Add(1)
 	})
@@ -177,11 +180,15 @@ func runForced(ctx context.Context, s *session, total int) error {
 	if done > 0 {
 		say("Reset %s. The mail is queued, and goes out while `sparekey serve` runs.", counted(done, "account"))
 	}
-	switch {
-	case err != nil:
-		cause := pick(errors.Is(err, context.Canceled), "interrupted", err.Error())
-		return hint.New(fmt.Sprintf("stopped with %s left: %s", counted(total-done-missed, "account"), cause), "run the same command again, or `sparekey force-reset --resume`")
-	case missed > 0:
+	if err != nil {
+		cause := err.Error()
+		if errors.Is(err, context.Canceled) {
+			cause = "interrupted"
+		}
+		return hint.New(fmt.Sprintf("stopped with %s left: %s", counted(total-done-missed, "account"), cause),
+			"run the same command again, or `sparekey force-reset --resume`")
+	}
+	if missed > 0 {
 		return hint.New(counted(missed, "account")+" could not be reset", "the lines above say why")
 	}
 	return nil

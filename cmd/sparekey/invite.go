@@ -9,7 +9,8 @@ type inviteCommand struct {
 }
 
 func (c *inviteCommand) Help() string {
-	return "The link works once, for seven days. A built-in account is created if there is none. Run it again to send a new link."
+	return "The link works once, for seven days. A built-in account is created if there is none. " +
+		"Run it again to send a new link."
 }
 
 func (c *inviteCommand) Run(ctx context.Context, g *globals) error {
@@ -19,14 +20,21 @@ func (c *inviteCommand) Run(ctx context.Context, g *globals) error {
 	}
 	defer s.Close()
 	if c.Revoke {
-		err := s.realm.Operator.RevokeInvite(ctx, c.Email.Text, commandLineClient)
-		return sayIfDone(explain(err, c.Email), "Revoked the invitation of %s.", c.Email.Text)
+		if err := s.realm.Operator.RevokeInvite(ctx, c.Email.Text, commandLineClient); err != nil {
+			return explain(err, c.Email.Text)
+		}
+		say("Revoked the invitation of %s.", c.Email.Text)
+		return nil
 	}
 	created, err := s.realm.Operator.Invite(ctx, c.Email.Text, c.Name, commandLineClient)
 	if err != nil {
-		return explain(err, c.Email)
+		return explain(err, c.Email.Text)
 	}
 	noteUnsupported(ctx, s.realm.Operator, c.Email.Text)
-	say("Invited %s%s. The mail is queued, and goes out while `sparekey serve` runs.", c.Email.Text, pick(created, " to a new account", ""))
+	invited := c.Email.Text
+	if created {
+		invited += " to a new account"
+	}
+	say("Invited %s. The mail is queued, and goes out while `sparekey serve` runs.", invited)
 	return nil
 }

@@ -25,7 +25,7 @@ func (c *linkCommand) Help() string {
 		"It is audited, the owner is told by mail if the account has an address, and a second factor is still needed."
 }
 
-type handedLink struct {
+type linkJSON struct {
 	URL       string    `json:"url"`
 	ExpiresAt time.Time `json:"expires_at"`
 	AccountID string    `json:"account_id"`
@@ -40,18 +40,24 @@ func (c *linkCommand) Run(ctx context.Context, g *globals) error {
 	defer s.Close()
 	handed, err := s.realm.Operator.Handover(ctx, c.Name, commandLineClient)
 	if err != nil {
-		return explainFor(err, c.Name)
+		return explain(err, c.Name)
 	}
 	noteUnsupported(ctx, s.realm.Operator, c.Name)
 	if c.JSON {
-		var links []handedLink
+		var links []linkJSON
 		for _, link := range handed {
-			links = append(links, handedLink{link.URL, link.ExpiresAt.UTC(), link.Account.ID, link.Account.Username})
+			links = append(links, linkJSON{
+				URL:       link.URL,
+				ExpiresAt: link.ExpiresAt.UTC(),
+				AccountID: link.Account.ID,
+				Username:  link.Account.Username,
+			})
 		}
 		return printJSON(links)
 	}
 	for _, link := range handed {
-		note("This link sets the password of %s. It works once, until %s:", cmp.Or(link.Account.Username, link.Account.Email), localTime(link.ExpiresAt))
+		owner := cmp.Or(link.Account.Username, link.Account.Email)
+		note("This link sets the password of %s. It works once, until %s:", owner, localTime(link.ExpiresAt))
 		say("%s", link.URL)
 		if reset.MailAddress(link.Account) == "" {
 			note("The account has no usable address, so its owner is not told by mail.")
@@ -60,13 +66,13 @@ func (c *linkCommand) Run(ctx context.Context, g *globals) error {
 	return nil
 }
 
-// noteUnsupported names the unsupported accounts that were left out, where
-// others with the same address were served.
+// noteUnsupported is for an address that several accounts share. It names those
+// that got no link because their password cannot be set safely.
 func noteUnsupported(ctx context.Context, service *operator.Service, name string) {
-	standings, _ := service.AccountStatuses(ctx, name) // the work is done, so a failure costs only this note
-	for _, standing := range standings {
-		if why := reset.CannotReset(standing.Account); errors.Is(why, reset.ErrUnsupported) {
-			note("Leaving out %s: %v.", accounts.Describe(standing.Account), why)
+	statuses, _ := service.AccountStatuses(ctx, name) // the work is done, so a failure costs only this note
+	for _, status := range statuses {
+		if why := reset.CannotReset(status.Account); errors.Is(why, reset.ErrUnsupported) {
+			note("Leaving out %s: %v.", accounts.Describe(status.Account), why)
 		}
 	}
 }

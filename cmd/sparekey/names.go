@@ -10,6 +10,23 @@ import (
 	"github.com/sparekey/sparekey/internal/email/address"
 )
 
+// email is an argument or flag that the parser checks, before anything is opened or asked.
+type email struct{ address.Address }
+
+func (e *email) UnmarshalText(text []byte) error {
+	parsed, err := address.Parse(string(text))
+	if err != nil {
+		return fmt.Errorf("%q: %w", text, err)
+	}
+	e.Address = parsed
+	return nil
+}
+
+// emailArg is embedded by the commands that act on one address.
+type emailArg struct {
+	Email email `arg:"" help:"The account's address."`
+}
+
 // nameArg is embedded by the commands that look up an existing account.
 type nameArg struct {
 	Name string `arg:"" help:"The account's address or, if no account has that address, its user name."`
@@ -26,18 +43,19 @@ func (g *globals) openForNames(ctx context.Context, command string, names ...str
 	if err != nil {
 		return nil, err
 	}
-	notAddresses := requireAddresses(names, example)
+	notAddressErr := requireAddresses(names, example)
 	// Built-in accounts have no user names. Refuse now, so that a typing mistake creates no database.
-	if realm, _ := settings.RealmNamed(g.Realm); realm.Accounts.Kind() == config.BuiltIn && notAddresses != nil {
-		return nil, notAddresses
+	realm, _ := settings.RealmNamed(g.Realm)
+	if realm.Accounts.Kind() == config.BuiltIn && notAddressErr != nil {
+		return nil, notAddressErr
 	}
 	s, err := g.start(ctx, settings)
 	if err != nil {
 		return nil, err
 	}
-	if !s.realm.Operator.HasUsernames() && notAddresses != nil {
+	if !s.realm.Operator.HasUsernames() && notAddressErr != nil {
 		s.Close()
-		return nil, notAddresses
+		return nil, notAddressErr
 	}
 	return s, nil
 }

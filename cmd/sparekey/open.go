@@ -16,13 +16,18 @@ type globals struct {
 	Realm  string `placeholder:"NAME" help:"Act on this realm's accounts, in place of the main ones."`
 }
 
+// load reads the settings, and checks that they have the realm of --realm.
 func (g *globals) load(adjust ...func(*config.Settings)) (config.Settings, error) {
 	settings, err := config.Load(g.Config, os.Environ(), adjust...)
-	if _, known := settings.RealmNamed(g.Realm); err == nil && !known {
-		unknown := settings.UnknownRealm(g.Realm)
-		err = misuse(unknown.Problem, unknown.Hint)
+	if err != nil {
+		return config.Settings{}, err
 	}
-	return settings, err
+	if _, known := settings.RealmNamed(g.Realm); !known {
+		// The flag is wrong, not a setting, so doctor must not list this as a finding.
+		unknown := settings.UnknownRealm(g.Realm)
+		return config.Settings{}, misuse(unknown.Problem, unknown.Hint)
+	}
+	return settings, nil
 }
 
 // session is the service as an operator's command uses it, with the realm of --realm.

@@ -63,13 +63,6 @@ func printJSON[T any](value T) error {
 	return err
 }
 
-func pick(condition bool, yes, no string) string {
-	if condition {
-		return yes
-	}
-	return no
-}
-
 // newProgress draws a bar on a terminal, and nothing elsewhere. The total is
 // -1 when it is not known.
 func newProgress(label string, total int64, options ...progressbar.Option) *progressbar.ProgressBar {

@@ -26,28 +26,25 @@ type userCommand struct {
 	Export      userExport      `cmd:"" help:"Print the accounts as CSV." example:"user export > people.csv" example:"user export --hashes > people.csv"`
 }
 
-// withUsers runs a command on built-in accounts, and explains a refusal as one
-// about who.
-func (g *globals) withUsers(ctx context.Context, who email, work func(*app.Realm) error) error {
+// withUsers runs work on the realm of --realm, which must have built-in accounts.
+// The address is the one that error messages name; it may be empty.
+func (g *globals) withUsers(ctx context.Context, about email, work func(*app.Realm) error) error {
 	settings, err := g.load()
 	if err != nil {
 		return err
 	}
-	if realm, _ := settings.RealmNamed(g.Realm); realm.Accounts.Kind() != config.BuiltIn {
-		return misuse(fmt.Sprintf("the user commands are for built-in accounts, and %s names an outside %s", config.RealmKey(g.Realm, "accounts.url"), realm.Accounts.Kind()),
-			"manage those accounts where they live; trace, link, invite and force-reset work on them too")
+	realm, _ := settings.RealmNamed(g.Realm)
+	if kind := realm.Accounts.Kind(); kind != config.BuiltIn {
+		problem := fmt.Sprintf("the user commands are for built-in accounts, and %s names an outside %s",
+			config.RealmKey(g.Realm, "accounts.url"), kind)
+		return misuse(problem, "manage those accounts where they live; trace, link, invite and force-reset work on them too")
 	}
 	s, err := g.start(ctx, settings)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
-	return explain(work(s.realm), who)
-}
-
-// emailArg is embedded by the commands that act on one address.
-type emailArg struct {
-	Email email `arg:"" help:"The account's address."`
+	return explain(work(s.realm), about.Text)
 }
 
 type userAdd struct {
@@ -63,22 +60,31 @@ func (c *userAdd) Help() string {
 func (c *userAdd) Run(ctx context.Context, g *globals) error {
 	return g.withUsers(ctx, c.Email, func(r *app.Realm) error {
 		if _, err := r.Users.ByEmail(ctx, c.Email.Text); err == nil {
-			return builtin.ErrExists // before any typing
+			return builtin.ErrExists // checked now, so that nobody types a password in vain
 		}
 		password, err := c.readNewPassword(ctx, "Password (or Enter for none): ")
-		if err == nil && password != "" {
-			err = r.Passwords.Check(ctx, account.Account{Email: c.Email.Text, Name: c.Name}, password, nil)
-		}
 		if err != nil {
 			return err
+		}
+		if password != "" {
+			owner := account.Account{Email: c.Email.Text, Name: c.Name}
+			if err := r.Passwords.Check(ctx, owner, password, nil); err != nil {
+				return err
+			}
 		}
 		if _, err := r.Users.Add(ctx, c.Email.Text, c.Name, password); err != nil {
 			return err
 		}
-		say("Added %s%s.", c.Email.Text, pick(password == "", ", with no password yet", ""))
-		if password == "" {
-			note("Set one with `user set-password`, or mail a link for choosing one: sparekey invite %s%s", c.Email.Text, pick(g.Realm == "", "", " --realm "+g.Realm))
+		if password != "" {
+			say("Added %s.", c.Email.Text)
+			return nil
 		}
+		invite := "sparekey invite " + c.Email.Text
+		if g.Realm != "" {
+			invite += " --realm " + g.Realm
+		}
+		say("Added %s, with no password yet.", c.Email.Text)
+		note("Set one with `user set-password`, or mail a link for choosing one: %s", invite)
 		return nil
 	})
 }
@@ -94,28 +100,29 @@ func (c *userSetPassword) Run(ctx context.Context, g *globals) error {
 	}
 	return g.withUsers(ctx, c.Email, func(r *app.Realm) error {
 		if _, err := r.Users.ByEmail(ctx, c.Email.Text); err != nil {
-			return err // before any typing
+			return err // checked now, so that nobody types a password in vain
 		}
 		password, err := c.readNewPassword(ctx, "New password: ")
 		if err != nil {
 			return err
 		}
-		return sayIfDone(r.SignIn.SetPassword(ctx, c.Email.Text, password), "Set the password of %s, and ended its sessions and links.", c.Email.Text)
+		if err := r.SignIn.SetPassword(ctx, c.Email.Text, password); err != nil {
+			return err
+		}
+		say("Set the password of %s, and ended its sessions and links.", c.Email.Text)
+		return nil
 	})
-}
-
-func sayIfDone(err error, format string, args ...any) error {
-	if err == nil {
-		say(format, args...)
-	}
-	return err
 }
 
 type userDisable struct{ emailArg }
 
 func (c *userDisable) Run(ctx context.Context, g *globals) error {
 	return g.withUsers(ctx, c.Email, func(r *app.Realm) error {
-		return sayIfDone(r.Users.SetDisabled(ctx, c.Email.Text, true), "Disabled %s, and ended its sessions and links.", c.Email.Text)
+		if err := r.Users.SetDisabled(ctx, c.Email.Text, true); err != nil {
+			return err
+		}
+		say("Disabled %s, and ended its sessions and links.", c.Email.Text)
+		return nil
 	})
 }
 
@@ -123,7 +130,11 @@ type userEnable struct{ emailArg }
 
 func (c *userEnable) Run(ctx context.Context, g *globals) error {
 	return g.withUsers(ctx, c.Email, func(r *app.Realm) error {
-		return sayIfDone(r.Users.SetDisabled(ctx, c.Email.Text, false), "Enabled %s.", c.Email.Text)
+		if err := r.Users.SetDisabled(ctx, c.Email.Text, false); err != nil {
+			return err
+		}
+		say("Enabled %s.", c.Email.Text)
+		return nil
 	})
 }
 
@@ -131,7 +142,11 @@ type userDelete struct{ emailArg }
 
 func (c *userDelete) Run(ctx context.Context, g *globals) error {
 	return g.withUsers(ctx, c.Email, func(r *app.Realm) error {
-		return sayIfDone(r.Users.Delete(ctx, c.Email.Text), "Deleted %s.", c.Email.Text)
+		if err := r.Users.Delete(ctx, c.Email.Text); err != nil {
+			return err
+		}
+		say("Deleted %s.", c.Email.Text)
+		return nil
 	})
 }
 
@@ -145,8 +160,11 @@ func (c *userSetEmail) Run(ctx context.Context, g *globals) error {
 		if _, err := r.Users.ByEmail(ctx, c.Old.Text); err != nil {
 			return err
 		}
-		err := r.Users.SetEmail(ctx, c.Old.Text, c.New.Text)
-		return sayIfDone(explain(err, c.New), "Changed %s to %s, and ended its sessions and links.", c.Old.Text, c.New.Text)
+		if err := r.Users.SetEmail(ctx, c.Old.Text, c.New.Text); err != nil {
+			return explain(err, c.New.Text)
+		}
+		say("Changed %s to %s, and ended its sessions and links.", c.Old.Text, c.New.Text)
+		return nil
 	})
 }
 

@@ -20,7 +20,11 @@ func (c *userTOTP) Help() string {
 func (c *userTOTP) Run(ctx context.Context, g *globals) error {
 	return g.withUsers(ctx, c.Email, func(r *app.Realm) error {
 		if c.Remove {
-			return sayIfDone(r.SignIn.Unenrol(ctx, c.Email.Text), "Removed the second factor of %s.", c.Email.Text)
+			if err := r.SignIn.Unenrol(ctx, c.Email.Text); err != nil {
+				return err
+			}
+			say("Removed the second factor of %s.", c.Email.Text)
+			return nil
 		}
 		enrolment, recoveryCodes, err := r.SignIn.Enrol(ctx, c.Email.Text)
 		if err != nil {

@@ -16,13 +16,13 @@ func (f facts) accounts() []string {
 	switch {
 	case f.sourceErr != nil:
 		return []string{"The account source cannot be read: " + f.sourceErr.Error()}
-	case len(f.standings) == 0 && f.tracer.Operator.HasUsernames():
+	case len(f.statuses) == 0 && f.tracer.Operator.HasUsernames():
 		return []string{"No account has this address or user name."}
-	case len(f.standings) == 0:
+	case len(f.statuses) == 0:
 		return []string{"No account has this address."}
 	}
 	var sentences []string
-	for _, s := range f.standings {
+	for _, s := range f.statuses {
 		name := s.Account.ID
 		if known := strings.TrimSpace(s.Account.Name + " " + s.Account.Username); known != "" && known != name {
 			name += " (" + known + ")"
@@ -65,12 +65,12 @@ func aboutAddress(acct account.Account) string {
 
 // matched reports whether any account was found in this way.
 func (f facts) matched(match operator.Match) bool {
-	return slices.ContainsFunc(f.standings, func(s operator.AccountStatus) bool { return s.Match == match })
+	return slices.ContainsFunc(f.statuses, func(s operator.AccountStatus) bool { return s.Match == match })
 }
 
 // mailAddress returns an address at which one of the accounts gets mail, or "".
 func (f facts) mailAddress() string {
-	for _, s := range f.standings {
+	for _, s := range f.statuses {
 		if email := reset.MailAddress(s.Account); email != "" {
 			return email
 		}

@@ -13,25 +13,26 @@ import (
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
-// stalled is far longer than a running service leaves work untouched.
-const stalled = 2 * time.Minute
+// overdueAfter is far longer than a running service leaves a due retry waiting.
+const overdueAfter = 2 * time.Minute
 
-const handOver = "`sparekey link` makes a link to hand over another way."
+const handOverAdvice = "`sparekey link` makes a link to hand over another way."
 
-// advice goes from what blocks everything to what happened last.
+// advice says what to do next. It looks first for a cause that blocks every link,
+// then at work that still waits, and then at the events, newest first.
 func (f facts) advice() string {
 	usable := func(s operator.AccountStatus) bool { return !s.Account.Disabled && !s.Account.SSOOnly }
 	resettable := func(s operator.AccountStatus) bool { return reset.CannotReset(s.Account) == nil }
 	switch {
 	case f.sourceErr != nil:
 		return "Run `sparekey doctor`. Requests are kept for a day, and served once the account source answers."
-	case len(f.standings) == 0:
+	case len(f.statuses) == 0:
 		return "Check the spelling, and which address and realm the person signed up with."
-	case !slices.ContainsFunc(f.standings, usable) && f.standings[0].Account.Disabled:
+	case !slices.ContainsFunc(f.statuses, usable) && f.statuses[0].Account.Disabled:
 		return "A disabled account gets no link. Enable it first, if that is right, and have the person ask again."
-	case !slices.ContainsFunc(f.standings, usable):
+	case !slices.ContainsFunc(f.statuses, usable):
 		return "The person has no password here, and should sign in through their single sign-on."
-	case !slices.ContainsFunc(f.standings, resettable):
+	case !slices.ContainsFunc(f.statuses, resettable):
 		return "The account gets no link until the cause above is removed; `sparekey doctor` may say how. " +
 			"Meanwhile, set its password with the application's own tools."
 	case f.matched(operator.InUnusableAddress):
@@ -40,41 +41,54 @@ func (f facts) advice() string {
 	case f.matched(operator.ByUsername) && (len(f.events) == 0 || f.events[0].Outcome == audit.NoAccount):
 		return f.adviceForUsername()
 	case len(f.waiting) > 0:
-		return "The request has not been looked up yet. If that lasts more than a few seconds, check that `sparekey serve` is running, and run `sparekey doctor`."
+		return "The request has not been looked up yet. If that lasts more than a few seconds, " +
+			"check that `sparekey serve` is running, and run `sparekey doctor`."
 	}
-	for _, d := range f.deliveries {
-		switch {
-		case d.Task == jobs.Command && d.Attempts > 0:
-			return "The password was changed, but accounts.after_reset is failing, so old sessions may still be open. " +
-				"Mend the cause above; the command is retried by itself for three days."
-		case d.RequestID == 0:
-		case d.Attempts > 0 && f.now.Sub(d.NextAt) > stalled:
-			return "The retry is overdue. Check that `sparekey serve` is running."
-		case d.Attempts > 0:
-			return "The mail is failing. Run `sparekey doctor` and mend the cause; it is retried by itself for a day. Meanwhile " + handOver
-		case d.Task == jobs.Bulk || len(f.tracer.MailRate) > 0:
-			return "The mail is queued, and goes out as mail.rate allows while `sparekey serve` is running."
-		default:
-			return "The mail is queued. If it stays so, check that `sparekey serve` is running."
+	for _, delivery := range f.deliveries {
+		if advice := f.adviceForDelivery(delivery); advice != "" {
+			return advice
 		}
 	}
 	for _, e := range f.events {
-		if advice := f.after(e); advice != "" {
+		if advice := f.adviceAfter(e); advice != "" {
 			return advice
 		}
 	}
 	if f.matched(operator.ByUsername) {
 		return f.adviceForUsername()
 	}
-	return "No request for this address is on record. Ask which address the person typed, and check that their form reaches sparekey."
+	return "No request for this address is on record. Ask which address the person typed, " +
+		"and check that their form reaches sparekey."
+}
+
+// adviceForDelivery returns advice on a mail or command that still waits, or "".
+func (f facts) adviceForDelivery(d store.Delivery) string {
+	switch {
+	case d.Task == jobs.Command && d.Attempts > 0:
+		return "The password was changed, but accounts.after_reset is failing, " +
+			"so old sessions may still be open. " +
+			"Mend the cause above; the command is retried by itself for three days."
+	case d.RequestID == 0:
+		return "" // a notice or a webhook, which the person is not waiting for
+	case d.Attempts > 0 && f.now.Sub(d.NextAt) > overdueAfter:
+		return "The retry is overdue. Check that `sparekey serve` is running."
+	case d.Attempts > 0:
+		return "The mail is failing. Run `sparekey doctor` and mend the cause; " +
+			"it is retried by itself for a day. Meanwhile " + handOverAdvice
+	case d.Task == jobs.Bulk || len(f.tracer.MailRate) > 0:
+		return "The mail is queued, and goes out as mail.rate allows while `sparekey serve` is running."
+	default:
+		return "The mail is queued. If it stays so, check that `sparekey serve` is running."
+	}
 }
 
 // adviceForUsername is for an account that was found by user name, and has no link to use.
 func (f facts) adviceForUsername() string {
 	if email := f.mailAddress(); email != "" {
-		return "The form takes an address, not a user name, so the person should ask with " + email + ". Or " + handOver
+		return "The form takes an address, not a user name, so the person should ask with " + email + ". " +
+			"Or " + handOverAdvice
 	}
-	return "The person cannot get a link by mail. " + handOver
+	return "The person cannot get a link by mail. " + handOverAdvice
 }
 
 // askAgain says how the person gets a new link.
@@ -85,71 +99,103 @@ func (f facts) askAgain() string {
 	return "The person should ask for a new link, and use the newest mail."
 }
 
-// after returns what follows from an event, or "" if an earlier one decides.
-func (f facts) after(e store.Event) string {
-	kind, outcome, link := e.Kind, e.Outcome, f.fateOf(e.RequestID)
-	fate := link.Outcome
-	switch (happening{kind, outcome}) {
-	case happening{audit.Complete, audit.OK}, happening{audit.Complete, audit.Recovered}:
-		return "Nothing: the password was set. If the application refuses it, run `sparekey doctor`, which compares the hash format with the application's; " +
+// adviceAfter returns the advice that follows from an event, or "" if an older event must decide.
+func (f facts) adviceAfter(e store.Event) string {
+	link := f.linkStatus(e.RequestID)
+	switch (eventType{kind: e.Kind, outcome: e.Outcome}) {
+	case eventType{audit.Complete, audit.OK}, eventType{audit.Complete, audit.Recovered}:
+		return "Nothing: the password was set. If the application refuses it, run `sparekey doctor`, " +
+			"which compares the hash format with the application's; " +
 			"then check that accounts.url names the database that it uses, and that password.pepper is its pepper. " +
 			"`sparekey rehearse` tests both with a real sign-in."
-	case happening{audit.AfterReset, audit.Rejected}, happening{audit.AfterReset, audit.GaveUp}:
-		return "The password was changed, but accounts.after_reset did not succeed and will not be retried. End the account's old sessions by hand."
-	case happening{audit.Refusal, audit.Unsupported}:
-		if fate == audit.OK {
-			return "The link is alive, but was refused for the cause above. Run `sparekey doctor`. Once the cause is removed, have the person use it again."
+	case eventType{audit.AfterReset, audit.Rejected}, eventType{audit.AfterReset, audit.GaveUp}:
+		return "The password was changed, but accounts.after_reset did not succeed and will not be retried. " +
+			"End the account's old sessions by hand."
+	case eventType{audit.Refusal, audit.Unsupported}:
+		if link.Outcome == audit.OK {
+			return "The link is alive, but was refused for the cause above. Run `sparekey doctor`. " +
+				"Once the cause is removed, have the person use it again."
 		}
-	case happening{audit.Request, audit.ClientLimit}:
-		return "The person should wait and ask again. If many people come from this client address, set trusted_proxies."
-	case happening{audit.Request, audit.AccountLimit}:
-		return "The account has had as many mails as limits.mail_per_account allows. The newest link may still work; once it does not, one more mail goes out every 15 minutes. Or " + handOver
-	case happening{audit.Request, audit.NoAccount}, happening{audit.Request, audit.Disabled}, happening{audit.Request, audit.Overloaded},
-		happening{audit.Request, audit.GaveUp}, happening{audit.Send, audit.GaveUp},
-		happening{audit.Request, audit.Unsupported}, happening{audit.Send, audit.Unsupported}:
+	case eventType{audit.Request, audit.ClientLimit}:
+		return "The person should wait and ask again. If many people come from this client address, " +
+			"set trusted_proxies."
+	case eventType{audit.Request, audit.AccountLimit}:
+		return "The account has had as many mails as limits.mail_per_account allows. " +
+			"The newest link may still work; once it does not, one more mail goes out every 15 minutes. " +
+			"Or " + handOverAdvice
+	case eventType{audit.Request, audit.NoAccount}, eventType{audit.Request, audit.Disabled},
+		eventType{audit.Request, audit.Overloaded},
+		eventType{audit.Request, audit.GaveUp}, eventType{audit.Send, audit.GaveUp},
+		eventType{audit.Request, audit.Unsupported}, eventType{audit.Send, audit.Unsupported}:
 		return "No link came of the last request, but the account can get one now. " + f.askAgain()
-	case happening{audit.Send, audit.Rejected}:
-		return "The mail server refused this address or mail, for the reason above. Correct the address in the account, or " + handOver
-	case happening{audit.Account, audit.CodesLocked}, happening{audit.Refusal, audit.Throttled}:
+	case eventType{audit.Send, audit.Rejected}:
+		return "The mail server refused this address or mail, for the reason above. " +
+			"Correct the address in the account, or " + handOverAdvice
+	case eventType{audit.Account, audit.CodesLocked}, eventType{audit.Refusal, audit.Throttled}:
 		return "Authenticator codes are stopped for a day. A recovery code still works."
-	case happening{audit.Refusal, audit.Replaced}:
-		if f.anyLive() {
+	case eventType{audit.Refusal, audit.Replaced}:
+		if f.anyLinkWorks() {
 			return "The person opened an older mail. The newest one's link works."
 		}
 	}
-	if e.RequestID == 0 || (kind == audit.Refusal && outcome == audit.Used) {
-		return ""
+	if e.RequestID == 0 {
+		return "" // the event is not about a link
 	}
-	switch {
-	case fate == audit.Expired:
-		return "The link outlived its lifetime of " + f.lifetime(link) + ". " + f.askAgain() + " If mail often arrives that late, raise link.ttl."
-	case fate == audit.Revoked:
-		return "The link died when the account's password, address or standing changed. Some applications also rewrite the password hash at a sign-in. " + f.askAgain()
-	case fate == audit.Cancelled:
-		return "The link was cancelled, by its \"This wasn't me\" button or by an operator. " + f.askAgain()
-	case fate == audit.Locked:
-		return "Five wrong second-factor codes ended the link. The person should check their phone's clock and ask again; a recovery code stands in for a lost phone."
-	case fate != audit.OK:
-		return ""
-	case outcome == audit.Sent && strings.HasPrefix(e.Detail, "written to the log"):
-		return "No mail is sent until mail.url is set. The link works, and is in the log of `sparekey serve`."
-	case outcome == audit.Sent:
-		return "The mail was accepted and its link works, but it has not been opened. Have the person look in their spam folder, and search the provider's log for the reply above. " +
-			"If they have it and the page calls the link invalid, it was damaged on the way, which `sparekey audit` shows. If it never arrives, " + handOver
-	case outcome == audit.BadPassword:
-		return "The link works. The person has to choose another password, for the reason above."
-	case outcome == audit.FactorRequired || outcome == audit.FactorInvalid:
-		return "The link works, but needs the second factor. The person should check their phone's clock, or use a recovery code."
-	case outcome == audit.Unavailable:
-		return "The link works, but the password could not be written. Run `sparekey doctor`, then have the person submit again."
-	case outcome == audit.HandedOver:
-		return "The link that an operator made works, and has not been opened. Pass it on."
+	if e.Kind == audit.Refusal && e.Outcome == audit.Used {
+		return "" // the older event of the link's use says more
 	}
-	return "The link works and has been opened, by the person or by a mail scanner. The person has yet to submit a new password."
+	if link.Outcome == audit.OK {
+		return adviceForWorkingLink(e)
+	}
+	return f.adviceForEndedLink(link)
 }
 
-func (f facts) fateOf(requestID int64) operator.LinkStatus {
-	for _, s := range f.standings {
+func (f facts) adviceForEndedLink(link operator.LinkStatus) string {
+	switch link.Outcome {
+	case audit.Expired:
+		return "The link outlived its lifetime of " + f.lifetime(link) + ". " + f.askAgain() + " If mail often " +
+			"arrives that late, raise link.ttl."
+	case audit.Revoked:
+		return "The link died when the account's password, address or standing changed. " +
+			"Some applications also rewrite the password hash at a sign-in. " + f.askAgain()
+	case audit.Cancelled:
+		return "The link was cancelled, by its \"This wasn't me\" button or by an operator. " + f.askAgain()
+	case audit.Locked:
+		return "Five wrong second-factor codes ended the link. " +
+			"The person should check their phone's clock and ask again; a recovery code stands in for a lost phone."
+	default:
+		return ""
+	}
+}
+
+// adviceForWorkingLink goes by the newest event of a link that can still be used.
+func adviceForWorkingLink(e store.Event) string {
+	switch e.Outcome {
+	case audit.Sent:
+		if strings.HasPrefix(e.Detail, "written to the log") {
+			return "No mail is sent until mail.url is set. The link works, and is in the log of `sparekey serve`."
+		}
+		return "The mail was accepted and its link works, but it has not been opened. " +
+			"Have the person look in their spam folder, and search the provider's log for the reply above. " +
+			"If they have it and the page calls the link invalid, it was damaged on the way, " +
+			"which `sparekey audit` shows. If it never arrives, " + handOverAdvice
+	case audit.BadPassword:
+		return "The link works. The person has to choose another password, for the reason above."
+	case audit.FactorRequired, audit.FactorInvalid:
+		return "The link works, but needs the second factor. The person should check their phone's clock, " +
+			"or use a recovery code."
+	case audit.Unavailable:
+		return "The link works, but the password could not be written. Run `sparekey doctor`, " +
+			"then have the person submit again."
+	case audit.HandedOver:
+		return "The link that an operator made works, and has not been opened. Pass it on."
+	}
+	return "The link works and has been opened, by the person or by a mail scanner. " +
+		"The person has yet to submit a new password."
+}
+
+func (f facts) linkStatus(requestID int64) operator.LinkStatus {
+	for _, s := range f.statuses {
 		for _, r := range s.Requests {
 			if r.ID == requestID {
 				return r
@@ -159,11 +205,15 @@ func (f facts) fateOf(requestID int64) operator.LinkStatus {
 	return operator.LinkStatus{}
 }
 
-// lifetime is the link's own, since this command may not have the service's settings.
+// lifetime is worked out from the link's own times, because this command may run with
+// another link.ttl than the service did.
 func (f facts) lifetime(link operator.LinkStatus) string {
 	from := link.CreatedAt
-	if i := slices.IndexFunc(f.events, func(e store.Event) bool { return e.RequestID == link.ID && e.Outcome == audit.Sent }); i >= 0 {
-		from = f.events[i].At
+	for _, e := range f.events {
+		if e.RequestID == link.ID && e.Outcome == audit.Sent {
+			from = e.At
+			break
+		}
 	}
 	life := link.ExpiresAt.Sub(from).Round(time.Second)
 	if life > 5*time.Minute {
@@ -172,8 +222,8 @@ func (f facts) lifetime(link operator.LinkStatus) string {
 	return limit.ShortDuration(life)
 }
 
-func (f facts) anyLive() bool {
-	return slices.ContainsFunc(f.standings, func(s operator.AccountStatus) bool {
+func (f facts) anyLinkWorks() bool {
+	return slices.ContainsFunc(f.statuses, func(s operator.AccountStatus) bool {
 		return slices.ContainsFunc(s.Requests, func(r operator.LinkStatus) bool { return r.Outcome == audit.OK })
 	})
 }

@@ -19,7 +19,7 @@ func (f *facts) readRecords(ctx context.Context) error {
 			return err
 		}
 	}
-	for _, s := range f.standings {
+	for _, s := range f.statuses {
 		if s.Match == operator.ByAddress {
 			continue
 		}
@@ -37,7 +37,8 @@ func (f *facts) readRecords(ctx context.Context) error {
 	return nil
 }
 
-// readAddress reads in the order that work moves, so that none is missed in between.
+// readAddress reads the request queue, then the outbox, then the events. A request
+// moves through them in that order, so one that moves meanwhile is not missed.
 func (f *facts) readAddress(ctx context.Context, key string) (err error) {
 	db, realm := f.tracer.DB, f.tracer.Realm
 	if f.waiting, err = db.RequestQueue(realm).Waiting(ctx, key); err != nil {

@@ -8,25 +8,32 @@ import (
 	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
-type happening struct{ kind, outcome string }
+// eventType is the kind and outcome of an audit event. Together they choose its sentence.
+type eventType struct{ kind, outcome string }
 
-// In these, {who} is the client, {link} the link and {what} the thing sent. A
-// sentence that ends in a colon is followed by the event's detail.
-var sentences = map[happening]string{
-	{audit.Request, audit.Queued}:       "Asked for a link{who}. A mail was queued.",
-	{audit.Request, audit.NoAccount}:    "Asked for a link{who}. No account has this address, so nothing was sent.",
-	{audit.Request, audit.Disabled}:     "Asked for a link{who}. The account is disabled, so nothing was sent.",
-	{audit.Request, audit.SSOOnly}:      "Asked for a link{who}. The account signs in through single sign-on, so a mail that says so was queued.",
-	{audit.Request, audit.Unsupported}:  "Asked for a link{who}. A mail that says whom to contact was queued, because the password cannot be set safely:",
-	{audit.Request, audit.Cooldown}:     "Asked for a link{who}. Held by limits.cooldown: nothing was sent, and the last link still stands.",
+// sentences has a template for each type of event. {who} stands for the client, {link}
+// for the link and {what} for the thing that was sent. A sentence that ends in a
+// colon is followed by the event's detail.
+var sentences = map[eventType]string{
+	{audit.Request, audit.Queued}:    "Asked for a link{who}. A mail was queued.",
+	{audit.Request, audit.NoAccount}: "Asked for a link{who}. No account has this address, so nothing was sent.",
+	{audit.Request, audit.Disabled}:  "Asked for a link{who}. The account is disabled, so nothing was sent.",
+	{audit.Request, audit.SSOOnly}: "Asked for a link{who}. " +
+		"The account signs in through single sign-on, so a mail that says so was queued.",
+	{audit.Request, audit.Unsupported}: "Asked for a link{who}. " +
+		"A mail that says whom to contact was queued, because the password cannot be set safely:",
+	{audit.Request, audit.Cooldown}: "Asked for a link{who}. Held by limits.cooldown: " +
+		"nothing was sent, and the last link still stands.",
 	{audit.Request, audit.AccountLimit}: "Asked for a link{who}. Held by limits.mail_per_account: nothing was sent.",
 	{audit.Request, audit.ClientLimit}:  "Asked for a link{who}. Refused by limits.request_per_ip.",
 	{audit.Request, audit.Overloaded}:   "Asked for a link{who}. Refused, because too many requests were waiting.",
-	{audit.Request, audit.LookUpFailed}: "Asked for a link{who}. The account source could not be read, so the request was kept:",
-	{audit.Request, audit.GaveUp}:       "Asked for a link{who}. Given up after a day in which the account source could not be read:",
-	{audit.Request, audit.Invited}:      "An operator sent an invitation{who}.",
-	{audit.Request, audit.Forced}:       "An operator forced a reset: the password was replaced and a mail queued.",
-	{audit.Request, audit.HandedOver}:   "An operator made {link} to hand over{who}.",
+	{audit.Request, audit.LookUpFailed}: "Asked for a link{who}. " +
+		"The account source could not be read, so the request was kept:",
+	{audit.Request, audit.GaveUp}: "Asked for a link{who}. " +
+		"Given up after a day in which the account source could not be read:",
+	{audit.Request, audit.Invited}:    "An operator sent an invitation{who}.",
+	{audit.Request, audit.Forced}:     "An operator forced a reset: the password was replaced and a mail queued.",
+	{audit.Request, audit.HandedOver}: "An operator made {link} to hand over{who}.",
 
 	{audit.Send, audit.Sent}:     "{what} was accepted:",
 	{audit.Send, audit.Failed}:   "{what} could not be sent, and will be retried:",
@@ -34,7 +41,8 @@ var sentences = map[happening]string{
 	{audit.Send, audit.GaveUp}:   "{what} was given up after all retries:",
 	{audit.Send, audit.Dropped}:  "{what} was not sent:",
 
-	{audit.Send, audit.Unsupported}: "The mail says whom to contact and has no link, because by then the password could not be set safely:",
+	{audit.Send, audit.Unsupported}: "The mail says whom to contact and has no link, " +
+		"because by then the password could not be set safely:",
 
 	{audit.AfterReset, audit.OK}:       "The after_reset command ran.",
 	{audit.AfterReset, audit.Failed}:   "The after_reset command failed, and will be retried:",
@@ -42,27 +50,31 @@ var sentences = map[happening]string{
 	{audit.AfterReset, audit.GaveUp}:   "The after_reset command was given up after all retries:",
 	{audit.AfterReset, audit.Dropped}:  "The after_reset command was not run:",
 
-	{audit.Open, audit.OK}:            "{link} was opened{who}.",
-	{audit.Complete, audit.OK}:        "{link} was used{who}. The password is set.",
-	{audit.Complete, audit.Recovered}: "{link} was used. The password is set; this was confirmed after an interruption.",
-	{audit.Cancel, audit.OK}:          "{link} was cancelled{who}.",
+	{audit.Open, audit.OK}:     "{link} was opened{who}.",
+	{audit.Complete, audit.OK}: "{link} was used{who}. The password is set.",
+	{audit.Complete, audit.Recovered}: "{link} was used. The password is set; " +
+		"this was confirmed after an interruption.",
+	{audit.Cancel, audit.OK}: "{link} was cancelled{who}.",
 
-	{audit.Refusal, audit.NotFound}:       "An unknown link was tried{who}.",
-	{audit.Refusal, audit.Incomplete}:     "A link that was cut short was tried{who}.",
-	{audit.Refusal, audit.WrongCode}:      "A wrong, expired or locked short code was tried{who}.",
-	{audit.Refusal, audit.Used}:           "{link} was refused{who}: it had been used.",
-	{audit.Refusal, audit.Expired}:        "{link} was refused{who}: it had expired.",
-	{audit.Refusal, audit.Replaced}:       "{link} was refused{who}: a newer one had been sent.",
-	{audit.Refusal, audit.Revoked}:        "{link} was refused{who}: the account had changed since it was sent.",
-	{audit.Refusal, audit.Cancelled}:      "{link} was refused{who}: it had been cancelled.",
-	{audit.Refusal, audit.Locked}:         "{link} was refused{who}: it had ended after five wrong second-factor codes.",
+	{audit.Refusal, audit.NotFound}:   "An unknown link was tried{who}.",
+	{audit.Refusal, audit.Incomplete}: "A link that was cut short was tried{who}.",
+	{audit.Refusal, audit.WrongCode}:  "A wrong, expired or locked short code was tried{who}.",
+	{audit.Refusal, audit.Used}:       "{link} was refused{who}: it had been used.",
+	{audit.Refusal, audit.Expired}:    "{link} was refused{who}: it had expired.",
+	{audit.Refusal, audit.Replaced}:   "{link} was refused{who}: a newer one had been sent.",
+	{audit.Refusal, audit.Revoked}:    "{link} was refused{who}: the account had changed since it was sent.",
+	{audit.Refusal, audit.Cancelled}:  "{link} was refused{who}: it had been cancelled.",
+	{audit.Refusal, audit.Locked}: "{link} was refused{who}: " +
+		"it had ended after five wrong second-factor codes.",
 	{audit.Refusal, audit.FactorRequired}: "{link} was submitted without the second factor{who}.",
 	{audit.Refusal, audit.FactorInvalid}:  "{link} was submitted with a wrong or spent second-factor code{who}.",
-	{audit.Refusal, audit.Throttled}:      "{link} was submitted{who} while authenticator codes were stopped for the account.",
-	{audit.Refusal, audit.BadPassword}:    "{link} was submitted{who} with a password that was refused. The link stays usable. The reason:",
-	{audit.Refusal, audit.Unavailable}:    "{link} could not be served{who}, and stays usable:",
-	{audit.Refusal, audit.Unsupported}:    "{link} was refused{who}, because the password cannot be set safely:",
-	{audit.Refusal, audit.ClientLimit}:    "An attempt{who} was refused by limits.attempt_per_ip.",
+	{audit.Refusal, audit.Throttled}: "{link} was submitted{who} while authenticator codes were " +
+		"stopped for the account.",
+	{audit.Refusal, audit.BadPassword}: "{link} was submitted{who} with a password that was " +
+		"refused. The link stays usable. The reason:",
+	{audit.Refusal, audit.Unavailable}: "{link} could not be served{who}, and stays usable:",
+	{audit.Refusal, audit.Unsupported}: "{link} was refused{who}, because the password cannot be set safely:",
+	{audit.Refusal, audit.ClientLimit}: "An attempt{who} was refused by limits.attempt_per_ip.",
 
 	{audit.SignIn, audit.OK}:            "Signed in{who}.",
 	{audit.SignIn, audit.WrongPassword}: "A sign-in failed{who}.",
@@ -80,24 +92,28 @@ var sentences = map[happening]string{
 	{audit.Account, audit.CodesLocked}:     "Authenticator codes were stopped for a day, after twenty wrong ones.",
 }
 
-// Sentence words one event.
+// Sentence describes one audit event in English.
 func Sentence(e store.Event) string {
+	// Notices and webhooks share the sentences of a sent mail.
 	kind, what := e.Kind, "the mail"
 	switch kind {
 	case audit.Notice:
 		name, reply, _ := strings.Cut(e.Detail, ": ")
-		kind, what, e.Detail = audit.Send, fmt.Sprintf("the %q notice", strings.ReplaceAll(name, "_", " ")), reply
+		kind, what = audit.Send, fmt.Sprintf("the %q notice", strings.ReplaceAll(name, "_", " "))
+		e.Detail = reply
 	case audit.Webhook:
 		kind, what = audit.Send, "a webhook"
 	}
-	text, known := sentences[happening{kind, e.Outcome}]
+	text, known := sentences[eventType{kind: kind, outcome: e.Outcome}]
 	if !known {
 		text = e.Kind + ", " + e.Outcome + "{who}:"
 	}
-	text = strings.NewReplacer("{who}", client(e), "{what}", what, "{link}", fmt.Sprintf("link %d", e.RequestID)).Replace(text)
-	text, detailed := strings.CutSuffix(strings.ToUpper(text[:1])+text[1:], ":")
+	link := fmt.Sprintf("link %d", e.RequestID)
+	text = strings.NewReplacer("{who}", clientPhrase(e), "{what}", what, "{link}", link).Replace(text)
+	text = strings.ToUpper(text[:1]) + text[1:]
+	text, wantsDetail := strings.CutSuffix(text, ":")
 	switch {
-	case !detailed:
+	case !wantsDetail:
 		return text
 	case e.Detail == "":
 		return text + "."
@@ -105,8 +121,8 @@ func Sentence(e store.Event) string {
 	return text + ": " + e.Detail
 }
 
-// client words who caused an event, with a leading space, or returns "".
-func client(e store.Event) string {
+// clientPhrase says who caused an event, such as " from 192.0.2.7 (Firefox)". It is "" if that is unknown.
+func clientPhrase(e store.Event) string {
 	var who string
 	if e.IP != "" {
 		who = " from " + e.IP

@@ -1,0 +1,99 @@
+package trace
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/sparekey/sparekey/internal/operator"
+	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/store/jobs"
+)
+
+// lines returns the timeline: the recorded events, and the work that still waits.
+func (f facts) lines() []Line {
+	lines := []Line{} // not nil, so that the JSON is a list
+	for _, event := range slices.Backward(f.events) {
+		lines = append(lines, f.eventLine(event))
+	}
+	for _, request := range f.waiting {
+		lines = append(lines, Line{
+			At:   time.UnixMilli(request.At).UTC(),
+			Text: "Asked for a link. The request is stored, and waits for its account to be looked up.",
+		})
+	}
+	for _, status := range f.statuses {
+		for _, link := range status.Requests {
+			line, ok := f.linkLine(link)
+			if ok && f.isWithinEvents(line.At) {
+				lines = append(lines, line)
+			}
+		}
+	}
+	for _, delivery := range f.deliveries {
+		lines = append(lines, f.deliveryLine(delivery))
+	}
+	slices.SortStableFunc(lines, func(a, b Line) int { return a.At.Compare(b.At) })
+	return lines
+}
+
+// isWithinEvents is false for a time before the oldest event shown, if older events were left out.
+func (f facts) isWithinEvents(at time.Time) bool {
+	return len(f.events) < maxEvents || at.After(f.events[maxEvents-1].At)
+}
+
+func (f facts) eventLine(event store.Event) Line {
+	text := Sentence(event)
+	if event.Outcome == audit.NoAccount && f.matched(operator.InUnusableAddress) {
+		text = "Asked for a link" + clientPhrase(event) + ". The stored address cannot be mailed, so nothing was sent."
+	}
+	if len(f.statuses) > 1 && event.AccountID != "" {
+		text = "Account " + event.AccountID + ": " + text
+	}
+	return Line{At: event.At, Text: text}
+}
+
+// linkLine describes a change to a link that no event records, such as its expiry.
+func (f facts) linkLine(link operator.LinkStatus) (Line, bool) {
+	if link.ExpiresAt.IsZero() {
+		return Line{}, false // no link has been made for this request
+	}
+	line := func(at time.Time, text string) Line {
+		return Line{At: at, Text: fmt.Sprintf("Link %d %s", link.ID, text)}
+	}
+	switch link.Outcome {
+	case audit.OK:
+		return line(link.ExpiresAt, "works until this time."), true
+	case audit.Unsupported:
+		return line(link.ExpiresAt, "works until this time, once the password can be set safely."), true
+	case audit.Expired:
+		return line(link.ExpiresAt, "expired unused."), true
+	case audit.Replaced:
+		return line(link.EndedAt, "was replaced by a newer one."), !link.EndedAt.IsZero()
+	case audit.Locked:
+		return line(link.EndedAt, "ended after five wrong second-factor codes."), true
+	case audit.Revoked:
+		at := link.EndedAt
+		if at.IsZero() {
+			at = f.now.UTC() // the change was noticed only now
+		}
+		return line(at, "is dead: the account's password, address or standing changed after it was sent."), true
+	default:
+		return Line{}, false
+	}
+}
+
+func (f facts) deliveryLine(delivery store.Delivery) Line {
+	what := "mail"
+	switch delivery.Task {
+	case jobs.Webhook:
+		what = "webhook"
+	case jobs.Command:
+		what = "command (accounts.after_reset)"
+	}
+	if delivery.Attempts == 0 {
+		return Line{At: f.now.UTC(), Text: "A " + what + " is waiting for its turn."}
+	}
+	return Line{At: delivery.NextAt, Text: fmt.Sprintf("Next retry of the %s, attempt %d.", what, delivery.Attempts+1)}
+}

@@ -44,9 +44,6 @@ func report(err error) int {
 }
 
 func printProblem(problem, advice string) {
-	if advice == "" && !strings.Contains(problem, "\n") { // until every package returns typed errors
-		problem, advice, _ = strings.Cut(problem, "; ")
-	}
 	const prefix = "sparekey: " // the public packages' errors have it already
 	for line := range strings.SplitSeq(strings.TrimPrefix(problem, prefix), "\n") {
 		note("%s%s", prefix, line)

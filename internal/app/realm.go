@@ -63,7 +63,7 @@ func newRealm(name string, settings config.Realm, publicURL string, source accou
 	}
 
 	var problems []error
-	report := func(err error) { problems = append(problems, config.Blame(name, err)) }
+	report := func(err error) { problems = append(problems, config.InRealm(name, err)) }
 	var err error
 	r.policy, err = password.ParsePolicy(settings.Password.Policy)
 	report(err)

@@ -2,7 +2,6 @@ package config
 
 import (
 	"slices"
-	"strings"
 )
 
 // Error is a wrong setting. It never holds a secret.
@@ -52,34 +51,22 @@ func Errors(err error) (all []*Error) {
 	return all
 }
 
-// Blame turns what another package says about a realm's settings into
-// [*Error]s. Such an error reads "key: problem; hint" or "key problem: hint".
-func Blame(realm string, err error) error {
-	if err == nil {
-		return nil
-	}
-	wrong := Errors(err)
-	if wrong == nil {
-		key, rest, _ := strings.Cut(err.Error(), " ")
-		key = strings.TrimSuffix(key, ":")
-		if !slices.Contains(Keys(), key) {
-			key, rest = "", err.Error()
-		}
-		problem, hint, found := strings.Cut(rest, "; ")
-		if key != "" && strings.HasPrefix(err.Error(), key+":") {
-			problem = "is wrong: " + problem
-		} else if !found && key != "" {
-			problem, hint, _ = strings.Cut(rest, ": ")
-		}
-		wrong = []*Error{{Key: key, Problem: problem, Hint: hint}}
+// InRealm adds a realm's name to the keys in err, so that "link.ttl" becomes
+// "realms.staff.link.ttl". It is for errors from code that does not know which realm
+// its settings belong to. Keys that all realms share stay as they are. If err holds
+// no [*Error], it is returned unchanged.
+func InRealm(realm string, err error) error {
+	wrongSettings := Errors(err)
+	if len(wrongSettings) == 0 {
+		return err
 	}
 	var p problems
-	for _, e := range wrong {
-		blamed := *e
-		if _, ofRealm := fieldsOf(&Realm{})[e.Key]; ofRealm {
-			blamed.Key = RealmKey(realm, e.Key)
+	for _, wrong := range wrongSettings {
+		renamed := *wrong
+		if slices.Contains(realmKeys(), wrong.Key) {
+			renamed.Key = RealmKey(realm, wrong.Key)
 		}
-		p = append(p, &blamed)
+		p = append(p, &renamed)
 	}
 	return p.err()
 }

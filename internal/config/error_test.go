@@ -5,19 +5,24 @@ import (
 	"testing"
 )
 
-func TestBlameNamesTheRealmsOwnKey(t *testing.T) {
-	tests := []struct {
-		err  error
-		want Error
-	}{
-		{errors.New("accounts.bind_dn: not set; name it"), Error{Key: "realms.staff.accounts.bind_dn", Problem: "is wrong: not set", Hint: "name it"}},
-		{errors.New("mail.url names no sender: write log:"), Error{Key: "mail.url", Problem: "names no sender", Hint: "write log:"}},
-		{&Error{Key: "accounts.url", Problem: "names no file"}, Error{Key: "realms.staff.accounts.url", Problem: "names no file"}},
-		{errors.New("no key here"), Error{Problem: "no key here"}},
+func TestInRealmRenamesOnlyRealmKeys(t *testing.T) {
+	for key, wantKey := range map[string]string{
+		"accounts.bind_dn": "realms.staff.accounts.bind_dn",
+		"mail.url":         "mail.url",
+		"":                 "",
+	} {
+		got := Errors(InRealm("staff", &Error{Key: key, Problem: "is not set", Hint: "set it"}))
+		want := Error{Key: wantKey, Problem: "is not set", Hint: "set it"}
+		if len(got) != 1 || *got[0] != want {
+			t.Errorf("%q: got %v, want %v", key, got, &want)
+		}
 	}
-	for _, test := range tests {
-		if got := Errors(Blame("staff", test.err)); len(got) != 1 || *got[0] != test.want {
-			t.Errorf("%v became %#v", test.err, got)
+}
+
+func TestInRealmKeepsOtherErrors(t *testing.T) {
+	for _, want := range []error{nil, errors.New("accounts.url: not a config.Error")} {
+		if got := InRealm("staff", want); !errors.Is(got, want) {
+			t.Errorf("got %v, want %v", got, want)
 		}
 	}
 }

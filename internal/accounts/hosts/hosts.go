@@ -43,7 +43,7 @@ func Open(settings config.Settings, log *slog.Logger) (Sources, error) {
 		}
 		source, err := openOne(realm, log)
 		if err != nil {
-			problems = append(problems, config.Blame(name, err))
+			problems = append(problems, config.InRealm(name, err))
 			continue
 		}
 		sources[name] = source.(Source)

@@ -49,7 +49,7 @@ func OptionsFor(settings config.Settings, realmName string) (Options, error) {
 	if len(realm.Accounts.AfterReset) > 0 {
 		afterReset, err := command.New(realm.Accounts.AfterReset)
 		if err != nil {
-			return Options{}, config.Blame(realmName, err)
+			return Options{}, config.InRealm(realmName, err)
 		}
 		options.AfterReset = func(ctx context.Context, acct account.Account) error {
 			return afterReset.Run(ctx, realmName, acct)

@@ -16,6 +16,7 @@ import (
 	"github.com/sparekey/sparekey/internal/delivery/notify"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/compose"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
@@ -30,7 +31,7 @@ import (
 var (
 	ErrNoPassword = errors.New("the account has no password to replace")
 	ErrNoAddress  = errors.New("the account has no usable address, so its owner could not be told")
-	ErrCannotList = errors.New("this account source cannot list its accounts; name them, or give a file of addresses")
+	ErrCannotList = hint.New("this account source cannot list its accounts", "name them, or give a file of addresses")
 )
 
 // Progress is called for each account that a forced reset comes to. If the account is

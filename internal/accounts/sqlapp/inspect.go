@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 // inspectTimeout bounds a whole inspection, which may read many tables.
@@ -85,7 +86,7 @@ func Inspect(ctx context.Context, databaseURL string) (Proposal, error) {
 
 	in := &inspector{db: db}
 	if in.catalog, err = readCatalog(ctx, db); err != nil {
-		return Proposal{}, fmt.Errorf("%w; %s", err, db.hint)
+		return Proposal{}, hint.New(err.Error(), db.hint)
 	}
 	return in.propose(ctx)
 }
@@ -193,20 +194,20 @@ func (c *candidate) giveAdvice() {
 
 func (in *inspector) explainUnreadable(t *table, err error) error {
 	cause := strings.Join(strings.Fields(err.Error()), " ")
-	return fmt.Errorf("the table %s seems to hold the accounts, but cannot be read: %s; "+
-		"give this user the right to read it (docs/hosts.md lists the rights), and run init again",
-		t.name, strings.ReplaceAll(cause, "; ", ", "))
+	return hint.New(
+		"the table "+t.name+" seems to hold the accounts, but cannot be read: "+strings.ReplaceAll(cause, "; ", ", "),
+		"give this user the right to read it (docs/hosts.md lists the rights), and run init again")
 }
 
 // explainNoAccounts says why no table was a candidate.
 func (in *inspector) explainNoAccounts(rejected []rejection) error {
 	if in.catalog.err != nil {
-		return fmt.Errorf("%w; %s", in.catalog.err, in.db.hint)
+		return hint.New(in.catalog.err.Error(), in.db.hint)
 	}
 	if len(in.catalog.tables) == 0 {
-		return fmt.Errorf("%s has no tables that this user can see; "+
+		return hint.New(in.db.displayURL()+" has no tables that this user can see",
 			"check that it is the application's database, that its migrations have run, "+
-			"and that this user has rights on its tables", in.db.displayURL())
+				"and that this user has rights on its tables")
 	}
 	problem := "no table in " + in.db.displayURL() + " looks like one of accounts"
 	if len(rejected) > 0 {
@@ -216,6 +217,6 @@ func (in *inspector) explainNoAccounts(rejected []rejection) error {
 	} else if nearest, lacks := in.nearestTable(); nearest != nil {
 		problem += ": the nearest is " + nearest.name + ", which lacks " + lacks
 	}
-	return fmt.Errorf("%s; check that it is the application's database and that this user has rights on its tables, "+
-		"or run init with no argument and name the table and its columns under [accounts] (docs/hosts.md)", problem)
+	return hint.New(problem, "check that it is the application's database and that this user has rights on its tables, "+
+		"or run init with no argument and name the table and its columns under [accounts] (docs/hosts.md)")
 }

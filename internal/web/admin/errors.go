@@ -47,6 +47,16 @@ func invalidField(field, message string) *httpError {
 	return httpErr
 }
 
+// unknownRealm is the API's released wording, which differs from the command's.
+// The list has the realms other than the main one.
+func unknownRealm(name string, realms []string) *httpError {
+	advice := "none is set up besides the main one"
+	if len(realms) > 0 {
+		advice = "the realms are " + strings.Join(realms, ", ")
+	}
+	return newHTTPError(http.StatusNotFound, "NO-REALM", fmt.Sprintf("There is no realm %q; %s.", name, advice))
+}
+
 func unreadableBody(err error) *httpError {
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return newHTTPError(http.StatusRequestEntityTooLarge, "TOO-LARGE", "The body is over 64 KiB.")

@@ -81,7 +81,7 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request, in input, act a
 func (s *server) findRealm(name string) (*app.Realm, error) {
 	realm, err := s.Realm(name)
 	if err != nil {
-		return nil, newHTTPError(http.StatusNotFound, "NO-REALM", sentence(err))
+		return nil, unknownRealm(name, s.Settings.RealmNames()[1:])
 	}
 	return realm, nil
 }

@@ -8,10 +8,10 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// examples returns the command lines in a command's "example" tags.
+// examples returns the command lines in a command's "example" tag, where "|" separates them.
 func examples(command *kong.Node) []string {
 	var lines []string
-	for _, example := range command.Tag.GetAll("example") {
+	for example := range strings.SplitSeq(command.Tag.Get("example"), "|") {
 		lines = append(lines, "sparekey "+example)
 	}
 	return lines

@@ -15,8 +15,9 @@ func TestEveryCommandHasExamplesThatParse(t *testing.T) {
 	shellWord := regexp.MustCompile(`'[^']*'|\S+`)
 	for _, command := range newParser(&commandLine{}).Model.Leaves(true) {
 		want := commandName(command)
-		if len(examples(command)) == 0 {
+		if !command.Tag.Has("example") {
 			t.Errorf("%s: got no example, want at least one", want)
+			continue
 		}
 		for _, example := range examples(command) {
 			words := shellWord.FindAllString(redirection.ReplaceAllString(example, ""), -1)

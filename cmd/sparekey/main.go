@@ -20,25 +20,25 @@ import (
 type commandLine struct {
 	globals
 
-	Demo     demoCommand     `cmd:"" group:"Run" help:"Try sparekey, with sample accounts and an inbox page." example:"demo" example:"demo --policy classic"`
-	Init     initCommand     `cmd:"" group:"Run" help:"Write a commented settings file." example:"init" example:"init sqlite:db.sqlite3 --login-url http://localhost:8000/accounts/login/" example:"init postgres://shop@localhost/shop"`
-	Doctor   doctorCommand   `cmd:"" group:"Run" help:"Check the set-up, changing nothing." example:"doctor" example:"doctor --account ann@example.com" example:"doctor --send-to ann@example.com"`
-	Rehearse rehearseCommand `cmd:"" group:"Run" help:"Prove a reset against the running application, with a test account." example:"rehearse test@example.com" example:"rehearse test --password-stdin --yes --json < password.txt"`
-	Serve    serveCommand    `cmd:"" group:"Run" help:"Run the service." example:"serve" example:"serve --config /etc/sparekey/sparekey.toml"`
+	Demo     demoCommand     `cmd:"" group:"Run" help:"Try sparekey, with sample accounts and an inbox page." example:"demo|demo --policy classic"`
+	Init     initCommand     `cmd:"" group:"Run" help:"Write a commented settings file." example:"init|init sqlite:db.sqlite3 --login-url http://localhost:8000/accounts/login/|init postgres://shop@localhost/shop"`
+	Doctor   doctorCommand   `cmd:"" group:"Run" help:"Check the set-up, changing nothing." example:"doctor|doctor --account ann@example.com|doctor --send-to ann@example.com"`
+	Rehearse rehearseCommand `cmd:"" group:"Run" help:"Prove a reset against the running application, with a test account." example:"rehearse test@example.com|rehearse test --password-stdin --yes --json < password.txt"`
+	Serve    serveCommand    `cmd:"" group:"Run" help:"Run the service." example:"serve|serve --config /etc/sparekey/sparekey.toml"`
 
 	Trace      traceCommand      `cmd:"" group:"Help someone" help:"Tell what happened to an address's requests." example:"trace ann@example.com"`
 	Link       linkCommand       `cmd:"" group:"Help someone" help:"Print a reset link to hand over another way." example:"link ann@example.com"`
-	Invite     inviteCommand     `cmd:"" group:"Help someone" help:"Mail a link to choose a first password." example:"invite ann@example.com --name 'Ann Lee'" example:"invite ann@example.com --revoke"`
-	ForceReset forceResetCommand `cmd:"" group:"Help someone" help:"Void passwords after a breach, and mail links." example:"force-reset ann@example.com bob@example.com" example:"force-reset --file leaked.csv --dry-run" example:"force-reset --all --reason 'Our database was exposed.'"`
+	Invite     inviteCommand     `cmd:"" group:"Help someone" help:"Mail a link to choose a first password." example:"invite ann@example.com --name 'Ann Lee'|invite ann@example.com --revoke"`
+	ForceReset forceResetCommand `cmd:"" group:"Help someone" help:"Void passwords after a breach, and mail links." example:"force-reset ann@example.com bob@example.com|force-reset --file leaked.csv --dry-run|force-reset --all --reason 'Our database was exposed.'"`
 
-	User userCommand `cmd:"" group:"Built-in accounts" help:"Manage built-in accounts." example:"user add ann@example.com" example:"user list"`
+	User userCommand `cmd:"" group:"Built-in accounts" help:"Manage built-in accounts." example:"user add ann@example.com|user list"`
 
-	Audit   auditCommand   `cmd:"" group:"Look after it" help:"Read the audit trail." example:"audit --since 7d" example:"audit --email ann@example.com --json"`
+	Audit   auditCommand   `cmd:"" group:"Look after it" help:"Read the audit trail." example:"audit --since 7d|audit --email ann@example.com --json"`
 	Cleanup cleanupCommand `cmd:"" group:"Look after it" help:"Purge dead links and old events now." example:"cleanup"`
 	Backup  backupCommand  `cmd:"" group:"Look after it" help:"Copy the SQLite database, also while it is in use." example:"backup /var/backups/sparekey.db"`
 	MoveTo  moveToCommand  `cmd:"" group:"Look after it" help:"Copy everything from SQLite to PostgreSQL." example:"move-to postgres://sparekey@db.example.com/sparekey"`
 
-	Completion completionCommand `cmd:"" group:"About" help:"Print a completion script for a shell." example:"completion bash > ~/.local/share/bash-completion/completions/sparekey" example:"completion zsh > \"$fpath[1]/_sparekey\"" example:"completion fish > ~/.config/fish/completions/sparekey.fish"`
+	Completion completionCommand `cmd:"" group:"About" help:"Print a completion script for a shell." example:"completion bash > ~/.local/share/bash-completion/completions/sparekey|completion zsh > \"$fpath[1]/_sparekey\"|completion fish > ~/.config/fish/completions/sparekey.fish"`
 	Version    versionCommand    `cmd:"" group:"About" help:"Print the version and commit." example:"version"`
 }
 

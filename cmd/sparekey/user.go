@@ -14,16 +14,16 @@ import (
 )
 
 type userCommand struct {
-	Add         userAdd         `cmd:"" help:"Add an account." example:"user add ann@example.com --name 'Ann Lee'" example:"user add ann@example.com --password-stdin < password.txt"`
-	List        userList        `cmd:"" help:"List the accounts." example:"user list" example:"user list --json"`
+	Add         userAdd         `cmd:"" help:"Add an account." example:"user add ann@example.com --name 'Ann Lee'|user add ann@example.com --password-stdin < password.txt"`
+	List        userList        `cmd:"" help:"List the accounts." example:"user list|user list --json"`
 	Disable     userDisable     `cmd:"" help:"Block an account, and end its sessions and links." example:"user disable ann@example.com"`
 	Enable      userEnable      `cmd:"" help:"Unblock an account." example:"user enable ann@example.com"`
 	Delete      userDelete      `cmd:"" help:"Delete an account for good." example:"user delete ann@example.com"`
 	SetEmail    userSetEmail    `cmd:"" help:"Change an account's address." example:"user set-email ann@example.com ann.lee@example.com"`
-	SetPassword userSetPassword `cmd:"" help:"Set a password, and tell the owner." example:"user set-password ann@example.com" example:"user set-password ann@example.com --password-stdin < password.txt"`
-	TOTP        userTOTP        `cmd:"" name:"totp" help:"Enrol or remove a second factor." example:"user totp ann@example.com" example:"user totp ann@example.com --remove"`
+	SetPassword userSetPassword `cmd:"" help:"Set a password, and tell the owner." example:"user set-password ann@example.com|user set-password ann@example.com --password-stdin < password.txt"`
+	TOTP        userTOTP        `cmd:"" name:"totp" help:"Enrol or remove a second factor." example:"user totp ann@example.com|user totp ann@example.com --remove"`
 	Import      userImport      `cmd:"" help:"Add the accounts of a CSV file, all or none." example:"user import people.csv"`
-	Export      userExport      `cmd:"" help:"Print the accounts as CSV." example:"user export > people.csv" example:"user export --hashes > people.csv"`
+	Export      userExport      `cmd:"" help:"Print the accounts as CSV." example:"user export > people.csv|user export --hashes > people.csv"`
 }
 
 // withUsers runs work on the realm of --realm, which must have built-in accounts.

@@ -64,7 +64,11 @@ func inspectFileURL(fileURL string) (host, error) {
 	_, path, _ := strings.Cut(fileURL, ":")
 	path = strings.TrimPrefix(path, "//")
 	if path == "" {
-		return host{}, &Error{Problem: "file: names no file", Hint: "write it like file:/etc/dovecot/users", BadArgument: true}
+		return host{}, &Error{
+			Problem:     "file: names no file",
+			Hint:        "write it like file:/etc/dovecot/users",
+			BadArgument: true,
+		}
 	}
 	// Prisma and others write an SQLite URL as file:dev.db, often with options.
 	databasePath, _, _ := strings.Cut(path, "?")

@@ -59,15 +59,17 @@ func TestEveryWayOfSavingGivesTheSameAccount(t *testing.T) {
 		file string
 		line int
 	}{
-		"UTF-8":                   {plain, 2},
-		"UTF-8 with a BOM":        {"\ufeff\"email\",name\njose@example.com,José O’Neil", 2},
-		"UTF-16LE with a BOM":     {encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), plain), 2},
-		"UTF-16BE with a BOM":     {encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), plain), 2},
-		"UTF-16LE":                {encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), plain), 2},
-		"UTF-16BE":                {encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), plain), 2},
-		"UTF-32":                  {encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), plain), 2},
-		"Windows-1252":            {encode(charmap.Windows1252, plain), 2},
-		"Windows-1252, seen late": {"email,name\r\n" + strings.Repeat(",\r\n", 100_000) + "jose@example.com,Jos\xe9 O\x92Neil", 100_002},
+		"UTF-8":               {plain, 2},
+		"UTF-8 with a BOM":    {"\ufeff\"email\",name\njose@example.com,José O’Neil", 2},
+		"UTF-16LE with a BOM": {encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), plain), 2},
+		"UTF-16BE with a BOM": {encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), plain), 2},
+		"UTF-16LE":            {encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), plain), 2},
+		"UTF-16BE":            {encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), plain), 2},
+		"UTF-32":              {encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), plain), 2},
+		"Windows-1252":        {encode(charmap.Windows1252, plain), 2},
+		"Windows-1252, seen late": {
+			"email,name\r\n" + strings.Repeat(",\r\n", 100_000) + "jose@example.com,Jos\xe9 O\x92Neil", 100_002,
+		},
 		"CR":                      {strings.ReplaceAll(plain, "\n", "\r"), 2},
 		"CRLF and a DOS end mark": {strings.ReplaceAll(plain, "\n", "\r\n") + "\x1a", 2},
 		"semicolons":              {"email;name;notes, old\njose@example.com;José O’Neil;a,b\n", 2},

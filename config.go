@@ -87,16 +87,43 @@ type Theme struct {
 	Dir     string // a folder of templates and texts that replace the built-in ones
 }
 
-// fields names the field of Config behind each setting.
-var fields = map[string]string{
-	"public_url": "PublicURL", "login_url": "LoginURL", "app_name": "AppName", "language": "Language",
-	"mail.from": "From", "mail.reply_to": "ReplyTo", "database": "Database", "secret": "Secret",
-	"link.ttl": "LinkTTL", "link.url": "LinkURL", "password.policy": "Policy", "password.breach_api": "BreachAPI", "cors_origins": "CORSOrigins",
-	"theme.logo": "Theme.Logo", "theme.accent": "Theme.Accent", "theme.support": "Theme.Support", "theme.dir": "Theme.Dir",
+// fieldNames has the field of Config behind each setting.
+var fieldNames = map[string]string{
+	"public_url":          "PublicURL",
+	"login_url":           "LoginURL",
+	"app_name":            "AppName",
+	"language":            "Language",
+	"mail.from":           "From",
+	"mail.reply_to":       "ReplyTo",
+	"database":            "Database",
+	"secret":              "Secret",
+	"link.ttl":            "LinkTTL",
+	"link.url":            "LinkURL",
+	"password.policy":     "Policy",
+	"password.breach_api": "BreachAPI",
+	"cors_origins":        "CORSOrigins",
+	"theme.logo":          "Theme.Logo",
+	"theme.accent":        "Theme.Accent",
+	"theme.support":       "Theme.Support",
+	"theme.dir":           "Theme.Dir",
 }
 
+// options returns the config as the app takes it, and reports every wrong field.
 func (c Config) options() (app.Options, error) {
-	s := config.Defaults()
+	settings := c.settings()
+	missingErr := c.checkRequired()
+	limitsErr := c.Limits.applyTo(&settings)
+	settingsErr := settings.Finish()
+	return app.Options{
+		Settings: settings,
+		Sources:  map[string]account.Source{"": c.Accounts},
+		Sender:   c.Mail,
+		Logger:   c.Logger,
+		Upgrade:  true,
+	}, errors.Join(missingErr, limitsErr, settingsErr)
+}
+
+func (c Config) checkRequired() error {
 	var problems []error
 	require := func(present bool, field, hint string) {
 		if !present {
@@ -107,22 +134,45 @@ func (c Config) options() (app.Options, error) {
 	require(c.LoginURL != "", "LoginURL", `use your sign-in page, such as "https://example.com/login"`)
 	require(c.Accounts != nil, "Accounts", "implement account.Source over your users")
 	require(c.Mail != nil, "Mail", "use mail.NewSMTP, mail.NewResend or, to try things out, mail.NewLog")
-	if _, starts := c.Accounts.(account.SessionStarter); c.AutoLogin && !starts {
-		problems = append(problems, &config.Error{Key: "AutoLogin", Problem: "is set, but Accounts cannot sign anyone in", Hint: "implement account.SessionStarter"})
+	_, startsSessions := c.Accounts.(account.SessionStarter)
+	if c.AutoLogin && !startsSessions {
+		problems = append(problems, &config.Error{
+			Key:     "AutoLogin",
+			Problem: "is set, but Accounts cannot sign anyone in",
+			Hint:    "implement account.SessionStarter",
+		})
 	}
+	return errors.Join(problems...)
+}
 
-	s.PublicURL, s.LoginURL, s.Secret = c.PublicURL, c.LoginURL, c.Secret
-	s.Database, s.AppName, s.Language = cmp.Or(c.Database, s.Database), cmp.Or(c.AppName, s.AppName), cmp.Or(c.Language, s.Language)
+// settings returns the default settings, with every field of c but Limits laid over them.
+func (c Config) settings() config.Settings {
+	s := config.Defaults()
+	s.PublicURL = c.PublicURL
+	s.LoginURL = c.LoginURL
+	s.AppName = cmp.Or(c.AppName, s.AppName)
+	s.Language = cmp.Or(c.Language, s.Language)
+	s.Theme = config.Theme(c.Theme)
+	s.Database = cmp.Or(c.Database, s.Database)
+	s.Secret = c.Secret
 	s.Link = config.Link{TTL: cmp.Or(c.LinkTTL, s.Link.TTL), URL: c.LinkURL, Code: c.ShortCode}
-	s.Password.Policy, s.Password.BreachAPI = cmp.Or(c.Policy, s.Password.Policy), c.BreachAPI
-	s.Theme, s.AutoLogin, s.TrustedProxies, s.CORSOrigins = config.Theme(c.Theme), c.AutoLogin, c.TrustedProxies, c.CORSOrigins
-	s.Limits.Cooldown = max(cmp.Or(c.Limits.Cooldown, s.Limits.Cooldown), 0)
+	s.Password.Policy = cmp.Or(c.Policy, s.Password.Policy)
+	s.Password.BreachAPI = c.BreachAPI
+	s.AutoLogin = c.AutoLogin
+	s.TrustedProxies = c.TrustedProxies
+	s.CORSOrigins = c.CORSOrigins
 
-	// The URL is not used to send; it tells Finish which default rate applies.
-	s.Mail = config.Mail{URL: "log:", From: header(c.From), ReplyTo: header(c.ReplyTo)}
-	if _, resend := c.Mail.(*mail.Resend); resend {
+	// The URL is not used to send. It only tells Finish which default rate applies.
+	s.Mail = config.Mail{URL: "log:", From: addressHeader(c.From), ReplyTo: addressHeader(c.ReplyTo)}
+	if _, isResend := c.Mail.(*mail.Resend); isResend {
 		s.Mail.URL = "resend://"
 	}
+	return s
+}
+
+func (l Limits) applyTo(s *config.Settings) error {
+	s.Limits.Cooldown = max(cmp.Or(l.Cooldown, s.Limits.Cooldown), 0)
+	var problems []error
 	setLimit := func(rules *limit.Rules, field, text string) {
 		if text == "" {
 			return
@@ -131,28 +181,26 @@ func (c Config) options() (app.Options, error) {
 			problems = append(problems, &config.Error{Key: "Limits." + field, Problem: "is wrong: " + err.Error()})
 		}
 	}
-	setLimit(&s.Limits.RequestPerIP, "RequestPerIP", c.Limits.RequestPerIP)
-	setLimit(&s.Limits.AttemptPerIP, "AttemptPerIP", c.Limits.AttemptPerIP)
-	setLimit(&s.Limits.MailPerAccount, "MailPerAccount", c.Limits.MailPerAccount)
-	setLimit(&s.Mail.Rate, "MailRate", c.Limits.MailRate)
-
-	err := errors.Join(append(problems, s.Finish())...)
-	return app.Options{Settings: s, Sources: map[string]account.Source{"": c.Accounts}, Sender: c.Mail, Logger: c.Logger, Upgrade: true}, err
+	setLimit(&s.Limits.RequestPerIP, "RequestPerIP", l.RequestPerIP)
+	setLimit(&s.Limits.AttemptPerIP, "AttemptPerIP", l.AttemptPerIP)
+	setLimit(&s.Limits.MailPerAccount, "MailPerAccount", l.MailPerAccount)
+	setLimit(&s.Mail.Rate, "MailRate", l.MailRate)
+	return errors.Join(problems...)
 }
 
-func header(a mail.Address) string {
+func addressHeader(a mail.Address) string {
 	if a == (mail.Address{}) {
 		return ""
 	}
 	return (&netmail.Address{Name: a.Name, Address: a.Email}).String()
 }
 
-// inFields words errors about settings as errors about the fields of Config.
-func inFields(err error) error {
+// asFieldErrors rewords errors about settings as errors about the fields of Config.
+func asFieldErrors(err error) error {
 	var reworded []error
 	for _, wrong := range config.Errors(err) {
 		if wrong.Key != "" {
-			wrong.Key = "Config." + cmp.Or(fields[wrong.Key], wrong.Key)
+			wrong.Key = "Config." + cmp.Or(fieldNames[wrong.Key], wrong.Key)
 		}
 		reworded = append(reworded, fmt.Errorf("sparekey: %w", wrong))
 	}

@@ -32,11 +32,11 @@ type Service struct {
 func New(config Config) (*Service, error) {
 	options, err := config.options()
 	if err != nil {
-		return nil, inFields(err)
+		return nil, asFieldErrors(err)
 	}
 	a, err := app.New(context.Background(), options)
 	if err != nil {
-		return nil, inFields(err)
+		return nil, asFieldErrors(err)
 	}
 	return &Service{app: a, realm: a.Realms()[0]}, nil
 }
@@ -57,7 +57,7 @@ type Visitor struct {
 	IP netip.Addr
 	// UserAgent goes in the audit trail.
 	UserAgent string
-	// Language is a tag or an Accept-Language header. It words mail and errors.
+	// Language is a tag or an Accept-Language header. It chooses the language of mail and errors.
 	Language string
 }
 
@@ -86,15 +86,15 @@ type Submission struct {
 // an account.
 func (s *Service) Request(ctx context.Context, email string, from Visitor) error {
 	client := s.client(from)
-	return s.public(s.realm.Flow.Request(ctx, email, client), client)
+	return s.publicError(s.realm.Flow.Request(ctx, email, client), client)
 }
 
-// Check returns the link of a token, or why it is dead. It spends nothing.
+// Check returns the link of a token, or why it does not work. It spends nothing.
 func (s *Service) Check(ctx context.Context, token string, from Visitor) (Link, error) {
 	client := s.client(from)
 	link, err := s.realm.Flow.Check(ctx, reset.Key{Token: token}, client)
 	if err != nil {
-		return Link{}, s.public(err, client)
+		return Link{}, s.publicError(err, client)
 	}
 	return Link{Account: link.Account, ExpiresAt: link.ExpiresAt, TOTPRequired: link.TOTPRequired}, nil
 }
@@ -108,9 +108,10 @@ func (s *Service) Complete(ctx context.Context, submission Submission, from Visi
 		Factor:   mfa.Factor{TOTPCode: submission.TOTPCode},
 		Password: submission.Password,
 	}, client)
-	return acct.ID, s.public(err, client)
+	return acct.ID, s.publicError(err, client)
 }
 
 func (s *Service) client(from Visitor) visitor.Client {
-	return visitor.Client{IP: from.IP, UserAgent: from.UserAgent, Language: s.realm.Theme.Catalog().Match(from.Language)}
+	language := s.realm.Theme.Catalog().Match(from.Language)
+	return visitor.Client{IP: from.IP, UserAgent: from.UserAgent, Language: language}
 }

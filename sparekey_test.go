@@ -64,7 +64,7 @@ func TestAWrongConfigNamesItsField(t *testing.T) {
 			c := config(t)
 			spoil(&c)
 			if _, err := sparekey.New(c); err == nil || !strings.HasPrefix(err.Error(), "sparekey: Config."+field+" ") {
-				t.Errorf("got %v", err)
+				t.Errorf("got %v, want an error about Config.%s", err, field)
 			}
 		})
 	}
@@ -77,17 +77,18 @@ func TestErrorsSayWhatToDo(t *testing.T) {
 
 	err := service.Request(t.Context(), "ann", visitor)
 	if invalid, ok := errors.AsType[*sparekey.ValidationError](err); !ok || len(invalid.Fields["email"]) != 1 {
-		t.Errorf("a malformed address: %v", err)
+		t.Errorf("a malformed address: got %v, want a ValidationError about the email", err)
 	}
 	if err := service.Request(t.Context(), "nobody@example.com", visitor); err != nil {
-		t.Errorf("an unknown address: %v", err)
+		t.Errorf("an unknown address: got %v, want no error", err)
 	}
 	err = service.Request(t.Context(), "ann@example.com", visitor)
-	if limited, ok := errors.AsType[*sparekey.RateLimitError](err); !ok || limited.RetryAfter < 50*time.Minute || !errors.Is(err, sparekey.ErrRateLimited) {
-		t.Errorf("past the limit: %v", err)
+	limited, ok := errors.AsType[*sparekey.RateLimitError](err)
+	if !ok || limited.RetryAfter < 50*time.Minute || !errors.Is(err, sparekey.ErrRateLimited) {
+		t.Errorf("past the limit: got %v, want a RateLimitError of about an hour", err)
 	}
 	if _, err := service.Check(t.Context(), strings.Repeat("a", 64), visitor); !errors.Is(err, sparekey.ErrNotFound) {
-		t.Errorf("an unknown token: %v", err)
+		t.Errorf("an unknown token: got %v, want ErrNotFound", err)
 	}
 }
 
@@ -113,11 +114,12 @@ func TestTheHandlerResetsAndSignsInThroughTheProgram(t *testing.T) {
 	message := mailbox.Next(t, "ann@example.com")
 	token, found := strings.CutPrefix(message.Link, "https://example.com/auth/reset-password?token=")
 	if !found || message.From != c.From {
-		t.Fatalf("mail from %v with link %q", message.From, message.Link)
+		t.Fatalf("got mail from %v with link %q, want it from %v with a link under PublicURL", message.From, message.Link, c.From)
 	}
 	reply := post("/auth/reset-password", url.Values{"token": {token}, "password": {"a kettle hums at dawn"}})
-	if to, cookie := reply.Header().Get("Location"), reply.Header().Get("Set-Cookie"); to != c.LoginURL+"?reset=done" || cookie != "shop=1" {
-		t.Errorf("status %d, to %q, cookie %q", reply.Code, to, cookie)
+	to, cookie := reply.Header().Get("Location"), reply.Header().Get("Set-Cookie")
+	if to != c.LoginURL+"?reset=done" || cookie != "shop=1" {
+		t.Errorf("got status %d to %q with cookie %q, want LoginURL and shop=1", reply.Code, to, cookie)
 	}
 }
 

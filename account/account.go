@@ -1,5 +1,6 @@
 // Package account is what a program implements to reset the passwords of its
-// own users: a [Source], and any of the optional abilities beside it.
+// own users: a [Source], and any of the optional interfaces [SecondFactor],
+// [PasswordChecker], [SessionStarter] and [Lister].
 //
 // Check an implementation with sparekeytest.TestSource.
 package account

@@ -17,21 +17,22 @@ import (
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/flowtest"
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 func TestOfRacingSubmissionsOneWinsAndItsPasswordSignsIn(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		r := withAnn(t, database)
-		token := r.ask(ann)
-		errs := race(32, func(i int) error { return r.complete(token, fmt.Sprint(newPassword, i)) })
-		if count(errs, nil) != 1 || count(errs, reset.ErrUsed) != 31 {
+		r := flowtest.WithAnn(t, database)
+		token := r.RequestLink(ann)
+		errs := flowtest.Race(32, func(i int) error { return r.Complete(token, fmt.Sprint(newPassword, i)) })
+		if flowtest.CountErrors(errs, nil) != 1 || flowtest.CountErrors(errs, reset.ErrUsed) != 31 {
 			t.Fatal(errs)
 		}
-		if winner := slices.Index(errs, nil); !r.signsIn(ann, fmt.Sprint(newPassword, winner)) {
+		if winner := slices.Index(errs, nil); !r.SignsIn(ann, fmt.Sprint(newPassword, winner)) {
 			t.Error("the winner's password does not sign in")
 		}
-		if notices := r.send(ann); len(notices) != 1 {
+		if notices := r.Send(ann); len(notices) != 1 {
 			t.Errorf("%d notices", len(notices))
 		}
 	})
@@ -39,28 +40,28 @@ func TestOfRacingSubmissionsOneWinsAndItsPasswordSignsIn(t *testing.T) {
 
 func TestTheClaimAloneDecidesWhereTheSourceHasNoCompareAndSet(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		r, h := withHost(t, annAtHost, database)
-		h.onWrite = func(func() error) error { return nil }
-		token := r.ask(ann)
-		if errs := race(32, func(int) error { return r.complete(token, newPassword) }); count(errs, nil) != 1 || count(errs, reset.ErrUsed) != 31 {
+		r, h := flowtest.WithHost(t, flowtest.AnnAtHost, database)
+		h.OnWrite = func(func() error) error { return nil }
+		token := r.RequestLink(ann)
+		if errs := flowtest.Race(32, func(int) error { return r.Complete(token, newPassword) }); flowtest.CountErrors(errs, nil) != 1 || flowtest.CountErrors(errs, reset.ErrUsed) != 31 {
 			t.Fatal(errs)
 		}
 	})
 }
 
 func TestADoubleClickIsOneResetWithOneAnswer(t *testing.T) {
-	r, h := withHost(t, annAtHost)
-	form := reset.Submission{Key: reset.Key{Token: r.ask(ann)}, Password: newPassword, Nonce: "n1"}
-	if errs := race(4, func(int) error { return r.submit(form) }); count(errs, nil) != 4 || h.writes != 1 {
-		t.Fatalf("%v, %d writes", errs, h.writes)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	form := reset.Submission{Key: reset.Key{Token: r.RequestLink(ann)}, Password: newPassword, Nonce: "n1"}
+	if errs := flowtest.Race(4, func(int) error { return r.Submit(form) }); flowtest.CountErrors(errs, nil) != 4 || h.Writes != 1 {
+		t.Fatalf("%v, %d writes", errs, h.Writes)
 	}
 	otherPassword, otherForm := form, form
 	otherPassword.Password += "!"
 	otherForm.Nonce = "n2"
-	r.is(r.submit(otherPassword), reset.ErrUsed)
-	r.is(r.submit(otherForm), reset.ErrUsed)
+	r.Is(r.Submit(otherPassword), reset.ErrUsed)
+	r.Is(r.Submit(otherForm), reset.ErrUsed)
 	r.Clock.Advance(2 * time.Minute)
-	r.is(r.submit(form), reset.ErrUsed)
+	r.Is(r.Submit(form), reset.ErrUsed)
 }
 
 func withBcrypt(o *app.Options) {
@@ -81,10 +82,10 @@ func TestARefusedPasswordSaysWhyAndLeavesTheLinkUsable(t *testing.T) {
 		fmt.Fprint(w, "2E7A5AE6A49466A6AC578B98ADBA78C6AA6:12\r\n")
 	}))
 	defer breaches.Close()
-	r := withAnn(t, withBcrypt, func(o *app.Options) {
+	r := flowtest.WithAnn(t, withBcrypt, func(o *app.Options) {
 		o.Settings.Password.Policy, o.Settings.Password.BreachAPI = "classic", breaches.URL
 	})
-	token := r.ask(ann)
+	token := r.RequestLink(ann)
 	for password, want := range map[string]string{
 		"":                                "required",
 		"Ab1!":                            "rule:length",
@@ -95,26 +96,26 @@ func TestARefusedPasswordSaysWhyAndLeavesTheLinkUsable(t *testing.T) {
 		"Aa1" + strings.Repeat("€", 25):   "too_long",
 		strings.Repeat("Aa1!", 256) + "x": "too_long",
 	} {
-		if got := faults(r.complete(token, password)); !slices.Contains(got, want) {
+		if got := faults(r.Complete(token, password)); !slices.Contains(got, want) {
 			t.Errorf("%.20q: got %q, want %q", password, got, want)
 		}
 	}
 	other := "another"
-	if got := faults(r.submit(reset.Submission{Key: reset.Key{Token: token}, Password: newPassword, Confirmation: &other})); !slices.Equal(got, []string{"mismatch"}) {
+	if got := faults(r.Submit(reset.Submission{Key: reset.Key{Token: token}, Password: newPassword, Confirmation: &other})); !slices.Equal(got, []string{"mismatch"}) {
 		t.Errorf("got %q", got)
 	}
 
 	breaches.Close()
-	r.must(r.complete(token, newPassword))
+	r.Must(r.Complete(token, newPassword))
 	if !strings.Contains(r.Logs.String(), "breach check is unavailable") {
 		t.Error("the log does not say that the breach check was left out")
 	}
 }
 
 func TestAPasswordIsKeptWholeAndMatchedInAnyNormalForm(t *testing.T) {
-	r := withAnn(t)
-	r.must(r.complete(r.ask(ann), " caf\u00e9 au lait, twice "))
-	if !r.signsIn(ann, " cafe\u0301 au lait, twice ") || r.signsIn(ann, "caf\u00e9 au lait, twice") {
+	r := flowtest.WithAnn(t)
+	r.Must(r.Complete(r.RequestLink(ann), " caf\u00e9 au lait, twice "))
+	if !r.SignsIn(ann, " cafe\u0301 au lait, twice ") || r.SignsIn(ann, "caf\u00e9 au lait, twice") {
 		t.Error("the password was trimmed, or not normalised")
 	}
 }
@@ -130,131 +131,131 @@ func TestAFailedWriteLeavesTheLinkUsable(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			r, h := withHost(t, annAtHost)
-			token := r.ask(ann)
-			h.onWrite = func(func() error) error { return c.failure }
-			if err := r.complete(token, newPassword); c.fault == "" {
-				r.is(err, visitor.ErrUnavailable)
+			r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+			token := r.RequestLink(ann)
+			h.OnWrite = func(func() error) error { return c.failure }
+			if err := r.Complete(token, newPassword); c.fault == "" {
+				r.Is(err, visitor.ErrUnavailable)
 			} else if !slices.Equal(faults(err), []string{c.fault}) {
 				t.Fatal(err)
 			}
-			r.must(r.check(token))
-			if r.must(r.settle()); len(r.send(ann)) != 0 {
+			r.Must(r.Check(token))
+			if r.Must(r.Settle()); len(r.Send(ann)) != 0 {
 				t.Error("the owner was told of a change")
 			}
-			h.onWrite = nil
-			r.must(r.complete(token, newPassword))
+			h.OnWrite = nil
+			r.Must(r.Complete(token, newPassword))
 		})
 	}
 }
 
 func TestAWriteWhoseAnswerIsLostEndsTheLinkAndTellsTheOwner(t *testing.T) {
-	r, h := withHost(t, annAtHost)
-	token := r.ask(ann)
-	h.onWrite = func(write func() error) error { return errors.Join(write(), context.DeadlineExceeded) }
-	r.is(r.complete(token, newPassword), visitor.ErrUnavailable)
-	r.is(r.complete(token, newPassword+"2"), reset.ErrUsed)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	token := r.RequestLink(ann)
+	h.OnWrite = func(write func() error) error { return errors.Join(write(), context.DeadlineExceeded) }
+	r.Is(r.Complete(token, newPassword), visitor.ErrUnavailable)
+	r.Is(r.Complete(token, newPassword+"2"), reset.ErrUsed)
 
-	r.must(r.settle())
-	if notices := r.send(ann); len(notices) != 1 || h.password("1") != newPassword {
-		t.Errorf("%d notices, password %q", len(notices), h.password("1"))
+	r.Must(r.Settle())
+	if notices := r.Send(ann); len(notices) != 1 || h.Password("1") != newPassword {
+		t.Errorf("%d notices, password %q", len(notices), h.Password("1"))
 	}
 }
 
 func TestAWriteThatLandsLongAfterItWasGivenUpOnIsStillToldOf(t *testing.T) {
-	r, h := withHost(t, annAtHost)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	var late func() error
-	h.onWrite = func(write func() error) error { late = write; return context.DeadlineExceeded }
-	r.is(r.complete(r.ask(ann), newPassword), visitor.ErrUnavailable)
+	h.OnWrite = func(write func() error) error { late = write; return context.DeadlineExceeded }
+	r.Is(r.Complete(r.RequestLink(ann), newPassword), visitor.ErrUnavailable)
 	for range 10 {
-		r.must(r.settle())
+		r.Must(r.Settle())
 	}
-	r.must(errors.Join(late(), r.settle()))
-	if notices := r.send(ann); len(notices) != 1 {
+	r.Must(errors.Join(late(), r.Settle()))
+	if notices := r.Send(ann); len(notices) != 1 {
 		t.Errorf("%d notices", len(notices))
 	}
 }
 
 func TestALaterLinksResetIsNotTakenForAWriteInDoubt(t *testing.T) {
-	r, h := withHost(t, annAtHost)
-	h.onWrite = func(func() error) error { return errHostDown }
-	r.is(r.complete(r.ask(ann), newPassword), visitor.ErrUnavailable)
-	h.onWrite = nil
-	r.must(r.complete(r.ask(ann), newPassword))
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	h.OnWrite = func(func() error) error { return errHostDown }
+	r.Is(r.Complete(r.RequestLink(ann), newPassword), visitor.ErrUnavailable)
+	h.OnWrite = nil
+	r.Must(r.Complete(r.RequestLink(ann), newPassword))
 	requests, err := r.Store.Requests(t.Context(), "", "1", 2)
-	r.must(errors.Join(err, r.settleRequest(requests[1])))
-	if notices := r.send(ann); len(notices) != 1 {
+	r.Must(errors.Join(err, r.SettleRequest(requests[1])))
+	if notices := r.Send(ann); len(notices) != 1 {
 		t.Errorf("%d notices", len(notices))
 	}
 }
 
 func TestASourceThatQuotesThePasswordDoesNotGetItLogged(t *testing.T) {
-	r, h := withHost(t, annAtHost)
-	token := r.ask(ann)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	token := r.RequestLink(ann)
 	for _, failure := range []error{&account.RefusedError{Reason: newPassword + " is too common"}, errors.New("cannot store " + newPassword)} {
-		h.onWrite = func(func() error) error { return failure }
-		if err := r.complete(token, newPassword); err == nil || strings.Contains(err.Error()+r.Logs.String(), newPassword) {
+		h.OnWrite = func(func() error) error { return failure }
+		if err := r.Complete(token, newPassword); err == nil || strings.Contains(err.Error()+r.Logs.String(), newPassword) {
 			t.Errorf("got %v", err)
 		}
 	}
 }
 
 func TestARepeatedFormSignsNobodyInAfterThePasswordHasChangedAgain(t *testing.T) {
-	r := withAnn(t, func(o *app.Options) { o.Settings.AutoLogin = true })
-	form := reset.Submission{Key: reset.Key{Token: r.ask(ann)}, Password: newPassword, Nonce: "n1"}
-	r.must(errors.Join(r.submit(form), r.submit(form), r.Main.SignIn.SetPassword(t.Context(), ann, newPassword+"2")))
-	r.is(r.submit(form), reset.ErrUsed)
+	r := flowtest.WithAnn(t, func(o *app.Options) { o.Settings.AutoLogin = true })
+	form := reset.Submission{Key: reset.Key{Token: r.RequestLink(ann)}, Password: newPassword, Nonce: "n1"}
+	r.Must(errors.Join(r.Submit(form), r.Submit(form), r.Main.SignIn.SetPassword(t.Context(), ann, newPassword+"2")))
+	r.Is(r.Submit(form), reset.ErrUsed)
 }
 
 // crash stops a submission dead in its write, before or after that takes effect.
-func crash(r *rig, h *host, token, password string, written bool) {
-	h.onWrite = func(write func() error) error {
+func crash(r *flowtest.Rig, h *flowtest.Host, token, password string, written bool) {
+	h.OnWrite = func(write func() error) error {
 		if written {
-			r.must(write())
+			r.Must(write())
 		}
 		runtime.Goexit()
 		return nil
 	}
-	race(1, func(int) error { return r.complete(token, password) })
-	h.onWrite = nil
+	flowtest.Race(1, func(int) error { return r.Complete(token, password) })
+	h.OnWrite = nil
 }
 
 func TestACrashLeavesAllOrNothing(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		r, h := withHost(t, annAtHost, database)
-		token := r.ask(ann)
+		r, h := flowtest.WithHost(t, flowtest.AnnAtHost, database)
+		token := r.RequestLink(ann)
 
 		crash(r, h, token, newPassword, false)
-		h.onRead = func(string) error { return errHostDown }
-		r.is(r.settle(), errHostDown)
-		r.is(r.check(token), visitor.ErrUnavailable)
-		h.onRead = nil
-		r.must(r.settle())
-		if r.must(r.check(token)); len(r.send(ann)) != 0 {
+		h.OnRead = func(string) error { return errHostDown }
+		r.Is(r.Settle(), errHostDown)
+		r.Is(r.Check(token), visitor.ErrUnavailable)
+		h.OnRead = nil
+		r.Must(r.Settle())
+		if r.Must(r.Check(token)); len(r.Send(ann)) != 0 {
 			t.Error("the owner was told of a change")
 		}
 
 		crash(r, h, token, newPassword, true)
-		later := r.ask(ann) // asked for after the write, so settling must spare it
+		later := r.RequestLink(ann) // asked for after the write, so settling must spare it
 		requests, err := r.Store.Requests(t.Context(), "", "1", 2)
-		r.must(err)
+		r.Must(err)
 		for range 2 {
-			r.must(r.settleRequest(requests[1]))
+			r.Must(r.SettleRequest(requests[1]))
 		}
-		r.is(r.check(token), reset.ErrUsed)
-		r.must(r.check(later))
-		if notices := r.send(ann); len(notices) != 1 {
+		r.Is(r.Check(token), reset.ErrUsed)
+		r.Must(r.Check(later))
+		if notices := r.Send(ann); len(notices) != 1 {
 			t.Errorf("%d notices", len(notices))
 		}
-		r.recorded(ann, "complete recovered")
+		r.Recorded(ann, "complete recovered")
 	})
 }
 
 func TestAClientThatHangsUpDoesNotHalveAReset(t *testing.T) {
-	r, h := withHost(t, annAtHost)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	ctx, hangUp := context.WithCancel(t.Context())
-	h.onWrite = func(write func() error) error { hangUp(); return write() }
-	_, err := r.Main.Flow.Complete(ctx, reset.Submission{Key: reset.Key{Token: r.ask(ann)}, Password: newPassword}, stranger)
-	r.must(err)
-	r.recorded(ann, "complete ok")
+	h.OnWrite = func(write func() error) error { hangUp(); return write() }
+	_, err := r.Main.Flow.Complete(ctx, reset.Submission{Key: reset.Key{Token: r.RequestLink(ann)}, Password: newPassword}, stranger)
+	r.Must(err)
+	r.Recorded(ann, "complete ok")
 }

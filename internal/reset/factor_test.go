@@ -8,76 +8,44 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pquerna/otp/totp"
-
-	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/flowtest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 	"github.com/sparekey/sparekey/internal/visitor"
 )
-
-// enrolled is Ann with a second factor.
-type enrolled struct {
-	*rig
-	secret   string
-	recovery []string
-}
-
-func withFactor(t *testing.T, options ...apptest.Option) enrolled {
-	r := withAnn(t, options...)
-	enrolment, recovery, err := r.Main.SignIn.Enrol(t.Context(), ann)
-	r.must(err)
-	r.send(ann)
-	return enrolled{r, enrolment.Secret, recovery}
-}
-
-func (e enrolled) code() mfa.Factor {
-	code, err := totp.GenerateCode(e.secret, e.Now())
-	e.must(err)
-	return mfa.Factor{TOTPCode: code}
-}
-
-func (e enrolled) with(token string, factor mfa.Factor) error {
-	return e.submit(reset.Submission{Key: reset.Key{Token: token}, Factor: factor, Password: newPassword})
-}
-
-func (e enrolled) login(password string, factor mfa.Factor) error {
-	_, err := e.Main.SignIn.Login(e.t.Context(), ann, password, factor, nobody)
-	return err
-}
 
 var wrongCode = mfa.Factor{TOTPCode: "12345"}
 
 func TestOathtoolsCodeIsTakenOnce(t *testing.T) {
 	oathtool := testenv.Program(t, "oathtool")
-	e := withFactor(t)
-	made, err := exec.Command(oathtool, "--totp", "--base32", fmt.Sprintf("--now=@%d", e.Now().Unix()), e.secret).Output()
-	e.must(err)
+	e := flowtest.WithFactor(t)
+	made, err := exec.Command(oathtool, "--totp", "--base32", fmt.Sprintf("--now=@%d", e.Now().Unix()), e.Secret).Output()
+	e.Must(err)
 	code := mfa.Factor{TOTPCode: string(made)}
 
-	token := e.ask(ann)
-	e.is(e.complete(token, newPassword), mfa.ErrFactorRequired)
-	e.must(e.with(token, code))
-	e.is(e.with(e.ask(ann), code), mfa.ErrFactorInvalid)
-	e.is(e.login(newPassword, code), mfa.ErrFactorInvalid)
+	token := e.RequestLink(ann)
+	e.Is(e.Complete(token, newPassword), mfa.ErrFactorRequired)
+	e.Must(e.With(token, code))
+	e.Is(e.With(e.RequestLink(ann), code), mfa.ErrFactorInvalid)
+	e.Is(e.Login(newPassword, code), mfa.ErrFactorInvalid)
 }
 
 func TestACodeHasOneWinnerInARace(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		e := withFactor(t, database)
-		for _, factor := range []mfa.Factor{e.code(), {RecoveryCode: e.recovery[0]}} {
+		e := flowtest.WithFactor(t, database)
+		for _, factor := range []mfa.Factor{e.Code(), {RecoveryCode: e.Recovery[0]}} {
 			acct, err := e.Main.Users.Find(t.Context(), ann)
-			e.must(err)
-			token := e.ask(ann)
-			errs := race(8, func(i int) error {
+			e.Must(err)
+			token := e.RequestLink(ann)
+			errs := flowtest.Race(8, func(i int) error {
 				if i%2 == 0 {
 					return e.Main.Factors.Spend(t.Context(), acct[0], factor, nobody)
 				}
-				return e.with(token, factor)
+				return e.With(token, factor)
 			})
-			if count(errs, nil) != 1 {
+			if flowtest.CountErrors(errs, nil) != 1 {
 				t.Fatal(errs)
 			}
 		}
@@ -85,83 +53,84 @@ func TestACodeHasOneWinnerInARace(t *testing.T) {
 }
 
 func TestAProofServesOnlyItsSubmitterItsLinkAndAShortWhile(t *testing.T) {
-	e := withFactor(t, withCodes)
+	e := flowtest.WithFactor(t, flowtest.WithCodes)
 	prove := func(token string) mfa.Factor {
-		proof, err := e.Main.Flow.ProveFactor(t.Context(), reset.Key{Token: token}, e.code(), nobody)
-		e.must(err)
+		proof, err := e.Main.Flow.ProveFactor(t.Context(), reset.Key{Token: token}, e.Code(), nobody)
+		e.Must(err)
 		return mfa.Factor{Proof: proof}
 	}
-	forOlder := prove(e.ask(ann))
-	token, shortCode := askWithCode(e.rig)
-	e.is(e.with(token, forOlder), mfa.ErrFactorRequired)
+	forOlder := prove(e.RequestLink(ann))
+	token, shortCode := askWithCode(e.Rig)
+	e.Is(e.With(token, forOlder), mfa.ErrFactorRequired)
 
 	proof := prove(token)
-	e.is(e.complete(token, newPassword), mfa.ErrFactorRequired)
-	e.is(byCode(e.rig, ann, shortCode), mfa.ErrFactorRequired)
+	e.Is(e.Complete(token, newPassword), mfa.ErrFactorRequired)
+	e.Is(byCode(e.Rig, ann, shortCode), mfa.ErrFactorRequired)
 	e.Clock.Advance(16 * time.Minute)
-	e.is(e.with(token, proof), mfa.ErrFactorRequired)
+	e.Is(e.With(token, proof), mfa.ErrFactorRequired)
 
 	proof = prove(token)
 	e.Clock.Advance(5 * time.Minute)
-	e.must(e.with(token, proof))
+	e.Must(e.With(token, proof))
 }
 
 func TestARecoveryCodeIsSpentOnlyByAResetThatSucceeds(t *testing.T) {
-	e := withFactor(t, withBcrypt)
-	token, typed := e.ask(ann), mfa.Factor{RecoveryCode: " " + strings.ToUpper(strings.ReplaceAll(e.recovery[3], "-", " "))}
+	e := flowtest.WithFactor(t, withBcrypt)
+	token, typed := e.RequestLink(ann), mfa.Factor{RecoveryCode: " " + strings.ToUpper(strings.ReplaceAll(e.Recovery[3], "-", " "))}
 	for _, refused := range []string{"short", "A " + strings.Repeat("€", 25)} {
-		if err := e.submit(reset.Submission{Key: reset.Key{Token: token}, Factor: typed, Password: refused}); faults(err) == nil {
+		if err := e.Submit(reset.Submission{Key: reset.Key{Token: token}, Factor: typed, Password: refused}); faults(err) == nil {
 			t.Fatal(err)
 		}
 	}
-	e.must(e.with(token, typed))
-	if notices := e.send(ann); len(notices) != 2 {
+	e.Must(e.With(token, typed))
+	if notices := e.Send(ann); len(notices) != 2 {
 		t.Errorf("%d notices, want one of the change and one of the code", len(notices))
 	}
-	e.is(e.with(e.ask(ann), typed), mfa.ErrFactorInvalid)
+	e.Is(e.With(e.RequestLink(ann), typed), mfa.ErrFactorInvalid)
 }
 
-type hostWithFactor struct{ *host }
+type hostWithFactor struct{ *flowtest.Host }
 
 func (hostWithFactor) TOTPSecret(context.Context, string) (string, error) {
 	return "JBSWY3DPEHPK3PXP", nil
 }
 
 func TestACodeWhoseWriteIsInDoubtServesOnlyItsOwnLink(t *testing.T) {
-	h := &host{accounts: map[string]account.Account{"1": annAtHost[0]}, onWrite: func(func() error) error { return errHostDown }}
-	e := enrolled{rig: newRig(t, apptest.WithSource(hostWithFactor{h})), secret: "JBSWY3DPEHPK3PXP"}
+	h := flowtest.NewHost(flowtest.AnnAtHost)
+	h.OnWrite = func(func() error) error { return errHostDown }
+	e := flowtest.Enrolled{Rig: flowtest.New(t, apptest.WithSource(hostWithFactor{h})), Secret: "JBSWY3DPEHPK3PXP"}
 	handed, err := e.Main.Operator.Handover(t.Context(), ann, nobody)
-	e.must(err)
-	token, code := e.ask(ann), e.code()
-	e.is(e.with(token, code), visitor.ErrUnavailable)
-	h.onWrite = nil
-	e.is(e.with(handed[0].URL, code), mfa.ErrFactorInvalid)
-	e.must(e.with(token, code))
+	e.Must(err)
+	token, code := e.RequestLink(ann), e.Code()
+	e.Is(e.With(token, code), visitor.ErrUnavailable)
+	h.OnWrite = nil
+	e.Is(e.With(handed[0].URL, code), mfa.ErrFactorInvalid)
+	e.Must(e.With(token, code))
 }
 
 func TestFiveWrongCodesEndALinkAndTwentyStopCodesForADay(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		e := withFactor(t, database)
+		e := flowtest.WithFactor(t, database)
 		for range 4 {
-			token := e.ask(ann)
-			errs := race(9, func(int) error { return e.with(token, wrongCode) })
-			if count(errs, mfa.ErrFactorInvalid) != 5 || count(errs, reset.ErrTooManyCodes) != 4 {
+			token := e.RequestLink(ann)
+			errs := flowtest.Race(9, func(int) error { return e.With(token, wrongCode) })
+			if flowtest.CountErrors(errs, mfa.ErrFactorInvalid) != 5 || flowtest.CountErrors(errs, reset.ErrTooManyCodes) != 4 {
 				t.Fatal(errs)
 			}
-			e.is(e.with(token, e.code()), reset.ErrTooManyCodes)
+			e.Is(e.With(token, e.Code()), reset.ErrTooManyCodes)
 		}
-		if notices := e.send(ann); len(notices) != 1 {
+		if notices := e.Send(ann); len(notices) != 1 {
 			t.Errorf("%d notices", len(notices))
 		}
-		if wait := retryAfter(e.with(e.ask(ann), e.code())); wait < 23*time.Hour {
+		if wait := retryAfter(e.With(e.RequestLink(ann), e.Code())); wait < 23*time.Hour {
 			t.Errorf("told to wait %v", wait)
 		}
-		if retryAfter(e.login(apptest.OldPassword, e.code())) == 0 {
+		if retryAfter(e.Login(apptest.OldPassword, e.Code())) == 0 {
 			t.Error("the sign-in still takes codes")
 		}
-		e.must(e.login(apptest.OldPassword, mfa.Factor{RecoveryCode: e.recovery[0]}))
+		e.Must(e.Login(apptest.OldPassword, mfa.Factor{RecoveryCode: e.Recovery[0]}))
 
 		e.Clock.Advance(24 * time.Hour)
-		e.must(e.with(e.ask(ann), e.code()))
+		e.Must(e.With(e.RequestLink(ann), e.Code()))
 	})
 }

@@ -12,44 +12,45 @@ import (
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/flowtest"
 	"github.com/sparekey/sparekey/token"
 )
 
 func TestALinkDiesWhenItShould(t *testing.T) {
 	for _, c := range []struct {
 		name string
-		then func(r *rig, token string) error
+		then func(r *flowtest.Rig, token string) error
 		want error
 	}{
-		{"not before its time", func(r *rig, _ string) error { r.Clock.Advance(58 * time.Minute); return nil }, nil},
-		{"at expiry", func(r *rig, _ string) error { r.Clock.Advance(time.Hour); return nil }, reset.ErrExpired},
-		{"on use", func(r *rig, token string) error { return r.complete(token, newPassword) }, reset.ErrUsed},
-		{"when a newer one is sent", func(r *rig, _ string) error { return r.check(r.ask(ann)) }, reset.ErrReplaced},
-		{"when its owner cancels it", func(r *rig, token string) error {
-			return errors.Join(r.Main.Flow.Cancel(r.t.Context(), token, nobody), r.Main.Flow.Cancel(r.t.Context(), token, nobody))
+		{"not before its time", func(r *flowtest.Rig, _ string) error { r.Clock.Advance(58 * time.Minute); return nil }, nil},
+		{"at expiry", func(r *flowtest.Rig, _ string) error { r.Clock.Advance(time.Hour); return nil }, reset.ErrExpired},
+		{"on use", func(r *flowtest.Rig, token string) error { return r.Complete(token, newPassword) }, reset.ErrUsed},
+		{"when a newer one is sent", func(r *flowtest.Rig, _ string) error { return r.Check(r.RequestLink(ann)) }, reset.ErrReplaced},
+		{"when its owner cancels it", func(r *flowtest.Rig, token string) error {
+			return errors.Join(r.Main.Flow.Cancel(r.T.Context(), token, nobody), r.Main.Flow.Cancel(r.T.Context(), token, nobody))
 		}, reset.ErrCancelled},
-		{"when the password changes", func(r *rig, _ string) error {
-			return r.Main.SignIn.SetPassword(r.t.Context(), ann, apptest.OldPassword)
+		{"when the password changes", func(r *flowtest.Rig, _ string) error {
+			return r.Main.SignIn.SetPassword(r.T.Context(), ann, apptest.OldPassword)
 		}, reset.ErrRevoked},
-		{"when the address changes, even back", func(r *rig, _ string) error {
-			return errors.Join(r.Main.Users.SetEmail(r.t.Context(), ann, "b@example.com"), r.Main.Users.SetEmail(r.t.Context(), "b@example.com", ann))
+		{"when the address changes, even back", func(r *flowtest.Rig, _ string) error {
+			return errors.Join(r.Main.Users.SetEmail(r.T.Context(), ann, "b@example.com"), r.Main.Users.SetEmail(r.T.Context(), "b@example.com", ann))
 		}, reset.ErrRevoked},
-		{"when the account is disabled, even briefly", func(r *rig, _ string) error {
-			return errors.Join(r.Main.Users.SetDisabled(r.t.Context(), ann, true), r.Main.Users.SetDisabled(r.t.Context(), ann, false))
+		{"when the account is disabled, even briefly", func(r *flowtest.Rig, _ string) error {
+			return errors.Join(r.Main.Users.SetDisabled(r.T.Context(), ann, true), r.Main.Users.SetDisabled(r.T.Context(), ann, false))
 		}, reset.ErrRevoked},
-		{"when the account is deleted, even if made again", func(r *rig, _ string) error {
-			defer r.AddUser(r.t, ann)
-			return r.Main.Users.Delete(r.t.Context(), ann)
+		{"when the account is deleted, even if made again", func(r *flowtest.Rig, _ string) error {
+			defer r.AddUser(r.T, ann)
+			return r.Main.Users.Delete(r.T.Context(), ann)
 		}, reset.ErrRevoked},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			r := withAnn(t)
-			token := r.ask(ann)
-			r.must(c.then(r, token))
-			r.is(r.check(token), c.want)
-			r.is(r.complete(token, newPassword+"2"), c.want)
-			if r.signsIn(ann, newPassword+"2") != (c.want == nil) {
+			r := flowtest.WithAnn(t)
+			token := r.RequestLink(ann)
+			r.Must(c.then(r, token))
+			r.Is(r.Check(token), c.want)
+			r.Is(r.Complete(token, newPassword+"2"), c.want)
+			if r.SignsIn(ann, newPassword+"2") != (c.want == nil) {
 				t.Error("the answer and the password disagree")
 			}
 		})
@@ -57,63 +58,63 @@ func TestALinkDiesWhenItShould(t *testing.T) {
 }
 
 func TestAChangeAtTheHostIsFinalOnceSeen(t *testing.T) {
-	r, h := withHost(t, annAtHost)
-	token := r.ask(ann)
-	h.change("1", func(a *account.Account) { a.Disabled = true })
-	r.is(r.check(token), reset.ErrRevoked)
-	h.change("1", func(a *account.Account) { a.Disabled = false })
-	r.is(r.check(token), reset.ErrRevoked)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	token := r.RequestLink(ann)
+	h.Change("1", func(a *account.Account) { a.Disabled = true })
+	r.Is(r.Check(token), reset.ErrRevoked)
+	h.Change("1", func(a *account.Account) { a.Disabled = false })
+	r.Is(r.Check(token), reset.ErrRevoked)
 }
 
 func TestALinkCanBeCancelledWhileTheHostIsDown(t *testing.T) {
-	r, h := withHost(t, annAtHost)
-	token := r.ask(ann)
-	h.onRead = func(string) error { return errHostDown }
-	r.must(errors.Join(r.Main.Flow.Cancellable(t.Context(), token, nobody), r.Main.Flow.Cancel(t.Context(), token, nobody)))
-	r.is(r.Main.Flow.Cancellable(t.Context(), token, nobody), reset.ErrCancelled)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	token := r.RequestLink(ann)
+	h.OnRead = func(string) error { return errHostDown }
+	r.Must(errors.Join(r.Main.Flow.Cancellable(t.Context(), token, nobody), r.Main.Flow.Cancel(t.Context(), token, nobody)))
+	r.Is(r.Main.Flow.Cancellable(t.Context(), token, nobody), reset.ErrCancelled)
 }
 
 func TestPurgingANewerLinkRevivesNoOlderOne(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		r := withAnn(t, database, func(o *app.Options) { o.Settings.Cleanup.Keep = 0 })
-		older, newer := r.ask(ann), r.ask(ann)
-		r.must(r.Main.Flow.Cancel(t.Context(), newer, nobody))
+		r := flowtest.WithAnn(t, database, func(o *app.Options) { o.Settings.Cleanup.Keep = 0 })
+		older, newer := r.RequestLink(ann), r.RequestLink(ann)
+		r.Must(r.Main.Flow.Cancel(t.Context(), newer, nobody))
 		r.Clock.Advance(time.Second)
 		if purged, err := r.Purge(t.Context()); err != nil || purged.Links != 2 {
 			t.Fatalf("purged %+v, %v", purged, err)
 		}
-		r.is(r.check(older), reset.ErrNotFound)
+		r.Is(r.Check(older), reset.ErrNotFound)
 	})
 }
 
 func TestAnAddressBesideTheTokenMustBeItsOwn(t *testing.T) {
-	r := withAnn(t)
-	s := reset.Submission{Key: reset.Key{Token: r.ask(ann), Email: "bob@example.com"}, Password: newPassword}
-	r.is(r.submit(s), reset.ErrNotFound)
+	r := flowtest.WithAnn(t)
+	s := reset.Submission{Key: reset.Key{Token: r.RequestLink(ann), Email: "bob@example.com"}, Password: newPassword}
+	r.Is(r.Submit(s), reset.ErrNotFound)
 	s.Email = "ANN@example.com"
-	r.must(r.submit(s))
+	r.Must(r.Submit(s))
 }
 
 func TestALinkOrCodeOfOneRealmIsWorthlessInAnother(t *testing.T) {
-	r := withAnn(t, withCodes, func(o *app.Options) {
+	r := flowtest.WithAnn(t, flowtest.WithCodes, func(o *app.Options) {
 		o.Settings.Realms = map[string]config.Realm{"staff": o.Settings.Realm}
 	})
 	staff, err := r.Realm("staff")
-	r.must(err)
+	r.Must(err)
 	_, err = staff.Users.Add(t.Context(), ann, "", apptest.OldPassword)
-	r.must(err)
+	r.Must(err)
 
 	token, code := askWithCode(r)
 	for _, key := range []reset.Key{{Token: token}, {Email: ann, Code: code}} {
 		_, err = staff.Flow.Complete(t.Context(), reset.Submission{Key: key, Password: newPassword}, nobody)
-		r.is(err, reset.ErrNotFound)
+		r.Is(err, reset.ErrNotFound)
 	}
 	session, err := r.Main.SignIn.Login(t.Context(), ann, apptest.OldPassword, mfa.Factor{}, nobody)
-	r.must(err)
+	r.Must(err)
 	if _, err := staff.SignIn.Session(t.Context(), session.Token); err == nil {
 		t.Error("the session counts in the other realm")
 	}
-	r.must(r.check(token))
+	r.Must(r.Check(token))
 }
 
 const sample = "0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef"

@@ -10,6 +10,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/flowtest"
 	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/mail"
 )
@@ -17,8 +18,8 @@ import (
 // model is what the promises say of one account, with no thought for how they
 // are kept.
 type model struct {
-	*rig
-	host      *host
+	*flowtest.Rig
+	host      *flowtest.Host
 	random    *rand.Rand
 	id, email string
 	history   []string
@@ -51,19 +52,19 @@ func (m *model) kill(which func(*modelLink) bool) {
 func (m *model) changed() { m.kill(func(*modelLink) bool { return true }) }
 
 func (m *model) ask() {
-	m.request(m.email)
+	m.Request(m.email)
 	m.asked++
 	m.owed = m.asked
 }
 
 // deliver makes an attempt at each waiting mail.
 func (m *model) deliver(fault *mail.Error) {
-	m.post.fail(fault)
-	for _, d := range m.waiting(m.email) {
+	m.MailService.Fail(fault)
+	for _, d := range m.Waiting(m.email) {
 		if d.RequestID == 0 && fault != nil {
 			continue // a notice that may have been sent would be counted twice
 		}
-		for _, arrived := range m.attempt(d) {
+		for _, arrived := range m.Attempt(d) {
 			if arrived.Link == "" {
 				m.notices++
 				continue
@@ -77,13 +78,13 @@ func (m *model) deliver(fault *mail.Error) {
 		}
 	}
 	if fault == nil && m.owed != 0 {
-		m.t.Fatalf("an accepted request brought no mail: %q", m.history)
+		m.T.Fatalf("an accepted request brought no mail: %q", m.history)
 	}
 }
 
 func (m *model) requestNumber(id int64) int {
-	requests, err := m.Store.Requests(m.t.Context(), "", m.id, 1000)
-	m.must(err)
+	requests, err := m.Store.Requests(m.T.Context(), "", m.id, 1000)
+	m.Must(err)
 	for i, r := range requests {
 		if r.ID == id {
 			return len(requests) - i
@@ -112,39 +113,39 @@ func (m *model) step() {
 		{"request", false, m.ask},
 		{"request and send", false, func() { m.ask(); m.deliver(nil) }},
 		{"send", false, func() { m.deliver(nil) }},
-		{"send fails", false, func() { m.deliver(errOutage) }},
-		{"send is cut off", false, func() { m.deliver(errDropped) }},
+		{"send fails", false, func() { m.deliver(flowtest.ErrOutage) }},
+		{"send is cut off", false, func() { m.deliver(flowtest.ErrDropped) }},
 		// An odd length keeps every check far from the instant of an expiry.
 		{"time passes", false, func() { m.Clock.Advance(37 * time.Minute) }},
 		{"account changes", false, func() {
-			m.host.change(m.id, func(a *account.Account) { a.Stamp = "elsewhere:" + password })
+			m.host.Change(m.id, func(a *account.Account) { a.Stamp = "elsewhere:" + password })
 			m.password = password
 			m.changed()
 		}},
 		{"cancel", true, func() {
 			if m.alive(link) {
-				m.must(m.Main.Flow.Cancel(m.t.Context(), link.token, nobody))
+				m.Must(m.Main.Flow.Cancel(m.T.Context(), link.token, nobody))
 				m.kill(func(l *modelLink) bool { return l.request == link.request })
 			}
 		}},
 		{"weak password", true, func() {
-			if m.complete(link.token, "short") == nil {
-				m.t.Fatalf("a weak password was taken: %q", m.history)
+			if m.Complete(link.token, "short") == nil {
+				m.T.Fatalf("a weak password was taken: %q", m.history)
 			}
 		}},
 		{"submit", true, func() {
-			if err := m.complete(link.token, password); (err == nil) != m.alive(link) {
-				m.t.Fatalf("got %v: %q", err, m.history)
+			if err := m.Complete(link.token, password); (err == nil) != m.alive(link) {
+				m.T.Fatalf("got %v: %q", err, m.history)
 			} else if err == nil {
 				m.reset(password)
 			}
 		}},
 		{"crash", true, func() {
 			alive, written := m.alive(link), m.random.IntN(2) == 0
-			crash(m.rig, m.host, link.token, password, written)
-			requests, err := m.Store.Requests(m.t.Context(), "", m.id, 1000)
-			m.must(err)
-			m.must(m.settleRequest(requests[len(requests)-link.request]))
+			crash(m.Rig, m.host, link.token, password, written)
+			requests, err := m.Store.Requests(m.T.Context(), "", m.id, 1000)
+			m.Must(err)
+			m.Must(m.SettleRequest(requests[len(requests)-link.request]))
 			if alive && written {
 				m.reset(password)
 			}
@@ -158,28 +159,28 @@ func (m *model) step() {
 
 func (m *model) compare() {
 	for i, l := range m.links[max(0, len(m.links)-5):] {
-		_, err := m.Main.Flow.Peek(m.t.Context(), reset.Key{Token: l.token})
+		_, err := m.Main.Flow.Peek(m.T.Context(), reset.Key{Token: l.token})
 		if errors.Is(err, visitor.ErrUnavailable) || (err == nil) != m.alive(l) {
-			m.t.Fatalf("link %d of request %d: got %v, want alive=%v: %q", i, l.request, err, m.alive(l), m.history)
+			m.T.Fatalf("link %d of request %d: got %v, want alive=%v: %q", i, l.request, err, m.alive(l), m.history)
 		}
 	}
-	if got := m.host.password(m.id); got != m.password {
-		m.t.Fatalf("the password is %q, want %q: %q", got, m.password, m.history)
+	if got := m.host.Password(m.id); got != m.password {
+		m.T.Fatalf("the password is %q, want %q: %q", got, m.password, m.history)
 	}
 }
 
 func TestRandomHistoriesKeepThePromises(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		r, h := withHost(t, nil, database)
+		r, h := flowtest.WithHost(t, nil, database)
 		resets := 0
 		for seed := range uint64(12) {
-			m := &model{rig: r, host: h, random: rand.New(rand.NewPCG(seed, 0)), id: fmt.Sprint(seed), email: fmt.Sprintf("seed%d@example.com", seed)}
-			h.change(m.id, func(a *account.Account) { a.ID, a.Email = m.id, m.email })
+			m := &model{Rig: r, host: h, random: rand.New(rand.NewPCG(seed, 0)), id: fmt.Sprint(seed), email: fmt.Sprintf("seed%d@example.com", seed)}
+			h.Change(m.id, func(a *account.Account) { a.ID, a.Email = m.id, m.email })
 			for range 50 {
 				m.step()
 				m.compare()
 			}
-			if m.deliver(nil); m.notices != m.resets || len(m.waiting(m.email)) != 0 {
+			if m.deliver(nil); m.notices != m.resets || len(m.Waiting(m.email)) != 0 {
 				t.Fatalf("%d notices of %d resets: %q", m.notices, m.resets, m.history)
 			}
 			resets += m.resets

@@ -10,9 +10,9 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
-	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
+	"github.com/sparekey/sparekey/internal/testing/flowtest"
 	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/mail"
 )
@@ -24,48 +24,30 @@ var unsupportedAnn = []account.Account{{ID: "1", Email: ann, Unsupported: cause,
 func makeUnsupported(acct *account.Account) { acct.Unsupported = cause }
 func makeSupported(acct *account.Account)   { acct.Unsupported = "" }
 
-// traceSays checks that a trace holds each phrase, and returns its whole text.
-func (r *rig) traceSays(name string, phrases ...string) string {
-	r.t.Helper()
-	story, err := trace.Tell(r.t.Context(), r.Main.Tracer, name)
-	r.must(err)
-	text := strings.Join(story.Accounts, "\n")
-	for _, line := range story.Lines {
-		text += "\n" + line.Text
-	}
-	text += "\nNext: " + story.Next
-	for _, phrase := range phrases {
-		if !strings.Contains(text, phrase) {
-			r.t.Errorf("got this trace, want %q in it:\n%s", phrase, text)
-		}
-	}
-	return text
-}
-
-func (r *rig) expectContactMail(arrived []mail.Message, contact string) {
-	r.t.Helper()
+func expectContactMail(r *flowtest.Rig, arrived []mail.Message, contact string) {
+	r.T.Helper()
 	if len(arrived) != 1 {
-		r.t.Fatalf("got %d mails, want 1", len(arrived))
+		r.T.Fatalf("got %d mails, want 1", len(arrived))
 	}
 	m := arrived[0]
 	if m.Link != "" || !strings.Contains(m.Text, contact) || strings.Contains(m.Text+m.HTML, cause) {
-		r.t.Errorf("got this mail, want %q in it, and no link or cause:\n%s", contact, m.Text)
+		r.T.Errorf("got this mail, want %q in it, and no link or cause:\n%s", contact, m.Text)
 	}
-	requests, err := r.Store.Requests(r.t.Context(), "", "1", 1)
-	r.must(err)
+	requests, err := r.Store.Requests(r.T.Context(), "", "1", 1)
+	r.Must(err)
 	if !requests[0].ExpiresAt.IsZero() {
-		r.t.Error("got a stored token, want none")
+		r.T.Error("got a stored token, want none")
 	}
 }
 
 func TestUnsupportedOwnerLearnsWhomToContact(t *testing.T) {
 	t.Parallel()
 	for support, want := range map[string]string{"": "Ask the people who run", "help@example.com": "Write to help@example.com for help"} {
-		r, _ := withHost(t, unsupportedAnn, func(o *app.Options) { o.Settings.Theme.Support = support })
-		r.request(ann)
-		r.expectContactMail(r.send(ann), want)
-		r.recorded(ann, "request unsupported")
-		r.traceSays(ann, "Account 1 gets no link, because its password cannot be set safely: "+cause, "until the cause above is removed")
+		r, _ := flowtest.WithHost(t, unsupportedAnn, func(o *app.Options) { o.Settings.Theme.Support = support })
+		r.Request(ann)
+		expectContactMail(r, r.Send(ann), want)
+		r.Recorded(ann, "request unsupported")
+		r.TraceSays(ann, "Account 1 gets no link, because its password cannot be set safely: "+cause, "until the cause above is removed")
 		if got := r.Logs.String(); !strings.Contains(got, cause) {
 			t.Errorf("got this log, want the cause in it:\n%s", got)
 		}
@@ -74,13 +56,13 @@ func TestUnsupportedOwnerLearnsWhomToContact(t *testing.T) {
 
 func TestContactMailKeepsToTheAccountLimits(t *testing.T) {
 	t.Parallel()
-	r, _ := withHost(t, unsupportedAnn, func(o *app.Options) { o.Settings.Limits = config.Defaults().Limits })
+	r, _ := flowtest.WithHost(t, unsupportedAnn, func(o *app.Options) { o.Settings.Limits = config.Defaults().Limits })
 	limit := config.Defaults().Limits.MailPerAccount[0].Count
 	mails := 0
 	for range 20 {
-		r.request(ann)
-		r.request(ann)
-		mails += len(r.send(ann))
+		r.Request(ann)
+		r.Request(ann)
+		mails += len(r.Send(ann))
 		r.Clock.Advance(2 * time.Minute)
 	}
 	if logged := strings.Count(r.Logs.String(), cause); mails != limit || logged != limit {
@@ -90,34 +72,34 @@ func TestContactMailKeepsToTheAccountLimits(t *testing.T) {
 
 func TestLinkFollowsContactMailAtOnceWhenTheCauseIsGone(t *testing.T) {
 	t.Parallel()
-	r, h := withHost(t, unsupportedAnn, func(o *app.Options) { o.Settings.Limits = config.Defaults().Limits })
-	r.request(ann)
-	r.send(ann)
-	h.change("1", makeSupported)
-	r.must(r.check(r.ask(ann)))
+	r, h := flowtest.WithHost(t, unsupportedAnn, func(o *app.Options) { o.Settings.Limits = config.Defaults().Limits })
+	r.Request(ann)
+	r.Send(ann)
+	h.Change("1", makeSupported)
+	r.Must(r.Check(r.RequestLink(ann)))
 }
 
 func TestAccountThatTurnsUnsupportedWhileItsMailWaits(t *testing.T) {
 	t.Parallel()
-	r, h := withHost(t, annAtHost)
-	r.request(ann)
-	h.change("1", makeUnsupported)
-	r.expectContactMail(r.send(ann), "Ask the people who run")
-	r.traceSays(ann, "by then the password could not be set safely: "+cause)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	r.Request(ann)
+	h.Change("1", makeUnsupported)
+	expectContactMail(r, r.Send(ann), "Ask the people who run")
+	r.TraceSays(ann, "by then the password could not be set safely: "+cause)
 }
 
 func TestUnsupportedLeavesAnExistingLinkAlive(t *testing.T) {
 	t.Parallel()
-	r, h := withHost(t, annAtHost)
-	token := r.ask(ann)
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	token := r.RequestLink(ann)
 
-	h.change("1", makeUnsupported)
-	refusals := []error{r.check(token), r.complete(token, newPassword)}
-	h.change("1", makeSupported)
-	h.onWrite = func(func() error) error {
+	h.Change("1", makeUnsupported)
+	refusals := []error{r.Check(token), r.Complete(token, newPassword)}
+	h.Change("1", makeSupported)
+	h.OnWrite = func(func() error) error {
 		return fmt.Errorf("%w: %s, says %s", account.ErrUnsupported, cause, newPassword)
 	}
-	refusals = append(refusals, r.complete(token, newPassword))
+	refusals = append(refusals, r.Complete(token, newPassword))
 
 	for i, err := range refusals {
 		if !errors.Is(err, reset.ErrUnsupported) || strings.Contains(err.Error(), cause) {
@@ -125,13 +107,13 @@ func TestUnsupportedLeavesAnExistingLinkAlive(t *testing.T) {
 		}
 	}
 	requests, err := r.Store.Requests(t.Context(), "", "1", 1)
-	r.must(err)
-	if requests[0].WriteUnconfirmed || h.writes != 0 {
-		t.Errorf("got WriteUnconfirmed = %t and %d writes, want false and 0", requests[0].WriteUnconfirmed, h.writes)
+	r.Must(err)
+	if requests[0].WriteUnconfirmed || h.Writes != 0 {
+		t.Errorf("got WriteUnconfirmed = %t and %d writes, want false and 0", requests[0].WriteUnconfirmed, h.Writes)
 	}
-	r.traceSays(ann, "cannot be set safely: "+cause+", says …", "The link is alive")
-	h.onWrite = nil
-	r.must(r.complete(token, newPassword))
+	r.TraceSays(ann, "cannot be set safely: "+cause+", says …", "The link is alive")
+	h.OnWrite = nil
+	r.Must(r.Complete(token, newPassword))
 }
 
 func TestDisabledAndSSOComeBeforeUnsupported(t *testing.T) {
@@ -140,9 +122,9 @@ func TestDisabledAndSSOComeBeforeUnsupported(t *testing.T) {
 		"request disabled": {ID: "1", Email: ann, Unsupported: cause, Disabled: true},
 		"request sso_only": {ID: "1", Email: ann, Unsupported: cause, SSOOnly: true},
 	} {
-		r, _ := withHost(t, []account.Account{acct})
-		r.request(ann)
-		r.recorded(ann, event)
+		r, _ := flowtest.WithHost(t, []account.Account{acct})
+		r.Request(ann)
+		r.Recorded(ann, event)
 		if _, err := r.Main.Operator.Handover(t.Context(), ann, nobody); err == nil || errors.Is(err, reset.ErrUnsupported) {
 			t.Errorf("%s: got %v, want the other refusal", event, err)
 		}
@@ -151,41 +133,41 @@ func TestDisabledAndSSOComeBeforeUnsupported(t *testing.T) {
 
 func TestOperatorIsToldWhyAnAccountIsUnsupported(t *testing.T) {
 	t.Parallel()
-	r, h := withHost(t, unsupportedAnn)
+	r, h := flowtest.WithHost(t, unsupportedAnn)
 	refusals := map[string]error{}
 	_, refusals["link"] = r.Main.Operator.Handover(t.Context(), ann, nobody)
 	_, refusals["invite"] = r.Main.Operator.Invite(t.Context(), ann, "", nobody)
 	refusals["plan"], refusals["run"] = nil, nil
 	_, err := r.Main.Operator.PlanForced(t.Context(), []string{ann}, false, func(_ string, skipped error) { refusals["plan"] = skipped })
-	r.must(err)
+	r.Must(err)
 
-	h.change("1", func(acct *account.Account) { acct.Unsupported, acct.NoPassword = "", false })
-	h.onWrite = func(func() error) error { return fmt.Errorf("%w: %s", account.ErrUnsupported, cause) }
-	r.must(r.Main.Operator.StartForced(t.Context(), []string{"1"}, ""))
-	r.must(r.Main.Operator.RunForced(t.Context(), func(_ string, skipped error) { refusals["run"] = skipped }))
+	h.Change("1", func(acct *account.Account) { acct.Unsupported, acct.NoPassword = "", false })
+	h.OnWrite = func(func() error) error { return fmt.Errorf("%w: %s", account.ErrUnsupported, cause) }
+	r.Must(r.Main.Operator.StartForced(t.Context(), []string{"1"}, ""))
+	r.Must(r.Main.Operator.RunForced(t.Context(), func(_ string, skipped error) { refusals["run"] = skipped }))
 
 	for action, err := range refusals {
 		if !errors.Is(err, reset.ErrUnsupported) || !strings.HasSuffix(err.Error(), "cannot be set safely: "+cause) {
 			t.Errorf("%s: got %v, want ErrUnsupported with the cause", action, err)
 		}
 	}
-	if got := r.waiting(ann); len(got) != 0 {
+	if got := r.Waiting(ann); len(got) != 0 {
 		t.Errorf("got %d mails waiting, want 0", len(got))
 	}
 }
 
 func TestSpaceAtEndsLeavesTheLinkUsable(t *testing.T) {
 	t.Parallel()
-	r, h := withHost(t, annAtHost)
-	token := r.ask(ann)
-	h.onWrite = func(func() error) error { return password.ErrSpaceAtEnds }
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
+	token := r.RequestLink(ann)
+	h.OnWrite = func(func() error) error { return password.ErrSpaceAtEnds }
 	// The second password is a part of the error's own text.
 	for _, typed := range []string{newPassword + " ", " at the start or end"} {
-		invalid, ok := errors.AsType[*visitor.InvalidError](r.complete(token, typed))
+		invalid, ok := errors.AsType[*visitor.InvalidError](r.Complete(token, typed))
 		if !ok || invalid.Problems[0].Fault != visitor.FaultSpaceAtEnds {
 			t.Errorf("%q: got %v, want FaultSpaceAtEnds", typed, invalid)
 		}
 	}
-	h.onWrite = nil
-	r.must(r.complete(token, newPassword))
+	h.OnWrite = nil
+	r.Must(r.Complete(token, newPassword))
 }

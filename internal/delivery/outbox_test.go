@@ -1,4 +1,4 @@
-package reset_test
+package delivery_test
 
 import (
 	"encoding/json"
@@ -17,124 +17,136 @@ import (
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/flowtest"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/mail"
 )
 
+const (
+	ann         = flowtest.Ann
+	newPassword = apptest.NewPassword
+)
+
+// nobody is a client without an IP address, to whom limits per client do not apply.
+var nobody visitor.Client
+
 func TestAFailedSendKillsNoGoodLinkAndALateMailHasItsWholeLife(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		r := withAnn(t, database)
-		older := r.ask(ann)
-		r.post.fail(errOutage)
-		r.request(ann)
-		r.send(ann)
-		r.must(r.check(older))
-		r.post.fault = func(mail.Message) *mail.Error {
-			r.must(r.check(older)) // nor while a retry stalls
-			return errOutage
+		r := flowtest.WithAnn(t, database)
+		older := r.RequestLink(ann)
+		r.MailService.Fail(flowtest.ErrOutage)
+		r.Request(ann)
+		r.Send(ann)
+		r.Must(r.Check(older))
+		r.MailService.Fault = func(mail.Message) *mail.Error {
+			r.Must(r.Check(older)) // nor while a retry stalls
+			return flowtest.ErrOutage
 		}
-		r.send(ann)
+		r.Send(ann)
 
 		r.Clock.Advance(50 * time.Minute)
-		r.post.fail(nil)
-		newer := r.onlyToken(r.send(ann))
-		r.is(r.check(older), reset.ErrReplaced)
+		r.MailService.Fail(nil)
+		newer := r.OnlyToken(r.Send(ann))
+		r.Is(r.Check(older), reset.ErrReplaced)
 		r.Clock.Advance(55 * time.Minute)
-		r.must(r.check(newer))
+		r.Must(r.Check(newer))
 	})
 }
 
 func TestALinkThatMayHaveArrivedWorksBesideTheRetrysUntilOneIsUsed(t *testing.T) {
-	r := withAnn(t)
-	r.post.fail(errDropped)
-	r.request(ann)
-	first := r.send(ann)[0]
-	r.post.fail(nil)
-	second := r.send(ann)[0]
+	r := flowtest.WithAnn(t)
+	r.MailService.Fail(flowtest.ErrDropped)
+	r.Request(ann)
+	first := r.Send(ann)[0]
+	r.MailService.Fail(nil)
+	second := r.Send(ann)[0]
 	if first.ID == second.ID || first.Link == second.Link {
 		t.Fatal("the retry repeats the first mail")
 	}
-	r.must(r.check(apptest.Token(second)))
-	r.must(r.complete(apptest.Token(first), newPassword))
-	r.is(r.check(apptest.Token(second)), reset.ErrUsed)
+	r.Must(r.Check(apptest.Token(second)))
+	r.Must(r.Complete(apptest.Token(first), newPassword))
+	r.Is(r.Check(apptest.Token(second)), reset.ErrUsed)
 }
 
 func TestAMailIsDroppedOnceItsRequestIsOver(t *testing.T) {
-	for name, end := range map[string]func(r *rig, token string) error{
-		"used":      func(r *rig, token string) error { return r.complete(token, newPassword) },
-		"cancelled": func(r *rig, token string) error { return r.Main.Flow.Cancel(r.t.Context(), token, nobody) },
-		"moved":     func(r *rig, _ string) error { return r.Main.Users.SetEmail(r.t.Context(), ann, "b@example.com") },
-		"disabled":  func(r *rig, _ string) error { return r.Main.Users.SetDisabled(r.t.Context(), ann, true) },
+	for name, end := range map[string]func(r *flowtest.Rig, token string) error{
+		"used":      func(r *flowtest.Rig, token string) error { return r.Complete(token, newPassword) },
+		"cancelled": func(r *flowtest.Rig, token string) error { return r.Main.Flow.Cancel(r.T.Context(), token, nobody) },
+		"moved": func(r *flowtest.Rig, _ string) error {
+			return r.Main.Users.SetEmail(r.T.Context(), ann, "b@example.com")
+		},
+		"disabled": func(r *flowtest.Rig, _ string) error { return r.Main.Users.SetDisabled(r.T.Context(), ann, true) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			r := withAnn(t)
-			r.post.fail(errDropped)
-			r.must(end(r, r.ask(ann)))
-			r.post.fail(nil)
-			if slices.ContainsFunc(r.send(ann), func(m mail.Message) bool { return m.Link != "" }) || len(r.waiting(ann)) > 0 {
+			r := flowtest.WithAnn(t)
+			r.MailService.Fail(flowtest.ErrDropped)
+			r.Must(end(r, r.RequestLink(ann)))
+			r.MailService.Fail(nil)
+			if slices.ContainsFunc(r.Send(ann), func(m mail.Message) bool { return m.Link != "" }) || len(r.Waiting(ann)) > 0 {
 				t.Error("the link was sent again, or still waits")
 			}
-			r.recorded(ann, "send dropped")
+			r.Recorded(ann, "send dropped")
 		})
 	}
 }
 
 // retryUntilOver follows a delivery's own schedule, and returns when each attempt was.
-func retryUntilOver(r *rig) (attempts []time.Duration) {
+func retryUntilOver(r *flowtest.Rig) (attempts []time.Duration) {
 	started := r.Now()
-	for waiting := r.waiting(ann); len(waiting) > 0; waiting = r.waiting(ann) {
+	for waiting := r.Waiting(ann); len(waiting) > 0; waiting = r.Waiting(ann) {
 		r.Clock.Advance(max(0, waiting[0].NextAt.Sub(r.Now())))
 		attempts = append(attempts, r.Now().Sub(started))
-		r.send(ann)
+		r.Send(ann)
 	}
 	return attempts
 }
 
 func TestATemporaryFaultIsRetriedSoonAndOutlasted(t *testing.T) {
-	r := withAnn(t)
+	r := flowtest.WithAnn(t)
 	ends := r.Now().Add(20 * time.Minute)
-	r.post.fault = func(mail.Message) *mail.Error {
+	r.MailService.Fault = func(mail.Message) *mail.Error {
 		if r.Now().Before(ends) {
 			return &mail.Error{Step: "recipient", Err: errors.New("451 try later")}
 		}
 		return nil
 	}
-	r.request(ann)
+	r.Request(ann)
 	attempts := retryUntilOver(r)
 	if last := attempts[len(attempts)-1]; attempts[1] > 10*time.Second || last > 23*time.Minute {
 		t.Errorf("attempts at %v", attempts)
 	}
-	r.recorded(ann, "send sent")
+	r.Recorded(ann, "send sent")
 	if log := r.Logs.String(); !strings.Contains(log, "recipient: 451 try later") {
 		t.Error("the log names no step and cause")
 	}
 }
 
 func TestMailThatMayBeArrivingIsRetriedSparinglyForADay(t *testing.T) {
-	r := withAnn(t)
-	r.post.fail(errDropped)
-	r.request(ann)
+	r := flowtest.WithAnn(t)
+	r.MailService.Fail(flowtest.ErrDropped)
+	r.Request(ann)
 	attempts := retryUntilOver(r)
 	if last := attempts[len(attempts)-1]; len(attempts) > 30 || last < 24*time.Hour || last > 26*time.Hour {
 		t.Errorf("attempts at %v", attempts)
 	}
-	r.recorded(ann, "send gave_up")
+	r.Recorded(ann, "send gave_up")
 }
 
 func TestARefusedRecipientIsRecordedWithoutTheLinkThatTheServerQuotes(t *testing.T) {
-	r := withAnn(t, withCodes)
+	r := flowtest.WithAnn(t, flowtest.WithCodes)
 	var refused mail.Message
-	r.post.fault = func(m mail.Message) *mail.Error {
+	r.MailService.Fault = func(m mail.Message) *mail.Error {
 		refused = m
 		return &mail.Error{Step: "data", Permanent: true, Err: errors.New("554 spam: " + m.Link[:len(m.Link)-5] + " " + m.Code)}
 	}
-	r.request(ann)
+	r.Request(ann)
 	if attempts := retryUntilOver(r); len(attempts) != 1 {
 		t.Errorf("attempts at %v", attempts)
 	}
-	r.is(r.check(apptest.Token(refused)), reset.ErrNotFound)
+	r.Is(r.Check(apptest.Token(refused)), reset.ErrNotFound)
 	events, err := r.Store.LatestEvents(t.Context(), store.EventFilter{Address: ann}, 1)
-	r.must(err)
+	r.Must(err)
 	for _, text := range []string{events[0].Detail, r.Logs.String()} {
 		if !strings.Contains(text, "554 spam") || strings.Contains(text, apptest.Token(refused)[:20]) || strings.Contains(text, refused.Code) {
 			t.Errorf("recorded %q", text)
@@ -144,22 +156,22 @@ func TestARefusedRecipientIsRecordedWithoutTheLinkThatTheServerQuotes(t *testing
 
 func TestTheMailRateDelaysAndNeverDrops(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
-		r := withAnn(t, database, func(o *app.Options) { o.Settings.Mail.Rate = limit.Rules{{Count: 2, Window: 48 * time.Hour}} })
-		r.post.fail(errOutage)
-		r.request(ann)
+		r := flowtest.WithAnn(t, database, func(o *app.Options) { o.Settings.Mail.Rate = limit.Rules{{Count: 2, Window: 48 * time.Hour}} })
+		r.MailService.Fail(flowtest.ErrOutage)
+		r.Request(ann)
 		for range 5 {
-			r.send(ann) // sure failures use up nothing
+			r.Send(ann) // sure failures use up nothing
 		}
-		r.post.fail(nil)
-		r.onlyToken(r.send(ann))
-		r.ask(ann)
+		r.MailService.Fail(nil)
+		r.OnlyToken(r.Send(ann))
+		r.RequestLink(ann)
 
-		r.request(ann)
-		if r.Clock.Advance(47 * time.Hour); len(r.send(ann)) != 0 {
+		r.Request(ann)
+		if r.Clock.Advance(47 * time.Hour); len(r.Send(ann)) != 0 {
 			t.Fatal("a third mail went out")
 		}
 		r.Clock.Advance(time.Hour)
-		r.must(r.check(r.onlyToken(r.send(ann))))
+		r.Must(r.Check(r.OnlyToken(r.Send(ann))))
 	})
 }
 
@@ -178,16 +190,16 @@ func TestWebhooksTellOfEachStepAndKeepTheirIDAcrossRetries(t *testing.T) {
 		calls <- call{request.Header.Get("webhook-id"), event.Type, event.Data.Email, string(body)}
 	}))
 	defer receiver.Close()
-	r := withAnn(t, func(o *app.Options) {
+	r := flowtest.WithAnn(t, func(o *app.Options) {
 		o.Settings.Webhook = config.Webhook{URL: receiver.URL, Secret: "whsec_" + strings.Repeat("QUJD", 8)}
 	})
 
-	r.request("nobody@example.com")
-	r.must(r.Main.Flow.Cancel(t.Context(), r.ask(ann), nobody))
-	token := r.ask(ann)
-	r.must(r.complete(token, newPassword))
-	r.send(ann)
-	r.send("nobody@example.com")
+	r.Request("nobody@example.com")
+	r.Must(r.Main.Flow.Cancel(t.Context(), r.RequestLink(ann), nobody))
+	token := r.RequestLink(ann)
+	r.Must(r.Complete(token, newPassword))
+	r.Send(ann)
+	r.Send("nobody@example.com")
 
 	close(calls)
 	var kinds, ids []string

@@ -1,6 +1,6 @@
 //go:build unix
 
-package reset_test
+package command_test
 
 import (
 	"errors"
@@ -13,8 +13,11 @@ import (
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
+	"github.com/sparekey/sparekey/internal/testing/flowtest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
+
+const newPassword = apptest.NewPassword
 
 // runLog is a file to which an after_reset command adds its arguments. The
 // command fails while the file's folder is missing.
@@ -39,30 +42,30 @@ func (l runLog) expect(t *testing.T, want string) {
 }
 
 func TestAfterResetRunsOnceForEachKindOfChange(t *testing.T) {
-	for name, change := range map[string]func(*rig, *host){
-		"reset": func(r *rig, _ *host) { r.must(r.complete(r.ask(ann), newPassword)) },
-		"recovered reset": func(r *rig, h *host) {
-			h.onWrite = func(write func() error) error { return errors.Join(write(), errors.New("the reply was lost")) }
-			if r.complete(r.ask(ann), newPassword) == nil {
-				r.t.Fatal("got no error, want the lost reply")
+	for name, change := range map[string]func(*flowtest.Rig, *flowtest.Host){
+		"reset": func(r *flowtest.Rig, _ *flowtest.Host) { r.Must(r.Complete(r.RequestLink(flowtest.Ann), newPassword)) },
+		"recovered reset": func(r *flowtest.Rig, h *flowtest.Host) {
+			h.OnWrite = func(write func() error) error { return errors.Join(write(), errors.New("the reply was lost")) }
+			if r.Complete(r.RequestLink(flowtest.Ann), newPassword) == nil {
+				r.T.Fatal("got no error, want the lost reply")
 			}
-			r.must(r.settle())
-			r.must(r.settle())
+			r.Must(r.Settle())
+			r.Must(r.Settle())
 		},
-		"forced reset": func(r *rig, _ *host) {
-			r.must(r.Main.Operator.StartForced(r.t.Context(), []string{"1"}, ""))
-			r.must(r.Main.Operator.RunForced(r.t.Context(), func(string, error) {}))
+		"forced reset": func(r *flowtest.Rig, _ *flowtest.Host) {
+			r.Must(r.Main.Operator.StartForced(r.T.Context(), []string{"1"}, ""))
+			r.Must(r.Main.Operator.RunForced(r.T.Context(), func(string, error) {}))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			runs := newRunLog(t)
-			r, h := withHost(t, annAtHost, runs.command)
+			r, h := flowtest.WithHost(t, flowtest.AnnAtHost, runs.command)
 			change(r, h)
-			r.send(ann)
-			r.send(ann)
+			r.Send(flowtest.Ann)
+			r.Send(flowtest.Ann)
 			runs.expect(t, "1 ann@example.com\n")
-			r.recorded(ann, "after_reset ok")
+			r.Recorded(flowtest.Ann, "after_reset ok")
 		})
 	}
 }
@@ -70,13 +73,13 @@ func TestAfterResetRunsOnceForEachKindOfChange(t *testing.T) {
 func TestAfterResetDoesNotRunWithoutAChange(t *testing.T) {
 	t.Parallel()
 	runs := newRunLog(t)
-	r, h := withHost(t, annAtHost, runs.command)
-	h.onWrite = func(func() error) error { return account.ErrUnsupported }
-	if r.complete(r.ask(ann), newPassword) == nil {
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost, runs.command)
+	h.OnWrite = func(func() error) error { return account.ErrUnsupported }
+	if r.Complete(r.RequestLink(flowtest.Ann), newPassword) == nil {
 		t.Fatal("got no error, want a refusal")
 	}
-	r.must(r.settle())
-	r.send(ann)
+	r.Must(r.Settle())
+	r.Send(flowtest.Ann)
 	runs.expect(t, "")
 }
 
@@ -84,45 +87,45 @@ func TestFailingAfterResetIsRetried(t *testing.T) {
 	t.Parallel()
 	folder := filepath.Join(t.TempDir(), "missing")
 	runs := runLog(filepath.Join(folder, "runs"))
-	r, _ := withHost(t, annAtHost, runs.command)
-	r.must(r.complete(r.ask(ann), newPassword))
-	r.send(ann)
-	r.recorded(ann, "after_reset failed")
+	r, _ := flowtest.WithHost(t, flowtest.AnnAtHost, runs.command)
+	r.Must(r.Complete(r.RequestLink(flowtest.Ann), newPassword))
+	r.Send(flowtest.Ann)
+	r.Recorded(flowtest.Ann, "after_reset failed")
 	r.Clock.Advance(48 * time.Hour)
-	r.send(ann)
-	if left := r.waiting(ann); len(left) != 1 || left[0].Task != jobs.Command || left[0].Attempts != 2 {
+	r.Send(flowtest.Ann)
+	if left := r.Waiting(flowtest.Ann); len(left) != 1 || left[0].Task != jobs.Command || left[0].Attempts != 2 {
 		t.Fatalf("got %+v waiting, want the command after 2 attempts", left)
 	}
-	r.traceSays(ann, "The after_reset command failed, and will be retried: sh failed", "old sessions may still be open")
+	r.TraceSays(flowtest.Ann, "The after_reset command failed, and will be retried: sh failed", "old sessions may still be open")
 
-	r.must(os.Mkdir(folder, 0o700))
-	r.send(ann)
+	r.Must(os.Mkdir(folder, 0o700))
+	r.Send(flowtest.Ann)
 	runs.expect(t, "1 ann@example.com\n")
 }
 
 func TestRefusedValueIsNotRetried(t *testing.T) {
 	t.Parallel()
 	runs := newRunLog(t)
-	r, _ := withHost(t, []account.Account{{ID: "1", Email: ann, Username: "*"}}, runs.command)
-	r.must(r.complete(r.ask(ann), newPassword))
-	r.send(ann)
+	r, _ := flowtest.WithHost(t, []account.Account{{ID: "1", Email: flowtest.Ann, Username: "*"}}, runs.command)
+	r.Must(r.Complete(r.RequestLink(flowtest.Ann), newPassword))
+	r.Send(flowtest.Ann)
 	runs.expect(t, "")
-	if left := r.waiting(ann); len(left) != 0 {
+	if left := r.Waiting(flowtest.Ann); len(left) != 0 {
 		t.Errorf("got %+v waiting, want nothing", left)
 	}
-	r.traceSays(ann, `{username} is "*"`, "End the account's old sessions by hand")
+	r.TraceSays(flowtest.Ann, `{username} is "*"`, "End the account's old sessions by hand")
 }
 
 func TestWaitingAfterResetSurvivesAMove(t *testing.T) {
 	t.Parallel()
 	postgres, file, runs := testenv.Postgres(t), filepath.Join(t.TempDir(), "sparekey.db"), newRunLog(t)
-	r, h := withHost(t, annAtHost, runs.command, apptest.WithDatabase("sqlite:"+file))
-	r.must(r.complete(r.ask(ann), newPassword))
+	r, h := flowtest.WithHost(t, flowtest.AnnAtHost, runs.command, apptest.WithDatabase("sqlite:"+file))
+	r.Must(r.Complete(r.RequestLink(flowtest.Ann), newPassword))
 	r.Stop()
 	runs.expect(t, "")
 
 	_, err := app.Move(t.Context(), app.Options{Settings: r.Settings, Logger: r.Log, Now: r.Clock.Now}, postgres)
-	r.must(err)
+	r.Must(err)
 	apptest.Start(t, apptest.WithSource(h), runs.command, apptest.WithDatabase(postgres))
 	testenv.Eventually(t, "the command's run", func() bool { return runs.text() == "1 ann@example.com\n" })
 }
@@ -130,10 +133,10 @@ func TestWaitingAfterResetSurvivesAMove(t *testing.T) {
 func TestAfterResetRunsWhenABuiltInPasswordIsSet(t *testing.T) {
 	runs := newRunLog(t)
 	s := apptest.Start(t, runs.command)
-	acct := s.AddUser(t, ann)
-	if err := s.Main.SignIn.SetPassword(t.Context(), ann, apptest.NewPassword); err != nil {
+	acct := s.AddUser(t, flowtest.Ann)
+	if err := s.Main.SignIn.SetPassword(t.Context(), flowtest.Ann, apptest.NewPassword); err != nil {
 		t.Fatal(err)
 	}
 	testenv.Eventually(t, "the command to run", func() bool { return runs.text() != "" })
-	runs.expect(t, acct.ID+" "+ann+"\n")
+	runs.expect(t, acct.ID+" "+flowtest.Ann+"\n")
 }

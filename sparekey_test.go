@@ -43,7 +43,7 @@ func start(t *testing.T, c sparekey.Config) *sparekey.Service {
 	return service
 }
 
-func TestAWrongConfigNamesItsField(t *testing.T) {
+func TestWrongConfigNamesItsField(t *testing.T) {
 	for field, spoil := range map[string]func(*sparekey.Config){
 		"PublicURL":           func(c *sparekey.Config) { c.PublicURL = "example.com" },
 		"LoginURL":            func(c *sparekey.Config) { c.LoginURL = "" },
@@ -99,7 +99,7 @@ func (signingIn) StartSession(w http.ResponseWriter, _ *http.Request, id string)
 	return nil
 }
 
-func TestTheHandlerResetsAndSignsInThroughTheProgram(t *testing.T) {
+func TestHandlerResetsAndSignsIn(t *testing.T) {
 	c, mailbox := config(t), new(sparekeytest.Mailbox)
 	c.Accounts, c.Mail, c.AutoLogin, c.From = signingIn{ann()}, mailbox, true, mail.Address{Name: "Bücher, Köln", Email: "shop@example.com"}
 	service := start(t, c)
@@ -114,7 +114,8 @@ func TestTheHandlerResetsAndSignsInThroughTheProgram(t *testing.T) {
 	message := mailbox.Next(t, "ann@example.com")
 	token, found := strings.CutPrefix(message.Link, "https://example.com/auth/reset-password?token=")
 	if !found || message.From != c.From {
-		t.Fatalf("got mail from %v with link %q, want it from %v with a link under PublicURL", message.From, message.Link, c.From)
+		t.Fatalf("got mail from %v with link %q, want it from %v with a link under PublicURL",
+			message.From, message.Link, c.From)
 	}
 	reply := post("/auth/reset-password", url.Values{"token": {token}, "password": {"a kettle hums at dawn"}})
 	to, cookie := reply.Header().Get("Location"), reply.Header().Get("Set-Cookie")
@@ -123,7 +124,7 @@ func TestTheHandlerResetsAndSignsInThroughTheProgram(t *testing.T) {
 	}
 }
 
-func TestTheLibraryLinksNoDirectoryMySQLOrCommandLineCode(t *testing.T) {
+func TestLibraryHasNoCommandDependencies(t *testing.T) {
 	linked, err := exec.Command(testenv.Program(t, "go"), "list", "-deps", ".", "./account", "./mail", "./token", "./sparekeytest").Output()
 	if err != nil || !strings.Contains(string(linked), "internal/reset") {
 		t.Fatalf("go list: %v", err)

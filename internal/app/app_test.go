@@ -28,7 +28,7 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func TestOnlyTheDatabasesOwnSecretStartsIt(t *testing.T) {
+func TestWrongSecretStopsTheStart(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "sparekey.db")
 	start := func(secret string) error {
 		settings := config.Defaults()
@@ -43,7 +43,7 @@ func TestOnlyTheDatabasesOwnSecretStartsIt(t *testing.T) {
 	refused := func(err error) {
 		t.Helper()
 		if wrong, ok := errors.AsType[*config.Error](err); !ok || wrong.Key != "secret" {
-			t.Fatalf("got %v", err)
+			t.Fatalf("got %v, want an error about the secret", err)
 		}
 	}
 	must(t, start(""))
@@ -56,17 +56,17 @@ func TestOnlyTheDatabasesOwnSecretStartsIt(t *testing.T) {
 	must(t, start(string(bytes.TrimSpace(made))))
 }
 
-func TestAWrongSettingCreatesNoDatabase(t *testing.T) {
+func TestWrongSettingCreatesNoDatabase(t *testing.T) {
 	folder, settings := t.TempDir(), config.Defaults()
 	settings.Database, settings.Password.Hash, settings.Theme.Accent = "sqlite:"+filepath.Join(folder, "a.db"), "md5", "reddish"
 	must(t, settings.Finish())
 	_, err := app.New(t.Context(), app.Options{Settings: settings})
 	if left, _ := os.ReadDir(folder); len(config.Errors(err)) != 2 || len(left) != 0 {
-		t.Errorf("got %v, and the files %v", err, left)
+		t.Errorf("got %v and the files %v, want 2 wrong settings and no file", err, left)
 	}
 }
 
-func TestThePurgeRunsOnceADayAtItsTime(t *testing.T) {
+func TestPurgeRunsOnceADay(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		s := apptest.Start(t, database, func(o *app.Options) {
 			o.Settings.Cleanup = config.Cleanup{At: time.Now().Add(4 * time.Hour).Format("15:04"), Keep: time.Hour}
@@ -81,24 +81,25 @@ func TestThePurgeRunsOnceADayAtItsTime(t *testing.T) {
 			return n
 		}
 		if early, due := queued(0)+queued(150*time.Minute), queued(3*time.Hour); early != 0 || due != 1 {
-			t.Fatalf("%d purges early, %d when due", early, due)
+			t.Fatalf("got %d purges early and %d when due, want 0 and 1", early, due)
 		}
 		testenv.Eventually(t, "the purge", func() bool { return strings.Contains(s.Logs.String(), "msg=cleanup links=1 ") })
 		if _, err := s.Main.Flow.Check(t.Context(), reset.Key{Token: link}, visitor.Client{}); !errors.Is(err, reset.ErrNotFound) {
-			t.Error(err)
+			t.Errorf("got %v, want ErrNotFound", err)
 		}
 	})
 }
 
 func overSMTP(t *testing.T, server *smtptest.Server, credentials ...string) *apptest.Service {
 	return apptest.Start(t, func(o *app.Options) {
-		if o.Sender, o.Settings.Mail.URL = nil, server.URL(); credentials != nil {
+		o.Sender, o.Settings.Mail.URL = nil, server.URL()
+		if credentials != nil {
 			o.Settings.Mail.Username, o.Settings.Mail.Password = credentials[0], credentials[1]
 		}
 	})
 }
 
-func TestTwentyRefusedMailsDoNotHoldUpAGoodOne(t *testing.T) {
+func TestRejectedMailDelaysNoOther(t *testing.T) {
 	t.Parallel()
 	server := smtptest.Start(t)
 	s := overSMTP(t, server)
@@ -113,7 +114,7 @@ func TestTwentyRefusedMailsDoNotHoldUpAGoodOne(t *testing.T) {
 	server.Next(t, ann)
 	testenv.Eventually(t, "twenty refusals in the log", func() bool { return strings.Count(s.Logs.String(), "outcome=rejected") == 20 })
 	if log := s.Logs.String(); server.Misbehaved() != 20 || !strings.Contains(log, "recipient: 550") {
-		t.Errorf("%d refusals, want no retry; or the log names no step", server.Misbehaved())
+		t.Errorf("got %d refusals, want 20, and their step in the log", server.Misbehaved())
 	}
 }
 
@@ -126,7 +127,8 @@ func TestWrongCredentialsAreLoggedAndRetried(t *testing.T) {
 	must(t, s.Main.Flow.Request(t.Context(), ann, visitor.Client{}))
 	testenv.Eventually(t, "the failure in the log", func() bool { return strings.Contains(s.Logs.String(), "auth: 535") })
 	server.ClearRules()
-	if server.Next(t, ann); strings.Contains(s.Logs.String(), "s3cret") {
+	server.Next(t, ann)
+	if strings.Contains(s.Logs.String(), "s3cret") {
 		t.Error("the log has the password")
 	}
 }
@@ -135,7 +137,8 @@ func TestBuiltInAccountsRefuseAFormatThatNeedsASaltColumn(t *testing.T) {
 	settings := config.Defaults()
 	settings.Password.Hash = "redmine"
 	must(t, settings.Finish())
-	if wrong := config.Errors(app.Check(app.Options{Settings: settings})); len(wrong) != 1 || wrong[0].Key != "password.hash" {
+	if wrong := config.Errors(app.Check(app.Options{Settings: settings})); len(wrong) != 1 ||
+		wrong[0].Key != "password.hash" {
 		t.Errorf("got %v, want an error about password.hash", wrong)
 	}
 }

@@ -100,7 +100,9 @@ func (r *Realm) Work(ctx context.Context, job jobs.Job) (again time.Duration, er
 // Web returns the realm as its pages need it.
 func (r *Realm) Web() public.Realm {
 	starter, _ := r.Source.(account.SessionStarter)
-	return public.Realm{Name: r.Name, Settings: r.Settings, Theme: r.Theme, Flow: r.Flow, SignIn: r.SignIn, Starter: starter}
+	return public.Realm{
+		Name: r.Name, Settings: r.Settings, Theme: r.Theme, Flow: r.Flow, SignIn: r.SignIn, Starter: starter,
+	}
 }
 
 // loginURL is the sign-in page for mail. It is a full address even where login_url is only a path.

@@ -44,7 +44,8 @@ func (a *App) wire(r *Realm) {
 	}
 	r.Flow = &reset.Flow{
 		Realm: r.Name, ShortCodes: r.Settings.Link.Code, AutoLogin: r.Settings.AutoLogin,
-		Queue: r.Queue, Issuer: issuer, Accounts: accounts, Factors: r.Factors, Passwords: r.Passwords, Notifier: notifier,
+		Queue: r.Queue, Issuer: issuer, Accounts: accounts,
+		Factors: r.Factors, Passwords: r.Passwords, Notifier: notifier,
 		RequestLimit: guard.NewClientLimit("request", r.Name, limits.RequestPerIP, db, trail, now),
 		AttemptLimit: attemptLimit, HashGate: hashGate,
 		DB: db, Keys: keys, Trail: trail, Now: now, Log: log,

@@ -30,7 +30,7 @@ const (
 // nobody is a client without an IP address, to whom limits per client do not apply.
 var nobody visitor.Client
 
-func TestAFailedSendKillsNoGoodLinkAndALateMailHasItsWholeLife(t *testing.T) {
+func TestFailedSendKeepsTheOlderLink(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.WithAnn(t, database)
 		older := r.RequestLink(ann)
@@ -53,7 +53,7 @@ func TestAFailedSendKillsNoGoodLinkAndALateMailHasItsWholeLife(t *testing.T) {
 	})
 }
 
-func TestALinkThatMayHaveArrivedWorksBesideTheRetrysUntilOneIsUsed(t *testing.T) {
+func TestUncertainSendKeepsBothLinks(t *testing.T) {
 	r := flowtest.WithAnn(t)
 	r.MailService.Fail(flowtest.ErrDropped)
 	r.Request(ann)
@@ -68,7 +68,7 @@ func TestALinkThatMayHaveArrivedWorksBesideTheRetrysUntilOneIsUsed(t *testing.T)
 	r.Is(r.Check(apptest.Token(second)), reset.ErrUsed)
 }
 
-func TestAMailIsDroppedOnceItsRequestIsOver(t *testing.T) {
+func TestMailIsDroppedWhenItsRequestEnds(t *testing.T) {
 	for name, end := range map[string]func(r *flowtest.Rig, token string) error{
 		"used":      func(r *flowtest.Rig, token string) error { return r.Complete(token, newPassword) },
 		"cancelled": func(r *flowtest.Rig, token string) error { return r.Main.Flow.Cancel(r.T.Context(), token, nobody) },
@@ -83,7 +83,8 @@ func TestAMailIsDroppedOnceItsRequestIsOver(t *testing.T) {
 			r.MailService.Fail(flowtest.ErrDropped)
 			r.Must(end(r, r.RequestLink(ann)))
 			r.MailService.Fail(nil)
-			if slices.ContainsFunc(r.Send(ann), func(m mail.Message) bool { return m.Link != "" }) || len(r.Waiting(ann)) > 0 {
+			if slices.ContainsFunc(r.Send(ann), func(m mail.Message) bool { return m.Link != "" }) ||
+				len(r.Waiting(ann)) > 0 {
 				t.Error("the link was sent again, or still waits")
 			}
 			r.Recorded(ann, "send dropped")
@@ -102,7 +103,7 @@ func retryUntilOver(r *flowtest.Rig) (attempts []time.Duration) {
 	return attempts
 }
 
-func TestATemporaryFaultIsRetriedSoonAndOutlasted(t *testing.T) {
+func TestTemporaryFailureIsRetried(t *testing.T) {
 	r := flowtest.WithAnn(t)
 	ends := r.Now().Add(20 * time.Minute)
 	r.MailService.Fault = func(mail.Message) *mail.Error {
@@ -114,7 +115,7 @@ func TestATemporaryFaultIsRetriedSoonAndOutlasted(t *testing.T) {
 	r.Request(ann)
 	attempts := retryUntilOver(r)
 	if last := attempts[len(attempts)-1]; attempts[1] > 10*time.Second || last > 23*time.Minute {
-		t.Errorf("attempts at %v", attempts)
+		t.Errorf("got %v, want a retry within 10s and success within 23m", attempts)
 	}
 	r.Recorded(ann, "send sent")
 	if log := r.Logs.String(); !strings.Contains(log, "recipient: 451 try later") {
@@ -122,39 +123,42 @@ func TestATemporaryFaultIsRetriedSoonAndOutlasted(t *testing.T) {
 	}
 }
 
-func TestMailThatMayBeArrivingIsRetriedSparinglyForADay(t *testing.T) {
+func TestUncertainSendIsRetriedSparingly(t *testing.T) {
 	r := flowtest.WithAnn(t)
 	r.MailService.Fail(flowtest.ErrDropped)
 	r.Request(ann)
 	attempts := retryUntilOver(r)
 	if last := attempts[len(attempts)-1]; len(attempts) > 30 || last < 24*time.Hour || last > 26*time.Hour {
-		t.Errorf("attempts at %v", attempts)
+		t.Errorf("got %v, want at most 30, over about a day", attempts)
 	}
 	r.Recorded(ann, "send gave_up")
 }
 
-func TestARefusedRecipientIsRecordedWithoutTheLinkThatTheServerQuotes(t *testing.T) {
+func TestRejectionIsRecordedWithoutTheLink(t *testing.T) {
 	r := flowtest.WithAnn(t, flowtest.WithCodes)
 	var refused mail.Message
 	r.MailService.Fault = func(m mail.Message) *mail.Error {
 		refused = m
-		return &mail.Error{Step: "data", Permanent: true, Err: errors.New("554 spam: " + m.Link[:len(m.Link)-5] + " " + m.Code)}
+		return &mail.Error{
+			Step: "data", Permanent: true, Err: errors.New("554 spam: " + m.Link[:len(m.Link)-5] + " " + m.Code),
+		}
 	}
 	r.Request(ann)
 	if attempts := retryUntilOver(r); len(attempts) != 1 {
-		t.Errorf("attempts at %v", attempts)
+		t.Errorf("got %v, want one attempt", attempts)
 	}
 	r.Is(r.Check(apptest.Token(refused)), reset.ErrNotFound)
 	events, err := r.Store.LatestEvents(t.Context(), store.EventFilter{Address: ann}, 1)
 	r.Must(err)
 	for _, text := range []string{events[0].Detail, r.Logs.String()} {
-		if !strings.Contains(text, "554 spam") || strings.Contains(text, apptest.Token(refused)[:20]) || strings.Contains(text, refused.Code) {
-			t.Errorf("recorded %q", text)
+		if !strings.Contains(text, "554 spam") || strings.Contains(text, apptest.Token(refused)[:20]) ||
+			strings.Contains(text, refused.Code) {
+			t.Errorf("got %q, want the reply without the token or code", text)
 		}
 	}
 }
 
-func TestTheMailRateDelaysAndNeverDrops(t *testing.T) {
+func TestMailRateDelaysButNeverDrops(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.WithAnn(t, database, func(o *app.Options) { o.Settings.Mail.Rate = limit.Rules{{Count: 2, Window: 48 * time.Hour}} })
 		r.MailService.Fail(flowtest.ErrOutage)
@@ -167,7 +171,8 @@ func TestTheMailRateDelaysAndNeverDrops(t *testing.T) {
 		r.RequestLink(ann)
 
 		r.Request(ann)
-		if r.Clock.Advance(47 * time.Hour); len(r.Send(ann)) != 0 {
+		r.Clock.Advance(47 * time.Hour)
+		if len(r.Send(ann)) != 0 {
 			t.Fatal("a third mail went out")
 		}
 		r.Clock.Advance(time.Hour)
@@ -175,7 +180,7 @@ func TestTheMailRateDelaysAndNeverDrops(t *testing.T) {
 	})
 }
 
-func TestWebhooksTellOfEachStepAndKeepTheirIDAcrossRetries(t *testing.T) {
+func TestWebhooksKeepTheirIDAcrossRetries(t *testing.T) {
 	type call struct{ id, kind, email, body string }
 	calls := make(chan call, 10)
 	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
@@ -187,7 +192,7 @@ func TestWebhooksTellOfEachStepAndKeepTheirIDAcrossRetries(t *testing.T) {
 		if json.Unmarshal(body, &event) != nil || len(calls) == 0 {
 			w.WriteHeader(http.StatusInternalServerError)
 		}
-		calls <- call{request.Header.Get("webhook-id"), event.Type, event.Data.Email, string(body)}
+		calls <- call{id: request.Header.Get("webhook-id"), kind: event.Type, email: event.Data.Email, body: string(body)}
 	}))
 	defer receiver.Close()
 	r := flowtest.WithAnn(t, func(o *app.Options) {
@@ -206,10 +211,11 @@ func TestWebhooksTellOfEachStepAndKeepTheirIDAcrossRetries(t *testing.T) {
 	for c := range calls {
 		kinds, ids = append(kinds, strings.TrimPrefix(c.kind, "password_reset.")), append(ids, c.id)
 		if c.email != ann || strings.Contains(c.body, token) {
-			t.Errorf("body %s", c.body)
+			t.Errorf("got the body %s, want Ann's address and no token", c.body)
 		}
 	}
-	if !slices.Equal(kinds, []string{"requested", "requested", "cancelled", "requested", "completed"}) || ids[0] != ids[1] || ids[1] == ids[3] {
-		t.Errorf("calls %q with ids %q", kinds, ids)
+	if !slices.Equal(kinds, []string{"requested", "requested", "cancelled", "requested", "completed"}) ||
+		ids[0] != ids[1] || ids[1] == ids[3] {
+		t.Errorf("got calls %q with ids %q, want five, with one id for the retried first", kinds, ids)
 	}
 }

@@ -101,7 +101,9 @@ func (s *Service) RevokeInvite(ctx context.Context, email string, client visitor
 	return nil
 }
 
-func (s *Service) cancelInvites(ctx context.Context, acct account.Account, client visitor.Client) (cancelled bool, err error) {
+func (s *Service) cancelInvites(
+	ctx context.Context, acct account.Account, client visitor.Client,
+) (cancelled bool, err error) {
 	if !acct.NoPassword {
 		return false, nil // choosing a password has ended its invitations
 	}

@@ -37,7 +37,9 @@ func (s *Service) Handover(ctx context.Context, name string, client visitor.Clie
 	var links []Handed
 	for _, to := range found {
 		link := Handed{Account: to.Account}
-		spec := reset.RequestSpec{To: to, Purpose: reset.PurposeHandover, Event: s.requestEvent(audit.HandedOver, to, client)}
+		spec := reset.RequestSpec{
+			To: to, Purpose: reset.PurposeHandover, Event: s.requestEvent(audit.HandedOver, to, client),
+		}
 		err := s.writeAccount(ctx, to.ID, func(ctx context.Context, tx *store.Tx) error {
 			var err error
 			link.URL, link.ExpiresAt, err = s.Issuer.CreateLink(ctx, tx, spec)

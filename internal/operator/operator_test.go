@@ -27,12 +27,12 @@ const (
 // nobody is a client without an IP address, to whom limits per client do not apply.
 var nobody visitor.Client
 
-func TestAHandedLinkIsAuditedToldOfAndStillNeedsTheSecondFactor(t *testing.T) {
+func TestHandedLinkNeedsTheSecondFactor(t *testing.T) {
 	e := flowtest.WithFactor(t)
 	links, err := e.Main.Operator.Handover(t.Context(), ann, nobody)
 	e.Must(err)
 	if told := e.Send(ann); len(told) != 1 || told[0].Link != "" {
-		t.Fatalf("the owner got %+v", told)
+		t.Fatalf("got %+v, want one notice without a link", told)
 	}
 	e.Recorded(ann, "request handed_over")
 
@@ -42,9 +42,14 @@ func TestAHandedLinkIsAuditedToldOfAndStillNeedsTheSecondFactor(t *testing.T) {
 	e.Is(e.Check(mailed), reset.ErrRevoked)
 }
 
-func TestAnOperatorIsToldWhyThereIsNoLink(t *testing.T) {
-	r, _ := flowtest.WithHost(t, []account.Account{{ID: "1", Email: ann, Disabled: true}, {ID: "2", Email: "sso@example.com", SSOOnly: true}})
-	for email, want := range map[string]error{ann: reset.ErrDisabled, "sso@example.com": reset.ErrSSOOnly, "new@example.com": operator.ErrNoAccount} {
+func TestOperatorIsToldWhyThereIsNoLink(t *testing.T) {
+	r, _ := flowtest.WithHost(t, []account.Account{
+		{ID: "1", Email: ann, Disabled: true},
+		{ID: "2", Email: "sso@example.com", SSOOnly: true},
+	})
+	for email, want := range map[string]error{
+		ann: reset.ErrDisabled, "sso@example.com": reset.ErrSSOOnly, "new@example.com": operator.ErrNoAccount,
+	} {
 		_, err := r.Main.Operator.Handover(t.Context(), email, nobody)
 		r.Is(err, want)
 		_, err = r.Main.Operator.Invite(t.Context(), email, "", nobody)
@@ -60,7 +65,7 @@ func invite(r *flowtest.Rig) string {
 	return r.OnlyToken(r.Send(ann))
 }
 
-func TestAnInvitationLastsSevenDaysAndCanBeSentAgain(t *testing.T) {
+func TestInvitationExpiresAndCanBeResent(t *testing.T) {
 	r := flowtest.New(t)
 	first := invite(r)
 	r.Clock.Advance(7 * 24 * time.Hour)
@@ -68,7 +73,8 @@ func TestAnInvitationLastsSevenDaysAndCanBeSentAgain(t *testing.T) {
 	second, third := invite(r), invite(r)
 	r.Is(r.Check(second), reset.ErrReplaced)
 	r.Clock.Advance(6 * 24 * time.Hour)
-	if r.Must(r.Complete(third, newPassword)); !r.SignsIn(ann, newPassword) {
+	r.Must(r.Complete(third, newPassword))
+	if !r.SignsIn(ann, newPassword) {
 		t.Error("the first password does not sign in")
 	}
 	_, err := r.Main.Operator.Invite(t.Context(), ann, "", nobody)
@@ -76,7 +82,7 @@ func TestAnInvitationLastsSevenDaysAndCanBeSentAgain(t *testing.T) {
 	r.Is(r.Main.Operator.RevokeInvite(t.Context(), ann, nobody), operator.ErrNoInvite)
 }
 
-func TestARevokedInviteeCannotGetInByAskingForAReset(t *testing.T) {
+func TestRevokedInviteeCannotReset(t *testing.T) {
 	r := flowtest.New(t)
 	token := invite(r)
 	r.Must(r.Main.Operator.RevokeInvite(t.Context(), ann, nobody))
@@ -96,7 +102,7 @@ func forceAll(r *flowtest.Rig, accounts int) (emails []string) {
 	return emails
 }
 
-func TestAForcedResetResumesAndReachesEachAccountOnce(t *testing.T) {
+func TestForcedResetResumes(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.New(t, database)
 		emails := forceAll(r, 4*runtime.GOMAXPROCS(0))
@@ -106,7 +112,7 @@ func TestAForcedResetResumesAndReachesEachAccountOnce(t *testing.T) {
 		ctx, interrupt := context.WithCancel(t.Context())
 		r.Is(r.Main.Operator.RunForced(ctx, func(string, error) { interrupt() }), context.Canceled)
 		if left, err := r.Main.Operator.ForcedLeft(t.Context()); err != nil || left == 0 || left == len(emails) {
-			t.Fatalf("%d left, %v", left, err)
+			t.Fatalf("got %d left, %v, want some but not all", left, err)
 		}
 		r.Must(r.Main.Operator.RunForced(t.Context(), func(string, error) {}))
 
@@ -123,7 +129,7 @@ func TestAForcedResetResumesAndReachesEachAccountOnce(t *testing.T) {
 	})
 }
 
-func TestForcedMailLeavesRoomInTheRateForOrdinaryResets(t *testing.T) {
+func TestForcedMailLeavesRoomForResets(t *testing.T) {
 	r := flowtest.WithAnn(t, func(o *app.Options) { o.Settings.Mail.Rate = limit.Rules{{Count: 5, Window: time.Hour}} })
 	emails := forceAll(r, 8)
 	r.Must(r.Main.Operator.RunForced(t.Context(), func(string, error) {}))
@@ -132,7 +138,7 @@ func TestForcedMailLeavesRoomInTheRateForOrdinaryResets(t *testing.T) {
 		sent += len(r.Send(email))
 	}
 	if sent != 4 {
-		t.Errorf("%d forced mails", sent)
+		t.Errorf("got %d forced mails, want 4", sent)
 	}
 	r.Must(r.Check(r.RequestLink(ann)))
 }

@@ -21,39 +21,41 @@ import (
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
-func TestOfRacingSubmissionsOneWinsAndItsPasswordSignsIn(t *testing.T) {
+func TestOneRacingSubmissionWins(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.WithAnn(t, database)
 		token := r.RequestLink(ann)
 		errs := flowtest.Race(32, func(i int) error { return r.Complete(token, fmt.Sprint(newPassword, i)) })
 		if flowtest.CountErrors(errs, nil) != 1 || flowtest.CountErrors(errs, reset.ErrUsed) != 31 {
-			t.Fatal(errs)
+			t.Fatalf("got %v, want 1 success and 31 ErrUsed", errs)
 		}
 		if winner := slices.Index(errs, nil); !r.SignsIn(ann, fmt.Sprint(newPassword, winner)) {
 			t.Error("the winner's password does not sign in")
 		}
 		if notices := r.Send(ann); len(notices) != 1 {
-			t.Errorf("%d notices", len(notices))
+			t.Errorf("got %d notices, want 1", len(notices))
 		}
 	})
 }
 
-func TestTheClaimAloneDecidesWhereTheSourceHasNoCompareAndSet(t *testing.T) {
+func TestClaimDecidesWithoutCompareAndSet(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r, h := flowtest.WithHost(t, flowtest.AnnAtHost, database)
 		h.OnWrite = func(func() error) error { return nil }
 		token := r.RequestLink(ann)
-		if errs := flowtest.Race(32, func(int) error { return r.Complete(token, newPassword) }); flowtest.CountErrors(errs, nil) != 1 || flowtest.CountErrors(errs, reset.ErrUsed) != 31 {
-			t.Fatal(errs)
+		errs := flowtest.Race(32, func(int) error { return r.Complete(token, newPassword) })
+		if flowtest.CountErrors(errs, nil) != 1 || flowtest.CountErrors(errs, reset.ErrUsed) != 31 {
+			t.Fatalf("got %v, want 1 success and 31 ErrUsed", errs)
 		}
 	})
 }
 
-func TestADoubleClickIsOneResetWithOneAnswer(t *testing.T) {
+func TestDoubleClickIsOneReset(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	form := reset.Submission{Key: reset.Key{Token: r.RequestLink(ann)}, Password: newPassword, Nonce: "n1"}
-	if errs := flowtest.Race(4, func(int) error { return r.Submit(form) }); flowtest.CountErrors(errs, nil) != 4 || h.Writes != 1 {
-		t.Fatalf("%v, %d writes", errs, h.Writes)
+	errs := flowtest.Race(4, func(int) error { return r.Submit(form) })
+	if flowtest.CountErrors(errs, nil) != 4 || h.Writes != 1 {
+		t.Fatalf("got %v and %d writes, want 4 successes and 1 write", errs, h.Writes)
 	}
 	otherPassword, otherForm := form, form
 	otherPassword.Password += "!"
@@ -77,7 +79,7 @@ func faults(err error) (found []string) {
 	return found
 }
 
-func TestARefusedPasswordSaysWhyAndLeavesTheLinkUsable(t *testing.T) {
+func TestRefusedPasswordKeepsTheLink(t *testing.T) {
 	breaches := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "2E7A5AE6A49466A6AC578B98ADBA78C6AA6:12\r\n")
 	}))
@@ -101,8 +103,11 @@ func TestARefusedPasswordSaysWhyAndLeavesTheLinkUsable(t *testing.T) {
 		}
 	}
 	other := "another"
-	if got := faults(r.Submit(reset.Submission{Key: reset.Key{Token: token}, Password: newPassword, Confirmation: &other})); !slices.Equal(got, []string{"mismatch"}) {
-		t.Errorf("got %q", got)
+	got := faults(r.Submit(reset.Submission{
+		Key: reset.Key{Token: token}, Password: newPassword, Confirmation: &other,
+	}))
+	if !slices.Equal(got, []string{"mismatch"}) {
+		t.Errorf("got %q, want a mismatch", got)
 	}
 
 	breaches.Close()
@@ -112,7 +117,7 @@ func TestARefusedPasswordSaysWhyAndLeavesTheLinkUsable(t *testing.T) {
 	}
 }
 
-func TestAPasswordIsKeptWholeAndMatchedInAnyNormalForm(t *testing.T) {
+func TestPasswordIsNormalisedButNotTrimmed(t *testing.T) {
 	r := flowtest.WithAnn(t)
 	r.Must(r.Complete(r.RequestLink(ann), " caf\u00e9 au lait, twice "))
 	if !r.SignsIn(ann, " cafe\u0301 au lait, twice ") || r.SignsIn(ann, "caf\u00e9 au lait, twice") {
@@ -120,14 +125,14 @@ func TestAPasswordIsKeptWholeAndMatchedInAnyNormalForm(t *testing.T) {
 	}
 }
 
-func TestAFailedWriteLeavesTheLinkUsable(t *testing.T) {
+func TestFailedWriteKeepsTheLink(t *testing.T) {
 	for name, c := range map[string]struct {
 		failure error
 		fault   string
 	}{
 		"the host is down":      {failure: errHostDown},
 		"no row is touched":     {failure: account.ErrChanged},
-		"its policy refuses it": {&account.RefusedError{Reason: "Used before."}, "host_policy:Used before."},
+		"its policy refuses it": {failure: &account.RefusedError{Reason: "Used before."}, fault: "host_policy:Used before."},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -137,10 +142,11 @@ func TestAFailedWriteLeavesTheLinkUsable(t *testing.T) {
 			if err := r.Complete(token, newPassword); c.fault == "" {
 				r.Is(err, visitor.ErrUnavailable)
 			} else if !slices.Equal(faults(err), []string{c.fault}) {
-				t.Fatal(err)
+				t.Fatalf("got %v, want the host's reason", err)
 			}
 			r.Must(r.Check(token))
-			if r.Must(r.Settle()); len(r.Send(ann)) != 0 {
+			r.Must(r.Settle())
+			if len(r.Send(ann)) != 0 {
 				t.Error("the owner was told of a change")
 			}
 			h.OnWrite = nil
@@ -149,7 +155,7 @@ func TestAFailedWriteLeavesTheLinkUsable(t *testing.T) {
 	}
 }
 
-func TestAWriteWhoseAnswerIsLostEndsTheLinkAndTellsTheOwner(t *testing.T) {
+func TestLostWriteReplyEndsTheLink(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	token := r.RequestLink(ann)
 	h.OnWrite = func(write func() error) error { return errors.Join(write(), context.DeadlineExceeded) }
@@ -158,11 +164,11 @@ func TestAWriteWhoseAnswerIsLostEndsTheLinkAndTellsTheOwner(t *testing.T) {
 
 	r.Must(r.Settle())
 	if notices := r.Send(ann); len(notices) != 1 || h.Password("1") != newPassword {
-		t.Errorf("%d notices, password %q", len(notices), h.Password("1"))
+		t.Errorf("got %d notices and the password %q, want 1 and the new password", len(notices), h.Password("1"))
 	}
 }
 
-func TestAWriteThatLandsLongAfterItWasGivenUpOnIsStillToldOf(t *testing.T) {
+func TestLateWriteSendsNotice(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	var late func() error
 	h.OnWrite = func(write func() error) error { late = write; return context.DeadlineExceeded }
@@ -172,11 +178,11 @@ func TestAWriteThatLandsLongAfterItWasGivenUpOnIsStillToldOf(t *testing.T) {
 	}
 	r.Must(errors.Join(late(), r.Settle()))
 	if notices := r.Send(ann); len(notices) != 1 {
-		t.Errorf("%d notices", len(notices))
+		t.Errorf("got %d notices, want 1", len(notices))
 	}
 }
 
-func TestALaterLinksResetIsNotTakenForAWriteInDoubt(t *testing.T) {
+func TestLaterResetDoesNotConfirmAnEarlierWrite(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	h.OnWrite = func(func() error) error { return errHostDown }
 	r.Is(r.Complete(r.RequestLink(ann), newPassword), visitor.ErrUnavailable)
@@ -185,22 +191,24 @@ func TestALaterLinksResetIsNotTakenForAWriteInDoubt(t *testing.T) {
 	requests, err := r.Store.Requests(t.Context(), "", "1", 2)
 	r.Must(errors.Join(err, r.SettleRequest(requests[1])))
 	if notices := r.Send(ann); len(notices) != 1 {
-		t.Errorf("%d notices", len(notices))
+		t.Errorf("got %d notices, want 1", len(notices))
 	}
 }
 
-func TestASourceThatQuotesThePasswordDoesNotGetItLogged(t *testing.T) {
+func TestQuotedPasswordIsNotLogged(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	token := r.RequestLink(ann)
-	for _, failure := range []error{&account.RefusedError{Reason: newPassword + " is too common"}, errors.New("cannot store " + newPassword)} {
+	for _, failure := range []error{
+		&account.RefusedError{Reason: newPassword + " is too common"}, errors.New("cannot store " + newPassword),
+	} {
 		h.OnWrite = func(func() error) error { return failure }
 		if err := r.Complete(token, newPassword); err == nil || strings.Contains(err.Error()+r.Logs.String(), newPassword) {
-			t.Errorf("got %v", err)
+			t.Errorf("got %v, want an error and a log without the password", err)
 		}
 	}
 }
 
-func TestARepeatedFormSignsNobodyInAfterThePasswordHasChangedAgain(t *testing.T) {
+func TestRepeatFailsAfterAnotherChange(t *testing.T) {
 	r := flowtest.WithAnn(t, func(o *app.Options) { o.Settings.AutoLogin = true })
 	form := reset.Submission{Key: reset.Key{Token: r.RequestLink(ann)}, Password: newPassword, Nonce: "n1"}
 	r.Must(errors.Join(r.Submit(form), r.Submit(form), r.Main.SignIn.SetPassword(t.Context(), ann, newPassword+"2")))
@@ -220,7 +228,7 @@ func crash(r *flowtest.Rig, h *flowtest.Host, token, password string, written bo
 	h.OnWrite = nil
 }
 
-func TestACrashLeavesAllOrNothing(t *testing.T) {
+func TestCrashLeavesAllOrNothing(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r, h := flowtest.WithHost(t, flowtest.AnnAtHost, database)
 		token := r.RequestLink(ann)
@@ -231,7 +239,8 @@ func TestACrashLeavesAllOrNothing(t *testing.T) {
 		r.Is(r.Check(token), visitor.ErrUnavailable)
 		h.OnRead = nil
 		r.Must(r.Settle())
-		if r.Must(r.Check(token)); len(r.Send(ann)) != 0 {
+		r.Must(r.Check(token))
+		if len(r.Send(ann)) != 0 {
 			t.Error("the owner was told of a change")
 		}
 
@@ -245,17 +254,19 @@ func TestACrashLeavesAllOrNothing(t *testing.T) {
 		r.Is(r.Check(token), reset.ErrUsed)
 		r.Must(r.Check(later))
 		if notices := r.Send(ann); len(notices) != 1 {
-			t.Errorf("%d notices", len(notices))
+			t.Errorf("got %d notices, want 1", len(notices))
 		}
 		r.Recorded(ann, "complete recovered")
 	})
 }
 
-func TestAClientThatHangsUpDoesNotHalveAReset(t *testing.T) {
+func TestResetFinishesAfterHangUp(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	ctx, hangUp := context.WithCancel(t.Context())
 	h.OnWrite = func(write func() error) error { hangUp(); return write() }
-	_, err := r.Main.Flow.Complete(ctx, reset.Submission{Key: reset.Key{Token: r.RequestLink(ann)}, Password: newPassword}, stranger)
+	_, err := r.Main.Flow.Complete(ctx, reset.Submission{
+		Key: reset.Key{Token: r.RequestLink(ann)}, Password: newPassword,
+	}, stranger)
 	r.Must(err)
 	r.Recorded(ann, "complete ok")
 }

@@ -22,7 +22,9 @@ const (
 // the code before the password. It returns a proof, which Complete takes in place of
 // the code. Only the submitter has that proof. A mark on the link would instead serve
 // anyone who holds the link.
-func (f *Flow) ProveFactor(ctx context.Context, key Key, given mfa.Factor, client visitor.Client) (proof string, err error) {
+func (f *Flow) ProveFactor(
+	ctx context.Context, key Key, given mfa.Factor, client visitor.Client,
+) (proof string, err error) {
 	if err := f.AttemptLimit.Take(ctx, client); err != nil {
 		return "", err
 	}

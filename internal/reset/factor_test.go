@@ -32,7 +32,7 @@ func TestOathtoolsCodeIsTakenOnce(t *testing.T) {
 	e.Is(e.Login(newPassword, code), mfa.ErrFactorInvalid)
 }
 
-func TestACodeHasOneWinnerInARace(t *testing.T) {
+func TestCodeHasOneWinnerInARace(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		e := flowtest.WithFactor(t, database)
 		for _, factor := range []mfa.Factor{e.Code(), {RecoveryCode: e.Recovery[0]}} {
@@ -46,13 +46,13 @@ func TestACodeHasOneWinnerInARace(t *testing.T) {
 				return e.With(token, factor)
 			})
 			if flowtest.CountErrors(errs, nil) != 1 {
-				t.Fatal(errs)
+				t.Fatalf("got %v, want 1 success", errs)
 			}
 		}
 	})
 }
 
-func TestAProofServesOnlyItsSubmitterItsLinkAndAShortWhile(t *testing.T) {
+func TestProofIsBoundToSubmitterLinkAndTime(t *testing.T) {
 	e := flowtest.WithFactor(t, flowtest.WithCodes)
 	prove := func(token string) mfa.Factor {
 		proof, err := e.Main.Flow.ProveFactor(t.Context(), reset.Key{Token: token}, e.Code(), nobody)
@@ -74,17 +74,20 @@ func TestAProofServesOnlyItsSubmitterItsLinkAndAShortWhile(t *testing.T) {
 	e.Must(e.With(token, proof))
 }
 
-func TestARecoveryCodeIsSpentOnlyByAResetThatSucceeds(t *testing.T) {
+func TestOnlySuccessSpendsARecoveryCode(t *testing.T) {
 	e := flowtest.WithFactor(t, withBcrypt)
 	token, typed := e.RequestLink(ann), mfa.Factor{RecoveryCode: " " + strings.ToUpper(strings.ReplaceAll(e.Recovery[3], "-", " "))}
 	for _, refused := range []string{"short", "A " + strings.Repeat("€", 25)} {
-		if err := e.Submit(reset.Submission{Key: reset.Key{Token: token}, Factor: typed, Password: refused}); faults(err) == nil {
-			t.Fatal(err)
+		err := e.Submit(reset.Submission{
+			Key: reset.Key{Token: token}, Factor: typed, Password: refused,
+		})
+		if faults(err) == nil {
+			t.Fatalf("got %v, want a refused password", err)
 		}
 	}
 	e.Must(e.With(token, typed))
 	if notices := e.Send(ann); len(notices) != 2 {
-		t.Errorf("%d notices, want one of the change and one of the code", len(notices))
+		t.Errorf("got %d notices, want one of the change and one of the code", len(notices))
 	}
 	e.Is(e.With(e.RequestLink(ann), typed), mfa.ErrFactorInvalid)
 }
@@ -95,7 +98,7 @@ func (hostWithFactor) TOTPSecret(context.Context, string) (string, error) {
 	return "JBSWY3DPEHPK3PXP", nil
 }
 
-func TestACodeWhoseWriteIsInDoubtServesOnlyItsOwnLink(t *testing.T) {
+func TestUnconfirmedWriteReservesItsCode(t *testing.T) {
 	h := flowtest.NewHost(flowtest.AnnAtHost)
 	h.OnWrite = func(func() error) error { return errHostDown }
 	e := flowtest.Enrolled{Rig: flowtest.New(t, apptest.WithSource(hostWithFactor{h})), Secret: "JBSWY3DPEHPK3PXP"}
@@ -108,22 +111,23 @@ func TestACodeWhoseWriteIsInDoubtServesOnlyItsOwnLink(t *testing.T) {
 	e.Must(e.With(token, code))
 }
 
-func TestFiveWrongCodesEndALinkAndTwentyStopCodesForADay(t *testing.T) {
+func TestWrongCodesEndLinkThenLockCodes(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		e := flowtest.WithFactor(t, database)
 		for range 4 {
 			token := e.RequestLink(ann)
 			errs := flowtest.Race(9, func(int) error { return e.With(token, wrongCode) })
-			if flowtest.CountErrors(errs, mfa.ErrFactorInvalid) != 5 || flowtest.CountErrors(errs, reset.ErrTooManyCodes) != 4 {
-				t.Fatal(errs)
+			if flowtest.CountErrors(errs, mfa.ErrFactorInvalid) != 5 ||
+				flowtest.CountErrors(errs, reset.ErrTooManyCodes) != 4 {
+				t.Fatalf("got %v, want 5 ErrFactorInvalid and 4 ErrTooManyCodes", errs)
 			}
 			e.Is(e.With(token, e.Code()), reset.ErrTooManyCodes)
 		}
 		if notices := e.Send(ann); len(notices) != 1 {
-			t.Errorf("%d notices", len(notices))
+			t.Errorf("got %d notices, want 1", len(notices))
 		}
 		if wait := retryAfter(e.With(e.RequestLink(ann), e.Code())); wait < 23*time.Hour {
-			t.Errorf("told to wait %v", wait)
+			t.Errorf("got %v, want a wait of a day", wait)
 		}
 		if retryAfter(e.Login(apptest.OldPassword, e.Code())) == 0 {
 			t.Error("the sign-in still takes codes")

@@ -72,7 +72,9 @@ func (i *Issuer) CreateRequest(ctx context.Context, tx *store.Tx, spec RequestSp
 
 // CreateLink is CreateRequest for a link that is handed over and not mailed. It mints
 // the token at once, and replaces older links of the same purpose.
-func (i *Issuer) CreateLink(ctx context.Context, tx *store.Tx, spec RequestSpec) (url string, expiresAt time.Time, err error) {
+func (i *Issuer) CreateLink(
+	ctx context.Context, tx *store.Tx, spec RequestSpec,
+) (url string, expiresAt time.Time, err error) {
 	request, err := i.CreateRequest(ctx, tx, spec)
 	if err != nil {
 		return "", time.Time{}, err

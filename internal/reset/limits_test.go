@@ -32,7 +32,7 @@ func retryAfter(err error) time.Duration {
 	return 0
 }
 
-func TestAClientsLimitCoversItsWholeNetworkAndSparesOthers(t *testing.T) {
+func TestClientLimitCoversOneNetwork(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.WithAnn(t, database, withLimits)
 		token := r.RequestLink(ann)
@@ -44,7 +44,7 @@ func TestAClientsLimitCoversItsWholeNetworkAndSparesOthers(t *testing.T) {
 		}
 		wait := retryAfter(from("2001:db8::6"))
 		if wait <= 0 || wait > time.Minute {
-			t.Fatalf("told to wait %v", wait)
+			t.Fatalf("got %v, want a wait of up to a minute", wait)
 		}
 		r.Must(from("2001:db8:0:1::1"))
 		r.Clock.Advance(wait + time.Millisecond)
@@ -55,16 +55,17 @@ func TestAClientsLimitCoversItsWholeNetworkAndSparesOthers(t *testing.T) {
 			return err
 		})
 		if flowtest.CountErrors(errs, nil) != 20 {
-			t.Errorf("checks: %v", errs)
+			t.Errorf("got %v, want 20 successes", errs)
 		}
 		r.Must(r.Check(token))
 	})
 }
 
-func TestTheCooldownIsSilentAndProtectsOnlyALiveLink(t *testing.T) {
+func TestCooldownProtectsOnlyAWorkingLink(t *testing.T) {
 	r := flowtest.WithAnn(t, withLimits)
 	token := r.RequestLink(ann)
-	if r.Request(ann); len(r.Send(ann)) != 0 {
+	r.Request(ann)
+	if len(r.Send(ann)) != 0 {
 		t.Fatal("a second mail went out")
 	}
 	r.Recorded(ann, "request cooldown")
@@ -75,7 +76,7 @@ func TestTheCooldownIsSilentAndProtectsOnlyALiveLink(t *testing.T) {
 	r.Is(r.Check(token), reset.ErrReplaced)
 }
 
-func TestAStrangerWhoAsksAllDayNeitherFloodsNorLocksOutTheOwner(t *testing.T) {
+func TestStrangerCannotFloodOrLockOut(t *testing.T) {
 	r := flowtest.WithAnn(t, withLimits)
 	mails, newest := 0, ""
 	for minute := 0; minute < 12*60; minute += 5 {
@@ -85,30 +86,32 @@ func TestAStrangerWhoAsksAllDayNeitherFloodsNorLocksOutTheOwner(t *testing.T) {
 		}
 		link, err := r.Main.Flow.Peek(t.Context(), reset.Key{Token: newest})
 		if err != nil || link.ExpiresAt.Sub(r.Now()) < 14*time.Minute {
-			t.Fatalf("minute %d: the newest link has %v left, %v", minute, link.ExpiresAt.Sub(r.Now()), err)
+			t.Fatalf("minute %d: got %v left and error %v, want a link with 14 minutes left",
+				minute, link.ExpiresAt.Sub(r.Now()), err)
 		}
 		r.Clock.Advance(5 * time.Minute)
 	}
 	if mails > 10+12*60/45 {
-		t.Errorf("%d mails", mails)
+		t.Errorf("got %v, want at most 26 mails", mails)
 	}
 	r.Recorded(ann, "request account_limit")
 }
 
-func TestPastItsLimitAnAccountWithNoLinkGetsOneMailInFifteenMinutes(t *testing.T) {
+func TestAccountPastItsLimitStillGetsALink(t *testing.T) {
 	r := flowtest.WithAnn(t, withLimits)
 	for range 3 {
 		r.Must(r.Main.Flow.Cancel(t.Context(), r.RequestLink(ann), nobody))
 	}
 	r.Clock.Advance(13 * time.Minute)
-	if r.Request(ann); len(r.Send(ann)) != 0 {
+	r.Request(ann)
+	if len(r.Send(ann)) != 0 {
 		t.Fatal("a mail went out early")
 	}
 	r.Clock.Advance(2 * time.Minute)
 	r.Must(r.Check(r.RequestLink(ann)))
 }
 
-func TestAStrangerWhoAsksForUnreadAliasesCannotStarveTheOwner(t *testing.T) {
+func TestAliasesCannotStarveTheOwner(t *testing.T) {
 	aliases := []string{"old@example.org", "older@example.org"}
 	r, _ := flowtest.WithHost(t, []account.Account{{ID: "1", Email: ann, Aliases: aliases}}, withLimits)
 	pester := func() {
@@ -122,7 +125,8 @@ func TestAStrangerWhoAsksForUnreadAliasesCannotStarveTheOwner(t *testing.T) {
 		pester()
 	}
 	for range 12 {
-		if r.Request(ann); len(r.Waiting(ann)) > 0 {
+		r.Request(ann)
+		if len(r.Waiting(ann)) > 0 {
 			token := r.OnlyToken(r.Send(ann))
 			pester()
 			pester()
@@ -134,7 +138,7 @@ func TestAStrangerWhoAsksForUnreadAliasesCannotStarveTheOwner(t *testing.T) {
 	t.Fatal("the owner got no link in an hour")
 }
 
-func TestAnAccountThatNeedsNoLinkGetsNoMailPastItsLimit(t *testing.T) {
+func TestSSOAccountGetsNoMailPastItsLimit(t *testing.T) {
 	r, _ := flowtest.WithHost(t, []account.Account{{ID: "1", Email: ann, SSOOnly: true}}, withLimits)
 	mails := 0
 	for range 40 {
@@ -143,27 +147,28 @@ func TestAnAccountThatNeedsNoLinkGetsNoMailPastItsLimit(t *testing.T) {
 		r.Clock.Advance(30 * time.Minute)
 	}
 	if mails != 10 {
-		t.Errorf("%d mails", mails)
+		t.Errorf("got %v, want 10 mails", mails)
 	}
 }
 
-func TestLookUpsAndRefusalsDoNotUseUpEachOthersRoomInTheAuditTrail(t *testing.T) {
+func TestLookUpsAndRefusalsHaveSeparateAuditLimits(t *testing.T) {
 	r := flowtest.WithAnn(t, withLimits)
 	for range 5000 {
 		_ = r.Main.Flow.Request(t.Context(), "flood@example.com", stranger)
 	}
 	r.Request("typo@example.com")
-	if r.Recorded("typo@example.com", "request no_account"); len(r.Events("flood@example.com")) > 30 {
-		t.Errorf("%d events of one client", len(r.Events("flood@example.com")))
+	r.Recorded("typo@example.com", "request no_account")
+	if len(r.Events("flood@example.com")) > 30 {
+		t.Errorf("got %d events of one client, want at most 30", len(r.Events("flood@example.com")))
 	}
 
-	fillInbox(r, 3000)
+	fillQueue(r, 3000)
 	r.Drain()
 	for range 200 {
 		r.Is(r.Check(sample), reset.ErrNotFound)
 	}
 	if refusals := strings.Count(r.Logs.String(), "outcome=not_found"); refusals != 200 {
-		t.Errorf("after unknown addresses, only %d refusals were stored, which their timing would show", refusals)
+		t.Errorf("got %d stored refusals, want 200; their timing would show the difference", refusals)
 	}
 }
 
@@ -171,7 +176,7 @@ func byCode(r *flowtest.Rig, email, code string) error {
 	return r.Submit(reset.Submission{Key: reset.Key{Email: email, Code: code}, Password: newPassword})
 }
 
-func TestAShortCodeAndItsLinkEndEachOther(t *testing.T) {
+func TestShortCodeAndLinkEndEachOther(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.WithAnn(t, database, flowtest.WithCodes)
 		r.AddUser(t, "bob@example.com")
@@ -192,12 +197,13 @@ func TestAShortCodeAndItsLinkEndEachOther(t *testing.T) {
 	})
 }
 
-func TestWrongShortCodesEndTheCodeButNeverTheLink(t *testing.T) {
+func TestWrongShortCodesKeepTheLink(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.WithAnn(t, database, flowtest.WithCodes)
 		guess := func(times int) {
-			if errs := flowtest.Race(times, func(int) error { return byCode(r, ann, "wrong") }); flowtest.CountErrors(errs, reset.ErrWrongCode) != times {
-				t.Fatal(errs)
+			errs := flowtest.Race(times, func(int) error { return byCode(r, ann, "wrong") })
+			if flowtest.CountErrors(errs, reset.ErrWrongCode) != times {
+				t.Fatalf("got %v, want only ErrWrongCode", errs)
 			}
 		}
 		token, code := askWithCode(r)
@@ -209,7 +215,8 @@ func TestWrongShortCodesEndTheCodeButNeverTheLink(t *testing.T) {
 		r.Must(r.Check(token))
 
 		guess(18) // twenty in a row
-		if token, code = askWithCode(r); code != "" {
+		token, code = askWithCode(r)
+		if code != "" {
 			t.Fatal("a code was mailed while codes are off")
 		}
 		r.Must(r.Complete(token, newPassword))

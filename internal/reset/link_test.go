@@ -16,7 +16,7 @@ import (
 	"github.com/sparekey/sparekey/token"
 )
 
-func TestALinkDiesWhenItShould(t *testing.T) {
+func TestLinkEnds(t *testing.T) {
 	for _, c := range []struct {
 		name string
 		then func(r *flowtest.Rig, token string) error
@@ -27,16 +27,19 @@ func TestALinkDiesWhenItShould(t *testing.T) {
 		{"on use", func(r *flowtest.Rig, token string) error { return r.Complete(token, newPassword) }, reset.ErrUsed},
 		{"when a newer one is sent", func(r *flowtest.Rig, _ string) error { return r.Check(r.RequestLink(ann)) }, reset.ErrReplaced},
 		{"when its owner cancels it", func(r *flowtest.Rig, token string) error {
-			return errors.Join(r.Main.Flow.Cancel(r.T.Context(), token, nobody), r.Main.Flow.Cancel(r.T.Context(), token, nobody))
+			return errors.Join(r.Main.Flow.Cancel(r.T.Context(), token, nobody),
+				r.Main.Flow.Cancel(r.T.Context(), token, nobody))
 		}, reset.ErrCancelled},
 		{"when the password changes", func(r *flowtest.Rig, _ string) error {
 			return r.Main.SignIn.SetPassword(r.T.Context(), ann, apptest.OldPassword)
 		}, reset.ErrRevoked},
 		{"when the address changes, even back", func(r *flowtest.Rig, _ string) error {
-			return errors.Join(r.Main.Users.SetEmail(r.T.Context(), ann, "b@example.com"), r.Main.Users.SetEmail(r.T.Context(), "b@example.com", ann))
+			return errors.Join(r.Main.Users.SetEmail(r.T.Context(), ann, "b@example.com"),
+				r.Main.Users.SetEmail(r.T.Context(), "b@example.com", ann))
 		}, reset.ErrRevoked},
 		{"when the account is disabled, even briefly", func(r *flowtest.Rig, _ string) error {
-			return errors.Join(r.Main.Users.SetDisabled(r.T.Context(), ann, true), r.Main.Users.SetDisabled(r.T.Context(), ann, false))
+			return errors.Join(r.Main.Users.SetDisabled(r.T.Context(), ann, true),
+				r.Main.Users.SetDisabled(r.T.Context(), ann, false))
 		}, reset.ErrRevoked},
 		{"when the account is deleted, even if made again", func(r *flowtest.Rig, _ string) error {
 			defer r.AddUser(r.T, ann)
@@ -57,7 +60,7 @@ func TestALinkDiesWhenItShould(t *testing.T) {
 	}
 }
 
-func TestAChangeAtTheHostIsFinalOnceSeen(t *testing.T) {
+func TestHostChangeIsFinalOnceSeen(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	token := r.RequestLink(ann)
 	h.Change("1", func(a *account.Account) { a.Disabled = true })
@@ -66,7 +69,7 @@ func TestAChangeAtTheHostIsFinalOnceSeen(t *testing.T) {
 	r.Is(r.Check(token), reset.ErrRevoked)
 }
 
-func TestALinkCanBeCancelledWhileTheHostIsDown(t *testing.T) {
+func TestCancelWorksWhileHostIsDown(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	token := r.RequestLink(ann)
 	h.OnRead = func(string) error { return errHostDown }
@@ -74,20 +77,20 @@ func TestALinkCanBeCancelledWhileTheHostIsDown(t *testing.T) {
 	r.Is(r.Main.Flow.Cancellable(t.Context(), token, nobody), reset.ErrCancelled)
 }
 
-func TestPurgingANewerLinkRevivesNoOlderOne(t *testing.T) {
+func TestPurgeRevivesNoOlderLink(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		r := flowtest.WithAnn(t, database, func(o *app.Options) { o.Settings.Cleanup.Keep = 0 })
 		older, newer := r.RequestLink(ann), r.RequestLink(ann)
 		r.Must(r.Main.Flow.Cancel(t.Context(), newer, nobody))
 		r.Clock.Advance(time.Second)
 		if purged, err := r.Purge(t.Context()); err != nil || purged.Links != 2 {
-			t.Fatalf("purged %+v, %v", purged, err)
+			t.Fatalf("got %+v, %v, want 2 purged links", purged, err)
 		}
 		r.Is(r.Check(older), reset.ErrNotFound)
 	})
 }
 
-func TestAnAddressBesideTheTokenMustBeItsOwn(t *testing.T) {
+func TestAddressMustMatchToken(t *testing.T) {
 	r := flowtest.WithAnn(t)
 	s := reset.Submission{Key: reset.Key{Token: r.RequestLink(ann), Email: "bob@example.com"}, Password: newPassword}
 	r.Is(r.Submit(s), reset.ErrNotFound)
@@ -95,7 +98,7 @@ func TestAnAddressBesideTheTokenMustBeItsOwn(t *testing.T) {
 	r.Must(r.Submit(s))
 }
 
-func TestALinkOrCodeOfOneRealmIsWorthlessInAnother(t *testing.T) {
+func TestRealmsShareNoLinksOrSessions(t *testing.T) {
 	r := flowtest.WithAnn(t, flowtest.WithCodes, func(o *app.Options) {
 		o.Settings.Realms = map[string]config.Realm{"staff": o.Settings.Realm}
 	})
@@ -141,11 +144,11 @@ var pasted = map[string]error{
 	strings.Repeat(" ", 5000) + sample: reset.ErrNotFound,
 }
 
-func TestATokenIsFoundInWhatPeoplePaste(t *testing.T) {
+func TestTokenIsFoundInPastedText(t *testing.T) {
 	for text, want := range pasted {
 		if got, err := reset.CleanToken(text); !errors.Is(err, want) || (err == nil && got != sample) ||
 			errors.Is(err, reset.ErrIncomplete) != errors.Is(want, reset.ErrIncomplete) {
-			t.Errorf("%.90q: got %q, %v", text, got, err)
+			t.Errorf("%.90q: got %q, %v, want the error %v", text, got, err, want)
 		}
 	}
 }
@@ -158,12 +161,12 @@ func FuzzPastedLink(f *testing.F) {
 		got, err := reset.CleanToken(text)
 		if err != nil {
 			if !errors.Is(err, reset.ErrNotFound) {
-				t.Fatal(err)
+				t.Fatalf("got %v, want ErrNotFound", err)
 			}
 			return
 		}
 		if again, _ := reset.CleanToken(got); !token.WellFormed(got) || again != got {
-			t.Fatalf("got %q, then %q", got, again)
+			t.Fatalf("got %q, then %q, want the same well-formed token", got, again)
 		}
 	})
 }

@@ -116,7 +116,9 @@ func (m *mailedLink) storeToken(ctx context.Context, purpose Purpose, stamp stri
 		}
 
 		m.token = token.New()
-		stored := store.Token{Hash: token.Hash(m.token), RequestID: m.request.ID, ExpiresAt: issuer.Now().Add(issuer.ttl(purpose))}
+		stored := store.Token{
+			Hash: token.Hash(m.token), RequestID: m.request.ID, ExpiresAt: issuer.Now().Add(issuer.ttl(purpose)),
+		}
 		if issuer.Settings.Code && purpose == PurposeReset {
 			m.shortCode, err = issuer.addShortCode(ctx, tx, &stored, m.message.Address)
 			if err != nil {

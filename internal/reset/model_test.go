@@ -135,7 +135,7 @@ func (m *model) step() {
 		}},
 		{"submit", true, func() {
 			if err := m.Complete(link.token, password); (err == nil) != m.alive(link) {
-				m.T.Fatalf("got %v: %q", err, m.history)
+				m.T.Fatalf("got %v, want success=%t: %q", err, m.alive(link), m.history)
 			} else if err == nil {
 				m.reset(password)
 			}
@@ -174,19 +174,22 @@ func TestRandomHistoriesKeepThePromises(t *testing.T) {
 		r, h := flowtest.WithHost(t, nil, database)
 		resets := 0
 		for seed := range uint64(12) {
-			m := &model{Rig: r, host: h, random: rand.New(rand.NewPCG(seed, 0)), id: fmt.Sprint(seed), email: fmt.Sprintf("seed%d@example.com", seed)}
+			m := &model{
+				Rig: r, host: h, random: rand.New(rand.NewPCG(seed, 0)), id: fmt.Sprint(seed), email: fmt.Sprintf("seed%d@example.com", seed),
+			}
 			h.Change(m.id, func(a *account.Account) { a.ID, a.Email = m.id, m.email })
 			for range 50 {
 				m.step()
 				m.compare()
 			}
-			if m.deliver(nil); m.notices != m.resets || len(m.Waiting(m.email)) != 0 {
-				t.Fatalf("%d notices of %d resets: %q", m.notices, m.resets, m.history)
+			m.deliver(nil)
+			if m.notices != m.resets || len(m.Waiting(m.email)) != 0 {
+				t.Fatalf("got %d notices, want %d and an empty outbox: %q", m.notices, m.resets, m.history)
 			}
 			resets += m.resets
 		}
 		if resets < 10 {
-			t.Errorf("only %d resets: the histories test too little", resets)
+			t.Errorf("got %d resets, want at least 10, or the histories test too little", resets)
 		}
 	})
 }

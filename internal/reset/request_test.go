@@ -20,16 +20,17 @@ import (
 
 var errHostDown = errors.New("the host is down")
 
-func TestARequestNeverReadsAccounts(t *testing.T) {
+func TestRequestNeverReadsAccounts(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	for _, email := range []string{ann, "nobody@example.com"} {
 		r.Must(r.Main.Flow.Request(t.Context(), email, stranger))
 	}
 	if h.Reads != 0 {
-		t.Fatalf("%d reads before the inbox was served", h.Reads)
+		t.Fatalf("got %d reads before the queue was drained, want 0", h.Reads)
 	}
-	if r.Drain(); h.Reads != 2 {
-		t.Fatalf("%d reads after it", h.Reads)
+	r.Drain()
+	if h.Reads != 2 {
+		t.Fatalf("got %d reads, want 2", h.Reads)
 	}
 }
 
@@ -67,59 +68,69 @@ func TestEverySpellingReachesTheStoredAddress(t *testing.T) {
 			for _, r := range []*flowtest.Rig{builtIn, hosted} {
 				r.Request(c.typed)
 				if arrived := r.Send(c.key); len(arrived) != 1 || arrived[0].To.Email != c.stored {
-					t.Errorf("got %+v", arrived)
+					t.Errorf("got %+v, want one mail to %s", arrived, c.stored)
 				}
 			}
 		})
 	}
 }
 
-func TestALookAlikeGetsNobodysLink(t *testing.T) {
+func TestLookAlikeAddressGetsNoLink(t *testing.T) {
 	r, _ := flowtest.WithHost(t, []account.Account{{ID: "1", Email: "mike@example.com"}})
 	for _, typed := range []string{"mıke@example.com", "mİke@example.com", "mïke@example.com", "mike+x@example.com"} {
 		r.Request(typed)
 	}
 	if waiting := r.Waiting("mike@example.com"); len(waiting) != 0 {
-		t.Errorf("%d mails are waiting", len(waiting))
+		t.Errorf("got %d waiting mails, want 0", len(waiting))
 	}
 	r.Recorded("mıke@example.com", "request no_account")
 }
 
-func TestAccountsThatShareAnAddressEachGetALinkThatSaysWhich(t *testing.T) {
-	r, h := flowtest.WithHost(t, []account.Account{{ID: "1", Email: ann, Username: "ann.work"}, {ID: "2", Email: ann, Username: "ann.home"}})
+func TestSharedAddressGetsALinkPerAccount(t *testing.T) {
+	r, h := flowtest.WithHost(t, []account.Account{
+		{ID: "1", Email: ann, Username: "ann.work"},
+		{ID: "2", Email: ann, Username: "ann.home"},
+	})
 	r.Request(ann)
 	arrived := r.Send(ann)
 	if len(arrived) != 2 {
-		t.Fatalf("%d mails", len(arrived))
+		t.Fatalf("got %d mails, want 2", len(arrived))
 	}
 	for _, m := range arrived {
-		id := map[bool]string{true: "1", false: "2"}[strings.Contains(m.Text, "ann.work")]
+		id := "2"
+		if strings.Contains(m.Text, "ann.work") {
+			id = "1"
+		}
 		r.Must(r.Complete(apptest.Token(m), newPassword+id))
 	}
 	if h.Password("1") != newPassword+"1" || h.Password("2") != newPassword+"2" {
-		t.Errorf("accounts: %+v", h.Accounts)
+		t.Errorf("got %+v, want each account with its own password", h.Accounts)
 	}
 }
 
-func TestAnAliasGetsTheLinkAndEveryAddressTheNotice(t *testing.T) {
+func TestAliasGetsLinkAndAllGetNotice(t *testing.T) {
 	r, _ := flowtest.WithHost(t, []account.Account{{ID: "1", Email: ann, Aliases: []string{"a@example.org"}}})
 	r.Must(r.Complete(r.RequestLink("a@example.org"), newPassword))
 	if told := len(r.Send(ann)) + len(r.Send("a@example.org")); told != 2 {
-		t.Errorf("%d notices", told)
+		t.Errorf("got %d notices, want 2", told)
 	}
 }
 
 func TestOnlyActiveAccountsGetALink(t *testing.T) {
-	r, _ := flowtest.WithHost(t, []account.Account{{ID: "1", Email: ann, Disabled: true}, {ID: "2", Email: "sso@example.com", SSOOnly: true}},
+	r, _ := flowtest.WithHost(t, []account.Account{
+		{ID: "1", Email: ann, Disabled: true},
+		{ID: "2", Email: "sso@example.com", SSOOnly: true},
+	},
 		func(o *app.Options) { o.Settings.LoginURL = "/sign-in" })
 	r.Request(ann)
 	r.Request("sso@example.com")
 	if arrived := r.Send(ann); len(arrived) != 0 {
-		t.Errorf("a disabled account got %+v", arrived)
+		t.Errorf("got %+v, want no mail to a disabled account", arrived)
 	}
 	r.Recorded(ann, "request disabled")
-	if arrived := r.Send("sso@example.com"); len(arrived) != 1 || arrived[0].Link != "" || !strings.Contains(arrived[0].Text, r.URL+"/sign-in") {
-		t.Errorf("an SSO account got %+v", arrived)
+	if arrived := r.Send("sso@example.com"); len(arrived) != 1 || arrived[0].Link != "" ||
+		!strings.Contains(arrived[0].Text, r.URL+"/sign-in") {
+		t.Errorf("got %+v, want one mail with the sign-in page and no link", arrived)
 	}
 }
 
@@ -137,7 +148,7 @@ func TestRequestsWaitForAHostThatIsDown(t *testing.T) {
 	})
 }
 
-func TestARequestThatCannotBeServedForADayIsRecorded(t *testing.T) {
+func TestRequestIsGivenUpAfterADay(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	h.OnRead = func(string) error { return errHostDown }
 	r.Request(ann)
@@ -145,11 +156,11 @@ func TestARequestThatCannotBeServedForADayIsRecorded(t *testing.T) {
 	r.Drain()
 	r.Recorded(ann, "request gave_up")
 	if left, err := r.Main.Queue.Backlog(t.Context()); left != 0 || err != nil {
-		t.Errorf("backlog %d, %v", left, err)
+		t.Errorf("got a backlog of %d, %v, want 0", left, err)
 	}
 }
 
-func TestAddressesThatBreakTheSourceHoldUpNoOther(t *testing.T) {
+func TestPanickingLookUpDelaysNoOther(t *testing.T) {
 	r, h := flowtest.WithHost(t, flowtest.AnnAtHost)
 	h.OnRead = func(email string) error {
 		if strings.HasPrefix(email, "bad") {
@@ -168,7 +179,7 @@ func TestAddressesThatBreakTheSourceHoldUpNoOther(t *testing.T) {
 	r.Must(r.Check(r.OnlyToken(r.Send(ann))))
 }
 
-func fillInbox(r *flowtest.Rig, n int) {
+func fillQueue(r *flowtest.Rig, n int) {
 	entries := make([]store.QueueEntry, n)
 	for i := range entries {
 		entries[i] = store.QueueEntry{Address: fmt.Sprintf("n%d@example.com", i), At: r.Now().UnixMilli()}
@@ -178,27 +189,28 @@ func fillInbox(r *flowtest.Rig, n int) {
 	}))
 }
 
-func TestAFloodOfUnknownAddressesIsCountedNotListed(t *testing.T) {
+func TestFloodIsCountedNotListed(t *testing.T) {
 	const flood = 6000
 	r := flowtest.WithAnn(t)
 	r.Must(r.Main.Users.SetDisabled(t.Context(), ann, true))
-	fillInbox(r, flood)
+	fillQueue(r, flood)
 	r.Request(ann)
 	r.Must(r.Trail.Flush(t.Context()))
 
 	var rows, counted int64
 	for e, err := range r.Store.Events(t.Context(), store.EventFilter{}) {
-		if r.Must(err); e.Outcome == "no_account" {
+		r.Must(err)
+		if e.Outcome == "no_account" {
 			rows, counted = rows+1, counted+e.Times
 		}
 	}
 	if counted != flood || rows > flood*2/3 {
-		t.Errorf("%d requests in %d rows", counted, rows)
+		t.Errorf("got %d requests in %d rows, want %d in at most %d", counted, rows, flood, flood*2/3)
 	}
 	r.Recorded(ann, "request disabled")
 }
 
-func TestAFullBacklogRefusesEveryAddressAlike(t *testing.T) {
+func TestFullBacklogRefusesEveryAddress(t *testing.T) {
 	r := flowtest.WithAnn(t)
 	r.Main.Queue.SetBacklog(reset.MaxBacklog - 1)
 	r.Must(r.Main.Flow.Request(t.Context(), ann, nobody))

@@ -125,7 +125,8 @@ func TestDisabledAndSSOComeBeforeUnsupported(t *testing.T) {
 		r, _ := flowtest.WithHost(t, []account.Account{acct})
 		r.Request(ann)
 		r.Recorded(ann, event)
-		if _, err := r.Main.Operator.Handover(t.Context(), ann, nobody); err == nil || errors.Is(err, reset.ErrUnsupported) {
+		if _, err := r.Main.Operator.Handover(t.Context(), ann, nobody); err == nil ||
+			errors.Is(err, reset.ErrUnsupported) {
 			t.Errorf("%s: got %v, want the other refusal", event, err)
 		}
 	}

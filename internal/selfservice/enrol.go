@@ -34,7 +34,9 @@ type Enrolment struct {
 }
 
 // FactorStatus tells whether an account has a second factor.
-func (s *Service) FactorStatus(ctx context.Context, acct account.Account) (enrolled bool, recoveryCodesLeft int, err error) {
+func (s *Service) FactorStatus(
+	ctx context.Context, acct account.Account,
+) (enrolled bool, recoveryCodesLeft int, err error) {
 	user, err := s.currentUser(ctx, acct)
 	if err != nil {
 		return false, 0, err
@@ -47,7 +49,9 @@ func (s *Service) FactorStatus(ctx context.Context, acct account.Account) (enrol
 }
 
 // BeginEnrolment makes a secret for a person who has just typed their password.
-func (s *Service) BeginEnrolment(ctx context.Context, acct account.Account, typed string, client visitor.Client) (Enrolment, error) {
+func (s *Service) BeginEnrolment(
+	ctx context.Context, acct account.Account, typed string, client visitor.Client,
+) (Enrolment, error) {
 	user, err := s.confirmPassword(ctx, acct, typed, client)
 	if err != nil {
 		return Enrolment{}, err
@@ -95,7 +99,9 @@ func (s *Service) ConfirmEnrolment(
 }
 
 // RemoveFactor takes the second factor off, given its owner's password and a code.
-func (s *Service) RemoveFactor(ctx context.Context, acct account.Account, typed string, given mfa.Factor, client visitor.Client) error {
+func (s *Service) RemoveFactor(
+	ctx context.Context, acct account.Account, typed string, given mfa.Factor, client visitor.Client,
+) error {
 	user, err := s.confirmPassword(ctx, acct, typed, client)
 	if err != nil {
 		return err
@@ -201,7 +207,9 @@ func (s *Service) deleteFactor(ctx context.Context, user store.User, client visi
 }
 
 // recordFactorChange tells the owner, and adds the event to the audit trail.
-func (s *Service) recordFactorChange(ctx context.Context, tx *store.Tx, user store.User, outcome string, client visitor.Client) error {
+func (s *Service) recordFactorChange(
+	ctx context.Context, tx *store.Tx, user store.User, outcome string, client visitor.Client,
+) error {
 	if err := s.Notifier.Notice(ctx, tx, builtin.Account(user), compose.FactorChanged, client.Language); err != nil {
 		return err
 	}

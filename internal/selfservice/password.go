@@ -37,7 +37,9 @@ func (s *Service) SetPassword(ctx context.Context, email, next string) error {
 	return s.replacePassword(ctx, user, next, nil, visitor.Client{})
 }
 
-func (s *Service) replacePassword(ctx context.Context, user store.User, next string, confirmation *string, client visitor.Client) error {
+func (s *Service) replacePassword(
+	ctx context.Context, user store.User, next string, confirmation *string, client visitor.Client,
+) error {
 	acct := builtin.Account(user)
 	if err := s.Passwords.Check(ctx, acct, next, confirmation); err != nil {
 		return err
@@ -62,7 +64,9 @@ func (s *Service) replacePassword(ctx context.Context, user store.User, next str
 
 // confirmPassword guards what a stolen session alone must not be able to do. Wrong
 // passwords count like those at the sign-in.
-func (s *Service) confirmPassword(ctx context.Context, acct account.Account, typed string, client visitor.Client) (store.User, error) {
+func (s *Service) confirmPassword(
+	ctx context.Context, acct account.Account, typed string, client visitor.Client,
+) (store.User, error) {
 	const field = visitor.FieldCurrentPassword
 	if typed == "" {
 		return store.User{}, visitor.Invalid(visitor.Problem{Field: field, Fault: visitor.FaultRequired})

@@ -29,7 +29,9 @@ func (*FactorNeeded) Error() string { return mfa.ErrFactorRequired.Error() }
 func (*FactorNeeded) Unwrap() error { return mfa.ErrFactorRequired }
 
 // Login signs in with a password, and a code if the account has a second factor.
-func (s *Service) Login(ctx context.Context, email, typed string, given mfa.Factor, client visitor.Client) (Session, error) {
+func (s *Service) Login(
+	ctx context.Context, email, typed string, given mfa.Factor, client visitor.Client,
+) (Session, error) {
 	parsed, err := visitor.ParseEmail(email)
 	if err != nil {
 		return Session{}, err
@@ -46,7 +48,9 @@ func (s *Service) Login(ctx context.Context, email, typed string, given mfa.Fact
 }
 
 // LoginWithTicket is the second step of a sign-in that needs a code.
-func (s *Service) LoginWithTicket(ctx context.Context, ticket string, given mfa.Factor, client visitor.Client) (Session, error) {
+func (s *Service) LoginWithTicket(
+	ctx context.Context, ticket string, given mfa.Factor, client visitor.Client,
+) (Session, error) {
 	if err := s.AttemptLimit.Take(ctx, client); err != nil {
 		return Session{}, err
 	}
@@ -129,7 +133,9 @@ func (s *Service) upgradeHash(ctx context.Context, user store.User, typed string
 }
 
 // finishLogin follows a right password with the second factor and a session.
-func (s *Service) finishLogin(ctx context.Context, user store.User, given mfa.Factor, client visitor.Client) (Session, error) {
+func (s *Service) finishLogin(
+	ctx context.Context, user store.User, given mfa.Factor, client visitor.Client,
+) (Session, error) {
 	acct := builtin.Account(user)
 	err := s.Factors.Spend(ctx, acct, given, client)
 	if errors.Is(err, mfa.ErrFactorRequired) {

@@ -47,11 +47,12 @@ func waitFor(err error) time.Duration {
 	return 0
 }
 
-// guessUntilHeld guesses wrong until the wait is longer than a slow test can blur.
-func guessUntilHeld(t *testing.T, s *apptest.Service, email string, from func(try int) int) (guesses int) {
+// guessUntilThrottled guesses wrong until the wait is longer than a slow test can blur.
+func guessUntilThrottled(t *testing.T, s *apptest.Service, email string, from func(try int) int) (guesses int) {
 	for guesses < 100 {
 		_, err := login(t, s, email, "wrong", from(guesses))
-		switch wait := waitFor(err); {
+		wait := waitFor(err)
+		switch {
 		case wait > 40*time.Second:
 			return guesses
 		case wait > 0:
@@ -61,31 +62,31 @@ func guessUntilHeld(t *testing.T, s *apptest.Service, email string, from func(tr
 			guesses++
 		}
 	}
-	t.Fatal("guesses are never held back")
+	t.Fatal("got 100 guesses, want a throttle before that")
 	return 0
 }
 
-func TestWrongSignInsSlowDownAlikeForAnyAddressAndSpareTheOwner(t *testing.T) {
+func TestThrottleSlowsGuesserButNotOwner(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		s := apptest.Idle(t, database)
 		s.AddUser(t, ann)
 		for _, email := range []string{"nobody@example.com", ann} {
-			if guesses := guessUntilHeld(t, s, email, func(int) int { return 1 }); guesses != 11 {
-				t.Errorf("%s: %d guesses", email, guesses)
+			if guesses := guessUntilThrottled(t, s, email, func(int) int { return 1 }); guesses != 11 {
+				t.Errorf("%s: got %d guesses, want 11", email, guesses)
 			}
 		}
 		if _, err := login(t, s, ann, apptest.OldPassword, 1); waitFor(err) == 0 {
-			t.Errorf("the guesser got %v", err)
+			t.Errorf("got %v for the guesser, want a LimitError", err)
 		}
 		_, err := login(t, s, ann, apptest.OldPassword, 2)
 		want(t, err, nil)
 	})
 }
 
-func TestGuessesMadeAtOnceDoNotSlipPastTheBrake(t *testing.T) {
+func TestConcurrentGuessesAreThrottled(t *testing.T) {
 	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
 		s := apptest.Idle(t, database)
-		guessUntilHeld(t, s, ann, func(int) int { return 1 })
+		guessUntilThrottled(t, s, ann, func(int) int { return 1 })
 		s.Clock.Advance(time.Hour)
 		var checked atomic.Int32
 		var group sync.WaitGroup
@@ -96,30 +97,35 @@ func TestGuessesMadeAtOnceDoNotSlipPastTheBrake(t *testing.T) {
 				}
 			})
 		}
-		if group.Wait(); checked.Load() != 1 {
-			t.Errorf("%d guesses were checked", checked.Load())
+		group.Wait()
+		if checked.Load() != 1 {
+			t.Errorf("got %d checked guesses, want 1", checked.Load())
 		}
 	})
 }
 
-func TestAResetLiftsALockOfWrongGuessesButNotAnOperatorsBlock(t *testing.T) {
+func TestResetLiftsThrottleButNotDisabling(t *testing.T) {
 	s := apptest.Start(t)
 	s.AddUser(t, ann)
-	guessUntilHeld(t, s, ann, func(try int) int { return try + 1 })
-	_, err := s.Main.Flow.Complete(t.Context(), reset.Submission{Key: reset.Key{Token: s.Ask(t, ann)}, Password: apptest.NewPassword}, client(1))
+	guessUntilThrottled(t, s, ann, func(try int) int { return try + 1 })
+	_, err := s.Main.Flow.Complete(t.Context(), reset.Submission{
+		Key: reset.Key{Token: s.Ask(t, ann)}, Password: apptest.NewPassword,
+	}, client(1))
 	want(t, err, nil)
 	_, err = login(t, s, ann, apptest.NewPassword, 1)
 	want(t, err, nil)
 
 	link := s.Ask(t, ann)
 	want(t, s.Main.Users.SetDisabled(t.Context(), ann, true), nil)
-	_, err = s.Main.Flow.Complete(t.Context(), reset.Submission{Key: reset.Key{Token: link}, Password: apptest.NewPassword}, client(1))
+	_, err = s.Main.Flow.Complete(t.Context(), reset.Submission{
+		Key: reset.Key{Token: link}, Password: apptest.NewPassword,
+	}, client(1))
 	want(t, err, reset.ErrRevoked)
 	_, err = login(t, s, ann, apptest.NewPassword, 1)
 	want(t, err, selfservice.ErrUnauthorized)
 }
 
-func TestASessionEndsAtItsTimeAtSignOutAndWithItsPassword(t *testing.T) {
+func TestSessionEnds(t *testing.T) {
 	s := apptest.Idle(t)
 	acct := s.AddUser(t, ann)
 	alive := func(secret string) bool { _, err := s.Main.SignIn.Session(t.Context(), secret); return err == nil }
@@ -133,10 +139,12 @@ func TestASessionEndsAtItsTimeAtSignOutAndWithItsPassword(t *testing.T) {
 		},
 	} {
 		session, err := login(t, s, ann, apptest.OldPassword, 1)
-		if want(t, err, nil); !alive(session.Token) || alive(token.Hash(session.Token)) {
+		want(t, err, nil)
+		if !alive(session.Token) || alive(token.Hash(session.Token)) {
 			t.Fatal("the token must work, and what is stored must not")
 		}
-		if want(t, end(session), nil); alive(session.Token) {
+		want(t, end(session), nil)
+		if alive(session.Token) {
 			t.Fatal("the session survived")
 		}
 	}
@@ -145,7 +153,7 @@ func TestASessionEndsAtItsTimeAtSignOutAndWithItsPassword(t *testing.T) {
 	}
 }
 
-func TestASignInThatRacesAResetDoesNotOutliveIt(t *testing.T) {
+func TestRacingSignInDoesNotOutliveAReset(t *testing.T) {
 	s := apptest.Idle(t)
 	s.AddUser(t, ann)
 	verified, err := s.Main.Users.ByEmail(t.Context(), ann)
@@ -158,7 +166,7 @@ func TestASignInThatRacesAResetDoesNotOutliveIt(t *testing.T) {
 	want(t, err, selfservice.ErrUnauthorized)
 }
 
-func TestAnOutdatedHashIsReplacedAtSignInAndTheLinkSurvives(t *testing.T) {
+func TestSignInUpgradesHashAndKeepsLink(t *testing.T) {
 	s := apptest.Start(t)
 	s.AddUser(t, ann)
 	u, _ := s.Main.Users.ByEmail(t.Context(), ann)
@@ -169,18 +177,19 @@ func TestAnOutdatedHashIsReplacedAtSignInAndTheLinkSurvives(t *testing.T) {
 
 	_, err := login(t, s, ann, apptest.OldPassword, 1)
 	want(t, err, nil)
-	if u, _ = s.Main.Users.ByEmail(t.Context(), ann); !strings.HasPrefix(u.Hash, "$argon2id$") {
-		t.Error(u.Hash)
+	u, _ = s.Main.Users.ByEmail(t.Context(), ann)
+	if !strings.HasPrefix(u.Hash, "$argon2id$") {
+		t.Errorf("got the hash %q, want Argon2id", u.Hash)
 	}
 	_, err = s.Main.Flow.Check(t.Context(), reset.Key{Token: link}, client(1))
 	want(t, err, nil)
 }
 
-func TestEnrolmentNeedsThePasswordAndACodeAndThenSignInDoes(t *testing.T) {
+func TestEnrolmentAddsASecondFactor(t *testing.T) {
 	s := apptest.Idle(t)
 	ctx, service, acct := t.Context(), s.Main.SignIn, s.AddUser(t, ann)
 	if _, err := service.BeginEnrolment(ctx, acct, "wrong", client(1)); reset.Outcome(err) != "bad_password" {
-		t.Fatal(err)
+		t.Fatalf("got %v, want an InvalidError", err)
 	}
 	enrolment, err := service.BeginEnrolment(ctx, acct, apptest.OldPassword, client(1))
 	want(t, err, nil)
@@ -192,13 +201,13 @@ func TestEnrolmentNeedsThePasswordAndACodeAndThenSignInDoes(t *testing.T) {
 	recovery, err := service.ConfirmEnrolment(ctx, acct, enrolment.Ticket, code, client(1))
 	want(t, err, nil)
 	if u, _ := s.Main.Users.ByEmail(ctx, ann); len(recovery) != 10 || strings.Contains(u.TOTP, enrolment.Secret) {
-		t.Fatalf("%d recovery codes, stored secret %q", len(recovery), u.TOTP)
+		t.Fatalf("got %d recovery codes and the stored secret %q, want 10 and a sealed secret", len(recovery), u.TOTP)
 	}
 
 	_, err = login(t, s, ann, apptest.OldPassword, 1)
 	needed, ok := errors.AsType[*selfservice.FactorNeeded](err)
 	if !ok {
-		t.Fatal(err)
+		t.Fatalf("got %v, want FactorNeeded", err)
 	}
 	_, err = service.LoginWithTicket(ctx, needed.Ticket, mfa.Factor{TOTPCode: code}, client(1))
 	want(t, err, mfa.ErrFactorInvalid)

@@ -28,7 +28,9 @@ type Notifier struct {
 }
 
 // Notice queues a notice to each of the account's addresses that can be mailed.
-func (n *Notifier) Notice(ctx context.Context, tx *store.Tx, acct account.Account, kind compose.Kind, language string) error {
+func (n *Notifier) Notice(
+	ctx context.Context, tx *store.Tx, acct account.Account, kind compose.Kind, language string,
+) error {
 	told := map[string]bool{}
 	for _, stored := range append([]string{acct.Email}, acct.Aliases...) {
 		parsed, err := address.Parse(stored)
@@ -51,7 +53,9 @@ type Answer struct {
 }
 
 // Answer queues the mail for a request, to the request's address alone.
-func (n *Notifier) Answer(ctx context.Context, tx *store.Tx, acct account.Account, request store.Request, answer Answer) error {
+func (n *Notifier) Answer(
+	ctx context.Context, tx *store.Tx, acct account.Account, request store.Request, answer Answer,
+) error {
 	message := n.mailTo(acct, request.Email, answer.Kind, request.Language)
 	message.RequestID, message.Reason = request.ID, answer.Reason
 	if answer.Bulk {
@@ -103,7 +107,9 @@ func (n *Notifier) Webhook(ctx context.Context, tx *store.Tx, kind WebhookType, 
 	body, err := json.Marshal(webhookBody{
 		Type:      kind,
 		Timestamp: n.Now().UTC().Truncate(time.Millisecond),
-		Data:      webhookData{Realm: request.Realm, AccountID: request.AccountID, Email: request.Email, Purpose: request.Purpose},
+		Data: webhookData{
+			Realm: request.Realm, AccountID: request.AccountID, Email: request.Email, Purpose: request.Purpose,
+		},
 	})
 	if err != nil {
 		return err

@@ -40,7 +40,7 @@ func serve(t *testing.T, handler http.HandlerFunc) string {
 	return server.Listener.Addr().String()
 }
 
-func TestTheReferenceLibraryAcceptsEachSecretAndNoOther(t *testing.T) {
+func TestEachSecretSigns(t *testing.T) {
 	addr := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		for size, want := range map[int]bool{24: true, 64: true, 32: false} {
@@ -49,18 +49,19 @@ func TestTheReferenceLibraryAcceptsEachSecretAndNoOther(t *testing.T) {
 				err = verifier.Verify(body, r.Header)
 			}
 			if (err == nil) != want {
-				t.Errorf("with the %d-byte secret: %v", size, err)
+				t.Errorf("%d-byte secret: got %v, want accepted=%t", size, err, want)
 			}
 		}
 		_, password, _ := r.BasicAuth()
-		if string(body) != event || password != "pw" || r.Header.Get("Webhook-Id") != "msg_1" || r.Header.Get("Content-Type") != "application/json" {
-			t.Errorf("got %s with %v", body, r.Header)
+		if string(body) != event || password != "pw" || r.Header.Get("Webhook-Id") != "msg_1" ||
+			r.Header.Get("Content-Type") != "application/json" {
+			t.Errorf("got %s with %v, want the event with its id, type and credentials", body, r.Header)
 		}
 		w.WriteHeader(http.StatusNoContent)
 	})
 	receipt, err := newSender(t, "http://app:pw@"+addr, secret(24)+" "+secret(64)).Send(t.Context(), "msg_1", []byte(event))
 	if receipt != "204 No Content" || err != nil {
-		t.Errorf("got %q, %v", receipt, err)
+		t.Errorf("got %q, %v, want 204 No Content", receipt, err)
 	}
 }
 
@@ -100,18 +101,18 @@ func TestFailuresSayWhatToDoAndHideTheURL(t *testing.T) {
 	}
 }
 
-func TestAStalledReceiverIsLeftWhenTheContextEnds(t *testing.T) {
+func TestSendEndsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	addr := serve(t, func(http.ResponseWriter, *http.Request) {
 		cancel()
 		<-t.Context().Done()
 	})
 	if _, err := newSender(t, "http://"+addr, secret(32)).Send(ctx, "msg_1", nil); !errors.Is(err, context.Canceled) {
-		t.Errorf("got %v", err)
+		t.Errorf("got %v, want context.Canceled", err)
 	}
 }
 
-func TestAnIDThatWouldBlurTheSignedFieldsIsRefused(t *testing.T) {
+func TestEmptyOrDottedIDIsRefused(t *testing.T) {
 	sender := newSender(t, "http://"+serve(t, func(http.ResponseWriter, *http.Request) {}), secret(32))
 	for _, id := range []string{"", "msg.1"} {
 		if _, err := sender.Send(t.Context(), id, nil); err == nil {
@@ -132,7 +133,8 @@ func TestWrongSettingsAreNamedWithTheirFix(t *testing.T) {
 		{URL: url, Secret: secret(65)}:      "24 to 64",
 		{URL: url, Secret: strings.TrimPrefix(secret(32), "whsec_")}: "whsec_",
 	} {
-		if _, err := webhook.New(settings); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
+		if _, err := webhook.New(settings); err == nil || !strings.Contains(err.Error(), want) ||
+			strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%+v gives %v, want %q", settings, err, want)
 		}
 	}

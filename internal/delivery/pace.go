@@ -55,8 +55,6 @@ func (p *Pacer) Take(ctx context.Context, bulk bool) (postpone time.Duration, er
 		select {
 		case <-time.After(wait):
 		case <-ctx.Done():
-		}
-		if ctx.Err() != nil {
 			return wait, nil
 		}
 	}

@@ -140,7 +140,8 @@ func (s *Service) force(ctx context.Context, planned store.Forced, progress Prog
 		if err != nil {
 			return err
 		}
-		if !wasPlanned || skipped != nil {
+		needsMail := wasPlanned && skipped == nil
+		if !needsMail {
 			return nil
 		}
 		to := reset.Recipient{Account: acct, Address: reset.StoredAddress(acct, address.Key(acct.Email))}

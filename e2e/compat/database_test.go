@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -92,8 +93,11 @@ func recordFixture(t *testing.T, name string) {
 func TestReleasedDatabasesStillWork(t *testing.T) {
 	paths, err := filepath.Glob("testdata/format-*.sqlite")
 	must(t, err)
-	if len(paths) != store.Version {
-		t.Fatalf("got the fixtures %q, want one for each of %d formats", paths, store.Version)
+	// TestCurrentFormatHasAFixture asks for the fixture of the current format.
+	for format := 1; format < store.Version; format++ {
+		if want := fmt.Sprintf("format-%d.sqlite", format); !slices.Contains(paths, filepath.Join("testdata", want)) {
+			t.Fatalf("got the fixtures %q, want %s among them", paths, want)
+		}
 	}
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {

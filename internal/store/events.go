@@ -25,14 +25,17 @@ type Event struct {
 	Detail    string    `json:"detail,omitempty"`
 	// Times is above 1 when this line sums up many events of a flood.
 	Times int64 `json:"count"`
+	// Operator is the member of staff who caused the event, if one did.
+	Operator string `json:"operator,omitempty"`
 }
 
-const eventColumns = `at, realm, kind, outcome, address, account_id, request_id, ip, user_agent, detail, times`
+const eventColumns = `at, realm, kind, outcome, address, account_id, request_id, ip, user_agent, detail, times,
+	operator`
 
 func eventFields(e *Event) []any {
 	return []any{
 		&e.ID, millis{&e.At}, &e.Realm, &e.Kind, &e.Outcome, &e.Address, &e.AccountID, &e.RequestID,
-		&e.IP, &e.UserAgent, &e.Detail, &e.Times,
+		&e.IP, &e.UserAgent, &e.Detail, &e.Times, &e.Operator,
 	}
 }
 
@@ -49,9 +52,9 @@ func (tx *Tx) AddEvent(ctx context.Context, e Event, ring int) error {
 	}
 	return tx.exec(ctx, `
 		INSERT INTO events (`+eventColumns+`, ring, ring_seq)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)`,
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)`,
 		e.At, e.Realm, e.Kind, e.Outcome, e.Address, e.AccountID, e.RequestID,
-		e.IP, e.UserAgent, e.Detail, max(e.Times, 1), ring, seq)
+		e.IP, e.UserAgent, e.Detail, max(e.Times, 1), e.Operator, ring, seq)
 }
 
 // advanceRing returns the sequence number of a ring's next event, and deletes the

@@ -18,7 +18,7 @@ var migrationFiles embed.FS
 
 // Version is the format that this release reads and writes: the number of the
 // last file in migrations/.
-const Version = 1
+const Version = 2
 
 const versionTable = "sparekey_version"
 

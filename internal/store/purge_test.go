@@ -28,7 +28,8 @@ func TestPurgeKeepsLinksInUse(t *testing.T) {
 		const events = 2*purgeBatch + pageSize/10
 		execute(t, db, `
 			WITH RECURSIVE n (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < $1)
-			INSERT INTO events (`+eventColumns+`, ring, ring_seq)
+			INSERT INTO events (at, realm, kind, outcome, address, account_id, request_id, ip, user_agent, detail,
+				times, ring, ring_seq)
 			SELECT i / 7, '', '', '', '', '', 0, '', '', '', 1, 0, 0 FROM n`, events-1)
 		listed := 0
 		for _, err := range db.Events(t.Context(), EventFilter{}) {

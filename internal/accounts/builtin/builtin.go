@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/secret"
@@ -56,6 +57,22 @@ func (a *Accounts) FindAll(ctx context.Context, keys []string) ([]account.Accoun
 		accounts[i] = Account(u)
 	}
 	return accounts, err
+}
+
+// FindBatch implements [accounts.BatchFinder]. Built-in accounts never share an address.
+func (a *Accounts) FindBatch(ctx context.Context, keys []string) (map[string]accounts.Found, error) {
+	if len(keys) == 0 {
+		return nil, nil
+	}
+	users, err := a.DB.UsersByAddress(ctx, a.Realm, keys...)
+	if err != nil {
+		return nil, err
+	}
+	found := make(map[string]accounts.Found, len(users))
+	for _, u := range users {
+		found[u.Address] = accounts.Found{Accounts: []account.Account{Account(u)}}
+	}
+	return found, nil
 }
 
 // Get returns an account, or [account.ErrNotFound].

@@ -124,3 +124,19 @@ func TestImportTakesAllRowsOrNone(t *testing.T) {
 		}
 	})
 }
+
+func TestFindBatchReturnsOnlyAddressesWithAnAccount(t *testing.T) {
+	apptest.EachEngine(t, func(t *testing.T, database apptest.Option) {
+		s := apptest.Idle(t, database)
+		for _, email := range []string{"Ann@example.com", "bob@example.com", "cy@example.com"} {
+			s.AddUser(t, email)
+		}
+		found, err := s.Main.Users.FindBatch(t.Context(), []string{"ann@example.com", "no@example.com", "bob@example.com"})
+		if err != nil || len(found) != 2 {
+			t.Fatalf("got %+v, %v; want two addresses", found, err)
+		}
+		if got := found["ann@example.com"].Accounts; len(got) != 1 || got[0].Email != "Ann@example.com" {
+			t.Errorf("got %+v, want the account of Ann@example.com", got)
+		}
+	})
+}

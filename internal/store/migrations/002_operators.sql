@@ -1,2 +1,7 @@
 -- The operator who caused an event. It is empty for what visitors and the service do.
 ALTER TABLE events ADD COLUMN operator TEXT NOT NULL DEFAULT '';
+
+-- A renewal is a request that stands in for one whose link was ended, such as an
+-- invitation in a restored backup. Until its mail is queued, it holds that request's id.
+ALTER TABLE requests ADD COLUMN renews BIGINT NOT NULL DEFAULT 0;
+CREATE INDEX requests_renewals ON requests (realm, id) WHERE renews > 0;

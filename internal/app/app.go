@@ -92,6 +92,7 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 	if err != nil {
 		return nil, err
 	}
+	a.Store.Expect(store.MetaFingerprint, a.Keys.Fingerprint(), store.ErrSecretChanged)
 	a.queue, err = jobs.New(a.Store.Jobs(), a.work, options.Now, a.Log)
 	if err != nil {
 		return nil, err

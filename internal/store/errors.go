@@ -33,6 +33,16 @@ var (
 	ErrMoved = hint.New("the database has been moved to PostgreSQL", "set database to the new URL")
 )
 
+// These are the reasons why a database that is open stops working. See [DB.Stopped].
+var (
+	ErrUpgraded = hint.New("a newer release of sparekey has upgraded the database", "run that release here too")
+
+	ErrSecretChanged = hint.New("the secret has been rotated or reset", "restart sparekey with the new secret")
+
+	ErrFileGone = hint.New("a file of the database was deleted or replaced while it was in use",
+		"stop sparekey, restore a backup if the database is gone, and start it again")
+)
+
 // withAdvice turns cause into a [hint.Error], in which errors.Is still finds cause.
 func withAdvice(cause error, advice string) error {
 	return &advisedError{hinted: hint.New(cause.Error(), advice), cause: cause}

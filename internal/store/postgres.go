@@ -33,8 +33,10 @@ func connectPostgres(databaseURL string) (*DB, error) {
 	pool.SetMaxOpenConns(postgresConnections)
 	pool.SetMaxIdleConns(postgresConnections)
 	pool.SetConnMaxIdleTime(5 * time.Minute)
+	fence := new(fence)
 	return &DB{
-		Queries:     Queries{runner: pool, postgres: true},
+		Queries:     Queries{runner: fencedPool{pool: pool, fence: fence}, postgres: true},
+		fence:       fence,
 		postgresURL: databaseURL,
 		writePool:   pool,
 		readPool:    pool,
@@ -60,7 +62,12 @@ func setLockTimeouts(ctx context.Context, conn *pgx.Conn) error {
 func (db *DB) writePostgres(ctx context.Context, apply applyFunc) error {
 	ctx, cancel := context.WithTimeout(ctx, postgresTimeout)
 	defer cancel()
-	return inTransaction(ctx, db.writePool, func(sqlTx *sql.Tx) error { return apply(ctx, sqlTx) })
+	return inTransaction(ctx, db.writePool, func(sqlTx *sql.Tx) error {
+		if err := db.fence.verify(ctx, Queries{runner: sqlTx, postgres: true}); err != nil {
+			return err
+		}
+		return apply(ctx, sqlTx)
+	})
 }
 
 // withAdvisoryLock holds a lock for as long as work runs. The lock belongs to a

@@ -49,12 +49,14 @@ func connectSQLite(path string, create bool) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
+	fence := new(fence)
 	return &DB{
-		Queries:   Queries{runner: readPool},
+		Queries:   Queries{runner: fencedPool{pool: readPool, fence: fence}},
+		fence:     fence,
 		Path:      path,
 		writePool: writePool,
 		readPool:  readPool,
-		writer:    startWriter(writePool),
+		writer:    startWriter(writePool, fence),
 	}, nil
 }
 

@@ -23,7 +23,8 @@ const maxGroupSize = 128
 // No caller gets its answer before the commit is over. If the transaction as a
 // whole fails, every caller in the group gets that error.
 type sqliteWriter struct {
-	pool *sql.DB
+	pool  *sql.DB
+	fence *fence
 	// incoming is unbuffered, so a caller can give up until its change is received.
 	incoming chan *pendingChange
 	closing  chan struct{}
@@ -40,8 +41,8 @@ type pendingChange struct {
 	done chan struct{}
 }
 
-func startWriter(pool *sql.DB) *sqliteWriter {
-	w := &sqliteWriter{pool: pool, incoming: make(chan *pendingChange), closing: make(chan struct{})}
+func startWriter(pool *sql.DB, fence *fence) *sqliteWriter {
+	w := &sqliteWriter{pool: pool, fence: fence, incoming: make(chan *pendingChange), closing: make(chan struct{})}
 	var running sync.WaitGroup
 	running.Go(w.run)
 	w.stop = sync.OnceFunc(func() {
@@ -95,6 +96,10 @@ func (w *sqliteWriter) commitGroup(first *pendingChange) ([]*pendingChange, erro
 		return w.addWaiting(group), err
 	}
 	defer func() { _ = sqlTx.Rollback() }()
+	// The transaction has the write lock, so what is verified here holds until the commit.
+	if err := w.fence.verify(context.Background(), Queries{runner: sqlTx}); err != nil {
+		return group, err
+	}
 
 	// The group grows during the loop, so this cannot be a range loop.
 	for i := 0; i < len(group); i++ {

@@ -45,6 +45,7 @@ type DB struct {
 	// writer is nil on PostgreSQL.
 	writer *sqliteWriter
 	queue  Queue
+	fence  *fence
 }
 
 // Open opens a database, and creates it if it is missing. A database from an older
@@ -55,6 +56,10 @@ func Open(ctx context.Context, databaseURL string, upgrade bool) (*DB, error) {
 		return nil, err
 	}
 	if err := db.migrate(ctx, upgrade); err != nil {
+		db.Close()
+		return nil, err
+	}
+	if err := db.rememberFiles(ctx); err != nil {
 		db.Close()
 		return nil, err
 	}

@@ -32,6 +32,35 @@ func (db *DB) UseQueue(queue Queue) { db.queue = queue }
 // Write runs a change in a transaction, and returns once it is durable. If the
 // change returns an error, none of it is stored.
 func (db *DB) Write(ctx context.Context, change Change) error {
+	if db.postgres {
+		return db.writeWith(ctx, db.writePostgres, change)
+	}
+	return db.writeWith(ctx, db.writer.write, change)
+}
+
+// WriteExclusive is [DB.Write] for a change to a value that other processes [DB.Expect].
+// It waits for the writes in progress on all nodes, and no other begins until it ends.
+// So every write either ends before this one, or sees the new value and is refused.
+func (db *DB) WriteExclusive(ctx context.Context, change Change) error {
+	return db.writeWith(ctx, db.writeAlone, change)
+}
+
+func (db *DB) writeAlone(ctx context.Context, apply applyFunc) error {
+	return inTransaction(ctx, db.writePool, func(sqlTx *sql.Tx) error {
+		if db.postgres {
+			if _, err := sqlTx.ExecContext(ctx, lockOutWriters); err != nil {
+				return err
+			}
+		}
+		if err := db.fence.verify(ctx, Queries{runner: sqlTx, postgres: db.postgres}); err != nil {
+			return err
+		}
+		return apply(ctx, sqlTx)
+	})
+}
+
+// writeWith runs a change in the transaction that transact provides.
+func (db *DB) writeWith(ctx context.Context, transact func(context.Context, applyFunc) error, change Change) error {
 	tx := &Tx{Queries: Queries{postgres: db.postgres}}
 	apply := func(ctx context.Context, sqlTx *sql.Tx) error {
 		tx.runner = sqlTx
@@ -44,13 +73,7 @@ func (db *DB) Write(ctx context.Context, change Change) error {
 		return db.queue.Add(ctx, sqlTx, tx.jobs...)
 	}
 
-	var err error
-	if db.postgres {
-		err = db.writePostgres(ctx, apply)
-	} else {
-		err = db.writer.write(ctx, apply)
-	}
-	if err != nil {
+	if err := transact(ctx, apply); err != nil {
 		return err
 	}
 	for _, callback := range tx.onCommit {

@@ -188,6 +188,20 @@ func (rq *RequestQueue) Size(ctx context.Context) (int64, error) {
 		`SELECT CAST(coalesce(sum(size), 0) AS BIGINT) FROM inbox WHERE realm = $1`, rq.realm)
 }
 
+// QueueBacklog sums up the requests of one realm that wait for their look-up.
+type QueueBacklog struct {
+	Realm   string
+	Waiting int64
+	Oldest  time.Time // when the oldest of them was accepted
+}
+
+// QueueBacklogs returns a summary for each realm that has requests waiting.
+func (q Queries) QueueBacklogs(ctx context.Context) ([]QueueBacklog, error) {
+	fields := func(b *QueueBacklog) []any { return []any{&b.Realm, &b.Waiting, millis{&b.Oldest}} }
+	return queryRows(ctx, q, fields, `
+		SELECT realm, CAST(sum(size) AS BIGINT), min(created_at) FROM inbox GROUP BY realm ORDER BY realm`)
+}
+
 // Waiting returns the entries for one address.
 func (rq *RequestQueue) Waiting(ctx context.Context, address string) ([]QueueEntry, error) {
 	quoted, err := json.Marshal(address)

@@ -14,7 +14,7 @@ import (
 // movedTables lists every table of ours, each after those that it refers to.
 var movedTables = []string{
 	"meta", "users", "sessions", "recovery_codes", "totp_steps",
-	"inbox", "requests", "tokens", "outbox", "events", "guesses", "hits", "forced",
+	"inbox", "requests", "tokens", "outbox", "events", "guesses", "hits", "forced", "unfinished_imports",
 }
 
 // Moved is the number of rows copied from one table.

@@ -37,7 +37,7 @@ func userFields(u *User) []any {
 
 // User returns a user by id, or [ErrNotFound].
 func (q Queries) User(ctx context.Context, realm, id string) (User, error) {
-	return queryRow(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
+	return queryRow(ctx, q, userFields, `SELECT `+userColumns+` FROM `+visibleUsers+` AS u
 		WHERE u.id = $2 AND u.realm = $1`, realm, id)
 }
 
@@ -47,20 +47,23 @@ func (q Queries) UsersByAddress(ctx context.Context, realm string, addresses ...
 	if err != nil {
 		return nil, err
 	}
-	return queryRows(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
+	return queryRows(ctx, q, userFields, `SELECT `+userColumns+` FROM `+visibleUsers+` AS u
 		WHERE u.realm = $1 AND u.address IN (SELECT value FROM `+q.jsonList("$2")+`)`, realm, string(list))
 }
 
 // Users iterates over a realm's users in order of address.
 func (q Queries) Users(ctx context.Context, realm string) iter.Seq2[User, error] {
 	return paged(User{}, func(last User) ([]User, error) {
-		return queryRows(ctx, q, userFields, `SELECT `+userColumns+` FROM users AS u
+		return queryRows(ctx, q, userFields, `SELECT `+userColumns+` FROM `+visibleUsers+` AS u
 			WHERE u.realm = $1 AND u.address > $2 ORDER BY u.address LIMIT $3`, realm, last.Address, pageSize)
 	})
 }
 
 // AddUser stores a user. It reports false if the address is taken.
 func (tx *Tx) AddUser(ctx context.Context, u User) (bool, error) {
+	if err := tx.takeFromImports(ctx, u.Realm, u.Address); err != nil {
+		return false, err
+	}
 	return tx.execAffected(ctx, `
 		INSERT INTO users (id, realm, address, email, name, hash, disabled, created_at, invited)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING`,
@@ -71,6 +74,9 @@ func (tx *Tx) AddUser(ctx context.Context, u User) (bool, error) {
 // user's sessions. It reports false, and does nothing, if the stored version is no
 // longer u.Version.
 func (tx *Tx) ChangeUser(ctx context.Context, u User) (bool, error) {
+	if err := tx.takeFromImports(ctx, u.Realm, u.Address); err != nil {
+		return false, err
+	}
 	changed, err := tx.execAffected(ctx, `
 		UPDATE users SET address = $3, email = $4, hash = $5, disabled = $6, invited = $7, version = version + 1
 		WHERE id = $1 AND version = $2`, u.ID, u.Version, u.Address, u.Email, u.Hash, u.Disabled, u.Invited)

@@ -56,7 +56,7 @@ func (s *Service) findByAddress(ctx context.Context, email string) ([]reset.Reci
 		return nil, err
 	}
 	found, err := s.Accounts.Find(ctx, parsed.Key)
-	return found, visitor.Unavailable(err)
+	return found.Served, visitor.Unavailable(err)
 }
 
 // noAccountError is ErrNoAccount, worded for what findByName looked for.

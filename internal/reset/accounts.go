@@ -25,35 +25,6 @@ type Accounts struct {
 	Keys   *secret.Keys
 }
 
-// Recipient is an account with the one of its addresses that a link goes to.
-type Recipient struct {
-	account.Account
-	// Address is in the account's own spelling. It is empty if the account has none.
-	Address string
-}
-
-// Find returns the accounts that have an address, in any of its spellings.
-func (a *Accounts) Find(ctx context.Context, addressKey string) ([]Recipient, error) {
-	ctx, cancel := context.WithTimeout(ctx, SourceTimeout)
-	defer cancel()
-	var found []Recipient
-	for _, spelling := range address.Spellings(addressKey) {
-		candidates, err := a.Source.Find(ctx, spelling)
-		if err != nil {
-			return nil, err
-		}
-		for _, acct := range candidates {
-			// A database's collation may take a look-alike for the same address, so compare again.
-			stored := StoredAddress(acct, addressKey)
-			alreadyFound := slices.ContainsFunc(found, func(r Recipient) bool { return r.ID == acct.ID })
-			if stored != "" && !alreadyFound {
-				found = append(found, Recipient{Account: acct, Address: stored})
-			}
-		}
-	}
-	return found, nil
-}
-
 // Get returns one account, or account.ErrNotFound.
 func (a *Accounts) Get(ctx context.Context, id string) (account.Account, error) {
 	ctx, cancel := context.WithTimeout(ctx, SourceTimeout)

@@ -4,21 +4,30 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"maps"
+	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/email/address"
-	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/accounts"
 )
 
+// These apply to a source that takes many addresses at once. One call of it is a scan.
+const (
+	// maxHalvingScans bounds a pass's search for the addresses that make a scan fail.
+	// It is enough to find one among all that a pass covers. Later passes find more.
+	maxHalvingScans = 32
+	// probeAddress belongs to nobody. If even its look-up fails, the source is down.
+	probeAddress = "probe@sparekey.invalid"
+)
+
+// These apply to a source that takes one address at a time.
 const (
 	parallelLookUps = 8
+	// lookUpsPerCommit lets the first mails leave while the rest are being looked up.
+	lookUpsPerCommit = 128
 	// After downAfter failures in a row the source is taken to be down, and the
 	// remaining addresses are put off without being tried.
 	downAfter = 16
@@ -26,95 +35,152 @@ const (
 
 var errNotTried = errors.New("the account source is not answering")
 
-// bulkFinder is a source that finds the accounts of many address keys at once.
-type bulkFinder interface {
-	FindAll(ctx context.Context, keys []string) ([]account.Account, error)
-}
-
 // lookUp is the search for one address's accounts, with its result.
 type lookUp struct {
 	addressKey      string
 	earlierFailures int
+	// failsAlone keeps the address out of other addresses' scans, which it would spoil.
+	failsAlone bool
 
-	tried      bool
-	recipients []Recipient
-	err        error
+	tried bool
+	found Recipients
+	err   error // errNotTried at first
 }
 
-// lookUpAll returns a result for every address in the batches, by address key.
-func (q *Queue) lookUpAll(ctx context.Context, batches []store.Batch) map[string]*lookUp {
-	byKey := map[string]*lookUp{}
-	var inOrder []*lookUp
-	for _, batch := range batches {
-		for _, entry := range batch.Entries {
-			if byKey[entry.Address] == nil {
-				byKey[entry.Address] = &lookUp{addressKey: entry.Address, earlierFailures: entry.Failures}
-				inOrder = append(inOrder, byKey[entry.Address])
-			}
-		}
-	}
-	if source, ok := q.Accounts.Source.(bulkFinder); ok {
-		if err := lookUpAtOnce(ctx, source, byKey); err == nil {
-			return byKey
-		}
-		// Trying them one by one shows which address fails.
-	}
-	q.lookUpEach(ctx, inOrder)
-	return byKey
+// lookUpFresh makes one scan. If that fails, its entries join the retries. The search
+// for the cause takes place there, where it holds up no fresh entry.
+func (p *pass) lookUpFresh(ctx context.Context, source accounts.BatchFinder) error {
+	scan(ctx, source, p.inOrder)
+	return nil
 }
 
-func lookUpAtOnce(ctx context.Context, source bulkFinder, byKey map[string]*lookUp) error {
-	found, err := source.FindAll(ctx, slices.Collect(maps.Keys(byKey)))
-	if err != nil {
+// lookUpRetries makes one scan. If that fails although the source is up, it looks for
+// the addresses that are to blame.
+func (p *pass) lookUpRetries(ctx context.Context, source accounts.BatchFinder) error {
+	var ordinary, failing []*lookUp
+	for _, result := range p.inOrder {
+		if result.failsAlone {
+			failing = append(failing, result)
+		} else {
+			ordinary = append(ordinary, result)
+		}
+	}
+
+	if !scan(ctx, source, ordinary) {
+		isUp := scan(ctx, source, []*lookUp{{addressKey: probeAddress}})
+		if !isUp {
+			return nil
+		}
+		scansLeft := maxHalvingScans
+		if err := p.scanHalves(ctx, source, ordinary, &scansLeft); err != nil {
+			return err
+		}
+	}
+	if err := p.commitAnswered(ctx); err != nil {
 		return err
 	}
-	for _, acct := range found {
-		if result := byKey[address.Key(acct.Email)]; result != nil {
-			result.recipients = append(result.recipients, Recipient{Account: acct, Address: acct.Email})
+
+	// Addresses that are known to fail get two scans between them, however many they are.
+	if !scan(ctx, source, failing) && len(failing) > 1 {
+		scan(ctx, source, []*lookUp{failing[rand.N(len(failing))]})
+	}
+	return nil
+}
+
+// scanHalves narrows a failed scan down to the addresses that fail alone, and serves the others.
+func (p *pass) scanHalves(ctx context.Context, source accounts.BatchFinder, failed []*lookUp, scansLeft *int) error {
+	if len(failed) == 1 {
+		failed[0].failsAlone = true
+		return nil
+	}
+	middle := len(failed) / 2
+	var stillFailing [][]*lookUp
+	for _, half := range [][]*lookUp{failed[:middle], failed[middle:]} {
+		if *scansLeft == 0 {
+			break
+		}
+		*scansLeft--
+		if !scan(ctx, source, half) {
+			stillFailing = append(stillFailing, half)
+		} else if err := p.commitAnswered(ctx); err != nil {
+			return err
+		}
+	}
+	for _, half := range stillFailing {
+		if err := p.scanHalves(ctx, source, half, scansLeft); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func (q *Queue) lookUpEach(ctx context.Context, lookUps []*lookUp) {
+// scan looks addresses up with one call, fills in their results, and reports whether it worked.
+func scan(ctx context.Context, source accounts.BatchFinder, lookUps []*lookUp) (ok bool) {
+	if len(lookUps) == 0 {
+		return true
+	}
+	keys := make([]string, len(lookUps))
+	for i, result := range lookUps {
+		keys[i] = result.addressKey
+	}
+	byKey, err := findBatchSafely(ctx, source, keys)
+	for _, result := range lookUps {
+		result.tried, result.err = true, err
+		if err == nil {
+			result.found = recipientsOf(result.addressKey, byKey[result.addressKey])
+		}
+	}
+	return err == nil
+}
+
+func findBatchSafely(
+	ctx context.Context, source accounts.BatchFinder, keys []string,
+) (byKey map[string]accounts.Found, err error) {
+	defer catchPanic(&err, "the account source")
+	return source.FindBatch(ctx, keys)
+}
+
+// lookUpEach asks the source for one address at a time.
+func (p *pass) lookUpEach(ctx context.Context) error {
 	// Addresses that keep failing go last, so that they hold up no other.
-	slices.SortStableFunc(lookUps, func(a, b *lookUp) int { return cmp.Compare(a.earlierFailures, b.earlierFailures) })
+	slices.SortStableFunc(p.inOrder, func(a, b *lookUp) int { return cmp.Compare(a.earlierFailures, b.earlierFailures) })
 
 	var failuresInARow atomic.Int32
-	var group errgroup.Group
-	group.SetLimit(parallelLookUps)
-	for _, result := range lookUps {
-		if failuresInARow.Load() >= downAfter {
-			result.err = errNotTried
-			continue
-		}
-		group.Go(func() error {
-			started := time.Now()
-			result.tried = true
-			result.recipients, result.err = q.findSafely(ctx, result.addressKey)
-			switch {
-			case result.err == nil:
-				failuresInARow.Store(0)
-			case time.Since(started) >= SourceTimeout:
-				failuresInARow.Add(downAfter) // waiting for more time-outs would take too long
-			default:
-				failuresInARow.Add(1)
+	for chunk := range slices.Chunk(p.inOrder, lookUpsPerCommit) {
+		var group errgroup.Group
+		group.SetLimit(parallelLookUps)
+		for _, result := range chunk {
+			if failuresInARow.Load() >= downAfter {
+				break
 			}
-			return result.err
-		})
+			group.Go(func() error {
+				p.lookUpOne(ctx, result, &failuresInARow)
+				return nil
+			})
+		}
+		_ = group.Wait() // each result holds its own error
+		if err := p.commitAnswered(ctx); err != nil {
+			return err
+		}
 	}
-	if err := group.Wait(); err != nil && ctx.Err() == nil {
-		q.Log.Warn("cannot look up accounts; the requests are kept", "error", err)
+	return nil
+}
+
+func (p *pass) lookUpOne(ctx context.Context, result *lookUp, failuresInARow *atomic.Int32) {
+	started := time.Now()
+	result.tried = true
+	result.found, result.err = p.findSafely(ctx, result.addressKey)
+	switch {
+	case result.err == nil:
+		failuresInARow.Store(0)
+	case time.Since(started) >= SourceTimeout:
+		failuresInARow.Add(downAfter) // waiting for more time-outs would take too long
+	default:
+		failuresInARow.Add(1)
 	}
 }
 
-// findSafely keeps a source that panics on one address from ending the process. The
-// entry is stored, so the process would otherwise end again at every start.
-func (q *Queue) findSafely(ctx context.Context, addressKey string) (found []Recipient, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the account source panicked: %v", cause)
-		}
-	}()
-	return q.Accounts.Find(ctx, addressKey)
+func (p *pass) findSafely(ctx context.Context, addressKey string) (found Recipients, err error) {
+	defer catchPanic(&err, "the account source")
+	return p.Accounts.Find(ctx, addressKey)
 }

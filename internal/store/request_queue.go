@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"sync"
 	"time"
 )
@@ -16,13 +17,18 @@ const (
 	// maxBatchSize is the most entries that Append stores in one row.
 	maxBatchSize = 128
 
-	// These bound what Due returns. The caller processes it in one transaction,
-	// which must end in good time even if every address has an account and
-	// PostgreSQL is far away. Short transactions also let the first mails leave
-	// while the rest are still being queued.
-	maxDueEntries         = 256
-	maxDueEntriesPostgres = 128
-	maxDueBatches         = 64
+	// maxDueEntries bounds what Fresh and Retries return. One look-up covers them all.
+	maxDueEntries = 8192
+
+	// LongestRetryWait is the furthest ahead that a batch may become due. A batch that
+	// is further ahead was stored before the clock stepped back, and is due at once.
+	LongestRetryWait = 30 * time.Second
+
+	// A transaction must end in good time even if PostgreSQL is far away, and each
+	// account takes one of that server's limited locks. Short transactions also let
+	// the first mails leave while the rest are still being queued.
+	accountsPerTransaction         = 256
+	accountsPerTransactionPostgres = 128
 )
 
 // QueueEntry is an accepted request whose address has not been looked up.
@@ -33,12 +39,18 @@ type QueueEntry struct {
 	UserAgent string `json:"u,omitempty"`
 	Language  string `json:"l,omitempty"`
 	Failures  int    `json:"f,omitempty"` // how often the look-up has failed
+	// FailsAlone marks an address whose look-up failed with no other beside it.
+	FailsAlone bool `json:"p,omitempty"`
+	// SetAside marks an entry whose transaction has failed.
+	SetAside bool `json:"s,omitempty"`
 }
 
 // Batch is a group of entries that are stored together in one row.
 type Batch struct {
 	ID      int64
 	Entries []QueueEntry
+	// Unreadable is set if the row is damaged. The batch then has no entries.
+	Unreadable error
 }
 
 // RequestQueue holds the accepted requests of one realm until their addresses are
@@ -118,44 +130,112 @@ func (rq *RequestQueue) writeBatch(ctx context.Context, batch *pendingBatch) err
 }
 
 // Put stores entries as one batch, which becomes due at the given time. The zero
-// time means at once.
+// time makes a fresh batch, and any other a retry.
 func (rq *RequestQueue) Put(ctx context.Context, tx *Tx, entries []QueueEntry, due time.Time) error {
-	text, err := json.Marshal(entries)
-	if err != nil {
-		return err
-	}
-	return tx.exec(ctx, `
-		INSERT INTO inbox (realm, node, size, created_at, due_at, entries)
-		VALUES ($1, $2, $3, $4, $5, $6)`,
-		rq.realm, rq.node, len(entries), entries[0].At, due, string(text))
+	_, err := rq.insert(ctx, tx, entries, due)
+	return err
 }
 
-// Due returns the next batches to process, and whether there may be more. New batches
-// come before those that are being retried.
-func (rq *RequestQueue) Due(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
+func (rq *RequestQueue) insert(ctx context.Context, tx *Tx, entries []QueueEntry, due time.Time) (Batch, error) {
+	text, err := json.Marshal(entries)
+	if err != nil {
+		return Batch{}, err
+	}
+	id, err := queryValue[int64](ctx, tx.Queries, `
+		INSERT INTO inbox (realm, node, size, created_at, due_at, entries)
+		VALUES ($1, $2, $3, $4, $5, $6) RETURNING id`,
+		rq.realm, rq.node, len(entries), entries[0].At, due, string(text))
+	return Batch{ID: id, Entries: entries}, err
+}
+
+// Fresh returns the oldest batches that have not been tried yet, and whether there
+// may be more.
+func (rq *RequestQueue) Fresh(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
+	// A batch from the future was stored before the clock stepped back.
+	return rq.read(ctx, `due_at = 0 AND (node = $3 OR created_at <= $4 OR created_at > $5)`,
+		rq.node, now.Add(-takeOverAfter), now.Add(takeOverAfter))
+}
+
+// Retries returns the batches that have failed before and are due again, and whether
+// there may be more.
+func (rq *RequestQueue) Retries(ctx context.Context, now time.Time) (batches []Batch, more bool, err error) {
+	return rq.read(ctx, `due_at > 0 AND (due_at <= $3 OR due_at > $4)`, now, now.Add(LongestRetryWait))
+}
+
+// read returns the first batches that meet a condition, whose arguments begin at $3.
+// It stops at the batch that reaches maxDueEntries.
+func (rq *RequestQueue) read(ctx context.Context, condition string, args ...any) ([]Batch, bool, error) {
 	rows, err := queryRows(ctx, rq.db.Queries, batchFields, `
-		SELECT id, entries FROM inbox
-		WHERE realm = $1 AND due_at <= $2 AND (node = $3 OR created_at <= $4)
-		ORDER BY due_at, id LIMIT $5`, rq.realm, now, rq.node, now.Add(-takeOverAfter), maxDueBatches)
+		SELECT id, entries FROM inbox WHERE id IN (
+			SELECT id FROM (
+				SELECT id, sum(size) OVER (ORDER BY due_at, id) - size AS entries_before
+				FROM inbox WHERE realm = $1 AND `+condition+` ORDER BY due_at, id LIMIT CAST($2 AS BIGINT)
+			) AS due WHERE entries_before < CAST($2 AS BIGINT))
+		ORDER BY due_at, id`, append([]any{rq.realm, maxDueEntries}, args...)...)
 	if err != nil {
 		return nil, false, err
 	}
-	room := maxDueEntries
-	if rq.db.postgres {
-		room = maxDueEntriesPostgres
-	}
+	var batches []Batch
+	entries := 0
 	for _, row := range rows {
-		if room <= 0 {
-			return batches, true, nil
-		}
-		batch := Batch{ID: row.id}
-		if err := json.Unmarshal([]byte(row.entries), &batch.Entries); err != nil {
-			return nil, false, err
-		}
+		batch := row.decode()
 		batches = append(batches, batch)
-		room -= len(batch.Entries)
+		entries += len(batch.Entries)
 	}
-	return batches, len(rows) == maxDueBatches, nil
+	return batches, entries >= maxDueEntries, nil
+}
+
+// AccountsPerTransaction is how many accounts, or entries without one, the caller
+// should serve in one transaction.
+func (rq *RequestQueue) AccountsPerTransaction() int {
+	if rq.db.postgres {
+		return accountsPerTransactionPostgres
+	}
+	return accountsPerTransaction
+}
+
+// Split replaces a batch of several entries with its two halves. It returns no batches
+// if another node has taken that one.
+func (rq *RequestQueue) Split(ctx context.Context, batch Batch) (halves []Batch, err error) {
+	err = rq.db.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		if err := rq.lock(ctx, tx); err != nil {
+			return err
+		}
+		dueField := func(due *time.Time) []any { return []any{millis{due}} }
+		due, err := queryRow(ctx, tx.Queries, dueField, `DELETE FROM inbox WHERE id = $1 RETURNING due_at`, batch.ID)
+		if errors.Is(err, ErrNotFound) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		middle := len(batch.Entries) / 2
+		for _, entries := range [][]QueueEntry{batch.Entries[:middle], batch.Entries[middle:]} {
+			half, err := rq.insert(ctx, tx, entries, due)
+			if err != nil {
+				return err
+			}
+			halves = append(halves, half)
+		}
+		return nil
+	})
+	return halves, err
+}
+
+// CheckWritable rewrites a batch as it is. If that fails, the fault is the database's
+// and not an entry's.
+func (rq *RequestQueue) CheckWritable(ctx context.Context, batch Batch) error {
+	return rq.db.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		if err := rq.lock(ctx, tx); err != nil {
+			return err
+		}
+		return tx.exec(ctx, `UPDATE inbox SET size = size WHERE id = $1`, batch.ID)
+	})
+}
+
+// lock lets one node at a time serve the realm's entries. Its holder may lock several accounts.
+func (rq *RequestQueue) lock(ctx context.Context, tx *Tx) error {
+	return tx.Lock(ctx, "inbox "+rq.realm)
 }
 
 // storedBatch is a row of the queue, with its entries still in JSON.
@@ -166,9 +246,21 @@ type storedBatch struct {
 
 func batchFields(b *storedBatch) []any { return []any{&b.id, &b.entries} }
 
+func (b storedBatch) decode() Batch {
+	var entries []QueueEntry
+	if err := json.Unmarshal([]byte(b.entries), &entries); err != nil {
+		return Batch{ID: b.id, Unreadable: err}
+	}
+	return Batch{ID: b.id, Entries: entries}
+}
+
 // Remove deletes batches, and returns the ids of those that were still there. The
 // caller must process only those, because another node has taken the rest.
+// It takes the lock on the realm's queue, so it must come first in the transaction.
 func (rq *RequestQueue) Remove(ctx context.Context, tx *Tx, batches []Batch) ([]int64, error) {
+	if err := rq.lock(ctx, tx); err != nil {
+		return nil, err
+	}
 	ids := make([]int64, len(batches))
 	for i, batch := range batches {
 		ids[i] = batch.ID
@@ -217,11 +309,7 @@ func (rq *RequestQueue) Waiting(ctx context.Context, address string) ([]QueueEnt
 	}
 	var found []QueueEntry
 	for _, row := range rows {
-		var entries []QueueEntry
-		if err := json.Unmarshal([]byte(row.entries), &entries); err != nil {
-			return nil, err
-		}
-		for _, entry := range entries {
+		for _, entry := range row.decode().Entries {
 			if entry.Address == address {
 				found = append(found, entry)
 			}

@@ -12,7 +12,7 @@ import (
 
 func TestEachEntryIsRemovedByExactlyOneNode(t *testing.T) {
 	eachEngine(t, func(t *testing.T, url string) {
-		const entries = 3000
+		const entries = maxDueEntries + 1000
 		db := mustOpen(t, url)
 		thisNode, otherNode := db.RequestQueue(""), db.RequestQueue("")
 		var group errgroup.Group
@@ -27,20 +27,17 @@ func TestEachEntryIsRemovedByExactlyOneNode(t *testing.T) {
 		if len(waiting) != 1 {
 			t.Errorf("got %v waiting for one address, want 1 entry", waiting)
 		}
-		otherRealm, _, err := db.RequestQueue("staff").Due(t.Context(), now.Add(time.Hour))
+		otherRealm, _, err := db.RequestQueue("staff").Fresh(t.Context(), now.Add(time.Hour))
 		must(t, err)
 		if len(otherRealm) != 0 {
 			t.Errorf("got %d batches in another realm, want 0", len(otherRealm))
 		}
 
-		// Due stops at the first batch that reaches its limit.
+		// Fresh stops at the first batch that reaches its limit.
 		tooMany := maxDueEntries + maxBatchSize
-		if db.postgres {
-			tooMany = maxDueEntriesPostgres + maxBatchSize
-		}
 		total := 0
 		for {
-			batches, more, err := otherNode.Due(t.Context(), now.Add(takeOverAfter))
+			batches, more, err := otherNode.Fresh(t.Context(), now.Add(takeOverAfter))
 			must(t, err)
 			removed := removeBatches(t, thisNode, batches) + removeBatches(t, otherNode, batches)
 			if removed >= tooMany {

@@ -30,7 +30,11 @@ var sentences = map[eventType]string{
 	{audit.Request, audit.LookUpFailed}: "Asked for a link{who}. " +
 		"The account source could not be read, so the request was kept:",
 	{audit.Request, audit.GaveUp}: "Asked for a link{who}. " +
-		"Given up after a day in which the account source could not be read:",
+		"Given up after a day of retries:",
+	{audit.Request, audit.SetAside}: "Asked for a link{who}. " +
+		"The request could not be served, so it was set aside, and is retried for a day:",
+	{audit.Request, audit.TooManyAccounts}: "Asked for a link{who}. " +
+		"Only the oldest accounts of this address were served:",
 	{audit.Request, audit.Invited}:    "An operator sent an invitation{who}.",
 	{audit.Request, audit.Forced}:     "An operator forced a reset: the password was replaced and a mail queued.",
 	{audit.Request, audit.HandedOver}: "An operator made {link} to hand over{who}.",

@@ -34,6 +34,9 @@ const (
 	Invited      = "invited"
 	Forced       = "forced"
 	HandedOver   = "handed_over"
+
+	TooManyAccounts = "too_many_accounts" // the detail counts those that were left out
+	SetAside        = "set_aside"         // it could not be served, and will be retried
 )
 
 // Outcomes of a Send, Notice or Webhook.

@@ -8,15 +8,16 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 )
 
-// There are two rings, so that a flood of requests for unknown addresses cannot
+// There are several rings, so that a flood of requests for unknown addresses cannot
 // push out the events of real accounts. The numbers are stored with each event.
 const (
 	noRing        = 0
 	anonymousRing = 1 // events without an account
 	accountRing   = 2
+	unservedRing  = 3 // accepted requests that were set aside or given up
 )
 
-// Each ring accepts ringBurst events at once, and after that ringRate a second.
+// The first two rings each accept ringBurst events at once, and after that ringRate a second.
 const (
 	ringRate  = 20
 	ringBurst = 2000

@@ -79,10 +79,15 @@ func (t *Trail) Add(ctx context.Context, tx *store.Tx, e store.Event) error {
 func (t *Trail) AddBounded(ctx context.Context, tx *store.Tx, e store.Event) error {
 	ring := ringFor(e)
 	if !t.addLimits.allow(ring, t.now()) {
-		t.CountOnly(e)
+		tx.OnCommit(func() { t.CountOnly(e) })
 		return nil
 	}
 	return t.add(ctx, tx, e, ring)
+}
+
+// AddAlways is like AddBounded, but stores the event however many come at once.
+func (t *Trail) AddAlways(ctx context.Context, tx *store.Tx, e store.Event) error {
+	return t.add(ctx, tx, e, unservedRing)
 }
 
 // Record stores an event in a transaction of its own, even if ctx has been cancelled.
@@ -193,9 +198,9 @@ func (t *Trail) logEvent(ctx context.Context, e store.Event) {
 
 func logLevel(outcome string) slog.Level {
 	switch outcome {
-	case Rejected, GaveUp:
+	case Rejected, GaveUp, SetAside:
 		return slog.LevelError
-	case Failed, LookUpFailed, Overloaded, CodesLocked, Recovered, Unsupported:
+	case Failed, LookUpFailed, Overloaded, CodesLocked, Recovered, Unsupported, TooManyAccounts:
 		return slog.LevelWarn
 	default:
 		return slog.LevelInfo

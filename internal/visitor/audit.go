@@ -19,7 +19,6 @@ func (c Client) Event(realm, kind, outcome, accountID, addressKey string) store.
 		AccountID: accountID,
 		Address:   addressKey,
 		UserAgent: audit.Clip(c.UserAgent, maxUserAgent),
-		Operator:  c.Operator,
 	}
 	if c.IP.IsValid() {
 		event.IP = c.IP.Unmap().String()

@@ -14,7 +14,6 @@ type Client struct {
 	IP        netip.Addr
 	UserAgent string
 	Language  string // a supported language tag, or "" for the default
-	Operator  string // the name for the audit trail, when a member of staff is asking
 }
 
 // Network is what limits count by. It is an IPv4 address or an IPv6 /64, because

@@ -96,8 +96,15 @@ var sentences = map[eventType]string{
 	{audit.Account, audit.CodesLocked}:     "Authenticator codes were stopped for a day, after twenty wrong ones.",
 }
 
-// Sentence describes one audit event in English.
+// Sentence describes one audit event in English, and names the operator if one caused it.
 func Sentence(e store.Event) string {
+	if e.Operator == "" {
+		return whatHappened(e)
+	}
+	return strings.TrimSuffix(whatHappened(e), ".") + ". Done by " + e.Operator + "."
+}
+
+func whatHappened(e store.Event) string {
 	// Notices and webhooks share the sentences of a sent mail.
 	kind, what := e.Kind, "the mail"
 	switch kind {

@@ -167,6 +167,9 @@ func (t *Trail) add(ctx context.Context, tx *store.Tx, e store.Event, ring int) 
 	if e.At.IsZero() {
 		e.At = t.now()
 	}
+	if e.Operator == "" {
+		e.Operator = OperatorOf(ctx)
+	}
 	e.Detail = Clip(e.Detail, maxDetailBytes)
 	tx.OnCommit(func() {
 		t.mu.Lock()
@@ -188,6 +191,7 @@ func (t *Trail) logEvent(ctx context.Context, e store.Event) {
 	}
 	addIfSet("realm", e.Realm)
 	addIfSet("account", e.AccountID)
+	addIfSet("operator", e.Operator)
 	addIfSet("ip", e.IP)
 	addIfSet("detail", e.Detail)
 	if e.RequestID != 0 {

@@ -9,7 +9,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot be scraped"
-          description: Check that sparekey runs, and that Prometheus has the current admin.token.
+          description: Check that sparekey runs, and that Prometheus has the current admin.metrics_token.
 
       - alert: SparekeyNotReady
         expr: sparekey_ready == 0

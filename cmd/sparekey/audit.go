@@ -22,7 +22,7 @@ func (e eventRow) cells() []string {
 	if e.Times > 1 {
 		outcome = fmt.Sprintf("%s (%d times)", outcome, e.Times)
 	}
-	return []string{localTime(e.At), e.Kind, outcome, e.Address, e.IP, e.Detail}
+	return []string{localTime(e.At), e.Kind, outcome, e.Address, e.IP, e.Operator, e.Detail}
 }
 
 func (c *auditCommand) Run(ctx context.Context, g *globals) error {
@@ -40,7 +40,7 @@ func (c *auditCommand) Run(ctx context.Context, g *globals) error {
 	if c.JSON {
 		return printJSONArray(rows)
 	}
-	return printTable(rows, "TIME\tEVENT\tOUTCOME\tEMAIL\tCLIENT\tDETAIL", "No events match.")
+	return printTable(rows, "TIME\tEVENT\tOUTCOME\tEMAIL\tCLIENT\tOPERATOR\tDETAIL", "No events match.")
 }
 
 // parseSince reads --since. Without the flag, all events are shown.

@@ -59,7 +59,7 @@ func (c *demoCommand) Run(ctx context.Context, g *globals) error {
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
-	console, err := admin.New(service.App, settings.Admin.Token)
+	console, err := admin.New(service.App, settings.Admin)
 	if err != nil {
 		return err
 	}

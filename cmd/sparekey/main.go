@@ -13,6 +13,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 // commandLine lists the commands. Kong builds the parser and the help from its
@@ -81,6 +83,10 @@ func run(ctx context.Context, args []string) error {
 	command, err := parser.Parse(args)
 	if err != nil {
 		return explainUsage(err)
+	}
+	// What a running service records is done by its visitors, not by whoever started it.
+	if name := command.Command(); name != "serve" && name != "demo" {
+		ctx = audit.WithOperator(ctx, osOperator())
 	}
 	command.BindTo(ctx, (*context.Context)(nil))
 	return command.Run(&line.globals)

@@ -42,7 +42,7 @@ func (c *serveCommand) Run(ctx context.Context, g *globals) error {
 
 	sites := []server.Site{{Listener: listeners.Public, Handler: service.Handler}}
 	if listeners.Admin != nil {
-		console, err := admin.New(service.App, settings.Admin.Token)
+		console, err := admin.New(service.App, settings.Admin)
 		if err != nil {
 			return err
 		}

@@ -20,6 +20,9 @@ func decode(field reflect.Value, key string, e entry) *Error {
 		field.Set(reflect.New(field.Type().Elem()))
 		field = field.Elem()
 	}
+	if e.list != nil && key == operatorsKey {
+		return &Error{Problem: "is a list, not a table", Hint: operatorsHint}
+	}
 	if e.list != nil && field.Kind() != reflect.Slice {
 		return &Error{Problem: "takes one value, not a list", Hint: "remove the brackets"}
 	}
@@ -67,6 +70,10 @@ func decode(field reflect.Value, key string, e entry) *Error {
 			}
 			*target = append(*target, network)
 		}
+	case *Operators:
+		operators, wrong := parseOperators(text)
+		*target = operators
+		return wrong
 	case encoding.TextUnmarshaler:
 		if err := target.UnmarshalText([]byte(strings.Join(e.items(commaSeparated), ","))); err != nil {
 			problem, advice := hint.Split(err)

@@ -36,7 +36,7 @@ func variables(environ []string) map[string]string {
 }
 
 // readEnvironment returns an entry for each variable. The entries of the file
-// are needed only for how they spell the realms' names.
+// are needed only for how they spell the names of realms and operators.
 func readEnvironment(environ []string, fromFile []entry, p *problems) []entry {
 	set := variables(environ)
 	delete(set, configVariable)
@@ -60,6 +60,9 @@ func readEnvironment(environ []string, fromFile []entry, p *problems) []entry {
 			p.add(name, "is not a setting", suggestVariable(name))
 		}
 	}
+	// In this order the whole of admin.operators comes before each single operator, who
+	// would otherwise be lost when the table is replaced.
+	slices.SortStableFunc(entries, func(a, b entry) int { return strings.Compare(a.key, b.key) })
 	return entries
 }
 
@@ -83,6 +86,9 @@ func keyOf(name string, fromFile []entry) string {
 		if Variable(key) == name {
 			return key
 		}
+	}
+	if key := operatorKeyOf(name, fromFile); key != "" {
+		return key
 	}
 	rest, inRealm := strings.CutPrefix(name, realmsVariable)
 	if !inRealm {

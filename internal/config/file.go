@@ -125,7 +125,8 @@ func (d *document) newEntry(parent []string, node *unstable.Node) ([]string, ent
 	for keys := node.Key(); keys.Next(); {
 		part := strings.ToLower(string(keys.Node().Data))
 		isRealmName := len(parts) == 1 && parts[0] == "realms"
-		if !isRealmName {
+		isOperatorName := len(parts) >= 2 && parts[0] == "admin" && parts[1] == "operators"
+		if !isRealmName && !isOperatorName {
 			part = strings.ReplaceAll(part, "-", "_")
 		}
 		parts = append(parts, part)

@@ -163,22 +163,6 @@ func (s *Settings) finishCORSOrigins(p *problems) {
 	}
 }
 
-func (s *Settings) checkAdmin(p *problems) {
-	p.checkSecretLength("admin.token", s.Admin.Token)
-	if s.Admin.Listen == "" {
-		return
-	}
-	isValid := p.checkListenAddress("admin.listen", s.Admin.Listen)
-	// With port 0, the system gives each listener a port of its own.
-	sharesPort := s.Admin.Listen == s.Listen && !strings.HasSuffix(s.Listen, ":0")
-	if isValid && sharesPort {
-		p.add("admin.listen", "is the same as listen", `give it a port of its own, such as "127.0.0.1:23711"`)
-	}
-	if s.Admin.Token == "" {
-		p.add("admin.token", "is required with admin.listen", "make one with `openssl rand -hex 32`")
-	}
-}
-
 func (s *Settings) finishCleanup(p *problems) {
 	const hoursAndMinutes = "15:04"
 	at, err := time.Parse(hoursAndMinutes, s.Cleanup.At)

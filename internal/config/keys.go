@@ -51,8 +51,8 @@ func addFields(fields map[string]reflect.Value, prefix string, section reflect.V
 			addFields(fields, prefix, value)
 		case name == "" || name == "-":
 			// The field is not a setting.
-		case value.Kind() == reflect.Map:
-			// This is Settings.Realms. Each realm's fields are listed separately.
+		case name == "realms":
+			// Each realm's fields are listed separately.
 		case value.Kind() == reflect.Struct:
 			addFields(fields, prefix+name+".", value)
 		default:
@@ -64,5 +64,5 @@ func addFields(fields map[string]reflect.Value, prefix string, section reflect.V
 // isSecret reports whether a key holds a secret, whose spaces must not be trimmed.
 func isSecret(key string) bool {
 	lastPart := key[strings.LastIndexByte(key, '.')+1:]
-	return slices.Contains([]string{"secret", "password", "pepper", "token", "api_key"}, lastPart)
+	return slices.Contains([]string{"secret", "password", "pepper", "token", "metrics_token", "api_key"}, lastPart)
 }

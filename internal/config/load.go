@@ -52,7 +52,13 @@ func Load(path string, environ []string, adjust ...func(*Settings)) (Settings, e
 	}
 	for _, wrong := range Errors(s.Finish()) {
 		wrong.Origin = origins[wrong.Key]
+		if wrong.Origin == "" && strings.HasPrefix(wrong.Key, operatorsPrefix) {
+			wrong.Origin = origins[operatorsKey] // one variable held the whole table
+		}
 		p = append(p, wrong)
+	}
+	for _, wrong := range p {
+		hideOperatorName(wrong)
 	}
 	if err := p.err(); err != nil {
 		return Settings{}, err
@@ -77,7 +83,9 @@ func Locate(path string, environ []string) string {
 func (s *Settings) apply(entries []entry, p *problems) {
 	mainFields := fieldsOf(s)
 	for _, e := range entries {
-		if _, _, inRealm := splitRealmKey(e.key); !inRealm {
+		if name, isOperator := strings.CutPrefix(e.key, operatorsPrefix); isOperator {
+			s.Admin.setOperator(name, e, p)
+		} else if _, _, inRealm := splitRealmKey(e.key); !inRealm {
 			assign(mainFields, e.key, e, p)
 		}
 	}

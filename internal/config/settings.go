@@ -124,12 +124,6 @@ type Audit struct {
 	Keep time.Duration `toml:"keep"`
 }
 
-// Admin describes the admin listener, which is off while Listen is empty.
-type Admin struct {
-	Listen string `toml:"listen"`
-	Token  string `toml:"token"`
-}
-
 // Log describes the service's log.
 type Log struct {
 	Level  string `toml:"level"`

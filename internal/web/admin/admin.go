@@ -1,4 +1,5 @@
-// Package admin serves the operator's listener. Every route needs the admin token.
+// Package admin serves the operator's listener. Every route needs a token: an operator's
+// opens them all, and the metrics token opens only /metrics.
 //
 // The listener has three parts:
 //
@@ -20,6 +21,7 @@ import (
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/internal/web/clientip"
 )
@@ -40,22 +42,26 @@ type handler func(http.ResponseWriter, *http.Request) error
 // route has a handler for each method that its path accepts.
 type route map[string]handler
 
-const pathSignIn = "/sign-in"
+const (
+	pathSignIn  = "/sign-in"
+	pathMetrics = "/metrics"
+)
 
 // New returns the handler for every route of the admin listener.
-func New(a *app.App, token string) (http.Handler, error) {
-	if token == "" {
+func New(a *app.App, settings config.Admin) (http.Handler, error) {
+	auth := newAuthenticator(a, settings)
+	if len(auth.credentials) == 0 {
 		return nil, &config.Error{Key: "admin.token", Problem: "is empty", Hint: "make one with `openssl rand -hex 32`"}
 	}
 	s := &server{
 		App:     a,
-		auth:    newAuthenticator(a, token),
+		auth:    auth,
 		clients: clientip.New(a.Settings.TrustedProxies, a.Log),
 		console: sync.OnceValues(loadConsole),
 	}
 	const get, post = http.MethodGet, http.MethodPost
 	s.routes = map[string]route{
-		"/metrics":           {get: s.metrics()},
+		pathMetrics:          {get: s.metrics()},
 		"/api/trace":         {post: s.withJSON(s.apiTrace)},
 		"/api/link":          {post: s.withJSON(s.apiLink)},
 		"/api/invite":        {post: s.withJSON(s.apiInvite)},
@@ -81,23 +87,18 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// The stricter no-referrer would make our own forms look cross-origin.
 	h.Set("Referrer-Policy", "strict-origin")
 	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+	operator, err := s.authorize(r)
+	if err != nil {
+		s.sendError(w, r, err)
+		return
+	}
+	r = r.WithContext(audit.WithOperator(r.Context(), operator))
 	if err := s.serve(w, r); err != nil {
 		s.sendError(w, r, err)
 	}
 }
 
 func (s *server) serve(w http.ResponseWriter, r *http.Request) error {
-	// The origin is checked before the token. Otherwise another site could make the
-	// operator's browser send wrong tokens, until the operator is locked out.
-	if s.origins.Check(r) != nil {
-		return errCrossOrigin
-	}
-	isSignIn := r.URL.Path == pathSignIn && r.Method == http.MethodPost
-	if !isSignIn {
-		if err := s.authorize(r); err != nil {
-			return err
-		}
-	}
 	route, found := s.routes[r.URL.Path]
 	if !found {
 		return errNoRoute
@@ -117,20 +118,39 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request) error {
 	return errMethod
 }
 
-// authorize accepts the token on every route, and a session cookie only in the console.
-func (s *server) authorize(r *http.Request) error {
-	if isConsoleRequest(r) && s.auth.hasSession(r) {
-		return nil
+// authorize returns the name of the operator who is asking. It is empty for a scrape
+// with the metrics token, and for a sign-in, which checks the token in its form.
+// A session cookie counts only in the console.
+func (s *server) authorize(r *http.Request) (operator string, err error) {
+	// The origin is checked before the token. Otherwise another site could make the
+	// operator's browser send wrong tokens, until the operator is locked out.
+	if s.origins.Check(r) != nil {
+		return "", errCrossOrigin
+	}
+	if r.URL.Path == pathSignIn && r.Method == http.MethodPost {
+		return "", nil
+	}
+	if isConsoleRequest(r) {
+		if current, ok := s.auth.sessionOf(r); ok {
+			return current.operator, nil
+		}
 	}
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if strings.EqualFold(scheme, "Bearer") {
-		return s.auth.checkToken(s.client(r).IP, token)
+	if !strings.EqualFold(scheme, "Bearer") {
+		return "", errNoToken
 	}
-	return errNoToken
+	holder, err := s.auth.checkToken(s.client(r).IP, token)
+	if err != nil {
+		return "", err
+	}
+	if holder.metricsOnly && r.URL.Path != pathMetrics {
+		return "", errMetricsOnly
+	}
+	return holder.operator, nil
 }
 
 func isConsoleRequest(r *http.Request) bool {
-	return r.URL.Path != "/metrics" && !strings.HasPrefix(r.URL.Path, "/api/")
+	return r.URL.Path != pathMetrics && !strings.HasPrefix(r.URL.Path, "/api/")
 }
 
 // client identifies the caller, for the audit trail and the limit on wrong tokens.

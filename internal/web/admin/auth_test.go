@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/web/admin"
 )
 
@@ -40,7 +41,7 @@ func TestEveryAdminRouteNeedsTheToken(t *testing.T) {
 			s.send(method, s.URL+path, aboutAnn, bearer(adminToken)...).is(404)
 		}
 	}
-	if _, err := admin.New(s.App, ""); err == nil {
+	if _, err := admin.New(s.App, config.Admin{}); err == nil {
 		t.Error("got no error for an empty token, want one")
 	}
 	if strings.Contains(s.Logs.String(), adminToken) {

@@ -89,6 +89,7 @@ type view struct {
 	Now           time.Time
 
 	SignedIn bool
+	Operator string // who is signed in
 	AppName  string
 	Realm    string
 	Realms   []*app.Realm
@@ -99,11 +100,12 @@ type view struct {
 }
 
 // newView returns the view of a page for a signed-in operator.
-func (s *server) newView(title, realm string) view {
+func (s *server) newView(operator, title, realm string) view {
 	return view{
 		Title:    title,
 		Now:      s.Now(),
 		SignedIn: true,
+		Operator: operator,
 		AppName:  s.Settings.AppName,
 		Realm:    realm,
 		Realms:   s.Realms(),
@@ -155,8 +157,8 @@ func (s *server) render(v view) (body []byte, csp string, err error) {
 // sign-in form, which reveals nothing about the service.
 func (s *server) showError(w http.ResponseWriter, r *http.Request, httpErr *httpError) {
 	v := view{Title: "Sign in"}
-	if s.auth.hasSession(r) {
-		v = s.newView("That did not work", "")
+	if current, ok := s.auth.sessionOf(r); ok {
+		v = s.newView(current.operator, "That did not work", "")
 		if realm, err := s.Realm(r.Form.Get("realm")); err == nil {
 			v.Realm = realm.Name
 		}

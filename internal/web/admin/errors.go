@@ -30,9 +30,11 @@ func newHTTPError(status int, code, detail string) *httpError {
 
 var (
 	errNoToken = newHTTPError(http.StatusUnauthorized, "UNAUTHORIZED",
-		"Send admin.token in the header Authorization: Bearer.")
+		"Send your token in the header Authorization: Bearer.")
 	errWrongToken = newHTTPError(http.StatusUnauthorized, "UNAUTHORIZED",
-		"That is not the admin token. Use the value of admin.token.")
+		"That is not the admin token. Use the value of admin.token, or your own from admin.operators.")
+	errMetricsOnly = newHTTPError(http.StatusUnauthorized, "UNAUTHORIZED",
+		"That token opens only /metrics. Use the value of admin.token, or your own from admin.operators.")
 	errCrossOrigin = newHTTPError(http.StatusForbidden, "CROSS-ORIGIN",
 		"The request came from another site. Open the console and try again there.")
 	errNoRoute = newHTTPError(http.StatusNotFound, "NOT-FOUND",

@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
@@ -49,7 +50,7 @@ func (s *server) showOverview(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	v := s.newView("Overview", realm.Name)
+	v := s.newView(audit.OperatorOf(r.Context()), "Overview", realm.Name)
 	o := newOverview(backlogs, realm.Name, v.Now)
 
 	period := periodNamed(r.FormValue("range"))

@@ -58,8 +58,12 @@ func withStaff(o *app.Options) {
 
 // listen adds an admin listener with this token to a service.
 func listen(t *testing.T, running *apptest.Service, token string) *service {
+	return listenWith(t, running, config.Admin{Token: token})
+}
+
+func listenWith(t *testing.T, running *apptest.Service, settings config.Admin) *service {
 	s := &service{Service: running, t: t}
-	handler, err := admin.New(s.App, token)
+	handler, err := admin.New(s.App, settings)
 	s.must(err)
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)

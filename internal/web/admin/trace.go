@@ -9,6 +9,7 @@ import (
 	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/store"
+	"github.com/sparekey/sparekey/internal/store/audit"
 )
 
 // sealedAddress is the label under which the address in a trace's URL is encrypted.
@@ -76,7 +77,7 @@ func (s *server) newTraceView(r *http.Request, who subject) (view, error) {
 			t.enableButtons(status)
 		}
 	}
-	v := s.newView("Trace", who.realm.Name)
+	v := s.newView(audit.OperatorOf(r.Context()), "Trace", who.realm.Name)
 	v.Email, v.Trace = who.email, t
 	return v, nil
 }

@@ -31,11 +31,12 @@ const (
 	Handover      Kind = "handover"       // a help desk made a link
 	CodesLocked   Kind = "codes_locked"   // too many wrong second-factor codes
 	FactorChanged Kind = "factor_changed" // a second factor was added, replaced or removed
+	FactorLost    Kind = "factor_lost"    // a reset of the secret removed the second factor
 	RecoveryUsed  Kind = "recovery_used"  // a recovery code was used
 )
 
 var kinds = []Kind{
-	Reset, Invite, Forced, SSO, Unsupported, Changed, Handover, CodesLocked, FactorChanged, RecoveryUsed,
+	Reset, Invite, Forced, SSO, Unsupported, Changed, Handover, CodesLocked, FactorChanged, FactorLost, RecoveryUsed,
 }
 
 func (k Kind) hasLink() bool { return k == Reset || k == Invite || k == Forced }
@@ -134,7 +135,7 @@ func (c *Composer) view(data Data) *theme.Mail {
 		if data.Kind != Forced {
 			m.Remedy = theme.NewLink(v.T("mail.cancel"), data.CancelLink)
 		}
-	case data.Kind == SSO:
+	case data.Kind == SSO || data.Kind == FactorLost:
 		m.Button = theme.NewLink(button, data.LoginURL)
 	case data.Kind == Unsupported:
 		// It has no button, because asking again would only bring the same mail.

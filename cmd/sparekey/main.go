@@ -40,6 +40,9 @@ type commandLine struct {
 	Backup  backupCommand  `cmd:"" group:"Look after it" help:"Copy the SQLite database, also while it is in use." example:"backup /var/backups/sparekey.db"`
 	MoveTo  moveToCommand  `cmd:"" group:"Look after it" help:"Copy everything from SQLite to PostgreSQL." example:"move-to postgres://sparekey@db.example.com/sparekey"`
 
+	AfterRestore afterRestoreCommand `cmd:"" group:"Look after it" help:"End the links and sessions of a restored database." example:"after-restore|after-restore --yes"`
+	Secret       secretCommand       `cmd:"" group:"Look after it" help:"Replace a secret that has leaked or is lost." example:"secret rotate|secret reset"`
+
 	Completion completionCommand `cmd:"" group:"About" help:"Print a completion script for a shell." example:"completion bash > ~/.local/share/bash-completion/completions/sparekey|completion zsh > \"$fpath[1]/_sparekey\"|completion fish > ~/.config/fish/completions/sparekey.fish"`
 	Version    versionCommand    `cmd:"" group:"About" help:"Print the version and commit." example:"version"`
 }

@@ -89,6 +89,8 @@ func TestBackupOfARunningServiceRestores(t *testing.T) {
 	s.Run("", "backup", filepath.Join(restored.Dir, "sparekey.db"))
 	restored.Settings["secret_file"] = secret.FileFor(filepath.Join(s.Dir, "sparekey.db"))
 	restored.Start()
-	restored.want("the live link", restored.submit(token, newPassword), 200)
+	restored.want("the link from before the backup", restored.submit(token, newPassword), 410)
+	restored.want("a new link", restored.submit(restored.mailedToken(ann), newPassword), 200)
 	restored.want("signing in", restored.login(ann, newPassword), 200)
+	s.want("the link in the original", s.submit(token, newPassword), 200)
 }

@@ -99,6 +99,9 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 	}
 	a.Store.UseQueue(a.queue)
 	a.Trail = audit.New(a.Store, a.Now, a.Log)
+	if err := a.endLinksOfBackup(ctx); err != nil {
+		return nil, err
+	}
 
 	site := public.Options{Settings: a.Settings, Ready: a.Ready, Logger: a.Log, Version: a.Version, Now: a.Now}
 	for _, realm := range a.realms {

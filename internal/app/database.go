@@ -8,6 +8,7 @@ import (
 	"log/slog"
 
 	"github.com/sparekey/sparekey/internal/config"
+	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/jobs"
@@ -32,12 +33,12 @@ func loadKeys(ctx context.Context, db *store.DB, configured string) (*secret.Key
 	if err != nil {
 		return nil, err
 	}
+	if recorded != "" {
+		return keysOfUsedDatabase(ctx, db, configured, recorded)
+	}
 	keys, err := CheckSecret(configured, db.Path, recorded)
 	if err != nil {
 		return nil, err
-	}
-	if recorded != "" {
-		return keys, nil
 	}
 	if keys == nil {
 		configured, err = secret.Create(secret.FileFor(db.Path))
@@ -63,6 +64,40 @@ func loadKeys(ctx context.Context, db *store.DB, configured string) (*secret.Key
 	return keys, err
 }
 
+// keysOfUsedDatabase returns the keys of a database that has recorded a fingerprint.
+func keysOfUsedDatabase(ctx context.Context, db *store.DB, configured, fingerprint string) (*secret.Keys, error) {
+	keys, err := CheckSecret(configured, db.Path, fingerprint)
+	if err != nil {
+		return nil, err
+	}
+	if configured == "" {
+		// This finishes a rotation that was stopped just after its commit. A failure does
+		// no harm, because CheckSecret finds the secret in the pending file too.
+		_ = secret.Promote(db.Path, fingerprint)
+	}
+	return WithStoredDigestKey(ctx, db.Queries, keys)
+}
+
+// WithStoredDigestKey adds the digest key that a rotation of the secret has kept, if there is one.
+func WithStoredDigestKey(ctx context.Context, db store.Queries, keys *secret.Keys) (*secret.Keys, error) {
+	sealed, err := db.Meta(ctx, store.MetaDigestKey)
+	if err != nil {
+		return nil, err
+	}
+	if sealed == "" {
+		return keys, nil
+	}
+	keys, err = keys.WithDigestKey(sealed)
+	if err != nil {
+		return nil, hint.New("the secret does not open the digest key in the database",
+			"if the secret was rotated just now, try again; otherwise the database is damaged, so restore a backup")
+	}
+	return keys, nil
+}
+
+// ifLost ends the hint of every error about a missing or wrong secret.
+const ifLost = "; if it is lost for good, `sparekey secret reset` says what that costs, and goes on without it"
+
 // CheckSecret returns the keys of the configured secret, or else of the one
 // beside the SQLite file, if they fit the fingerprint. With neither a secret nor
 // a fingerprint it returns nil.
@@ -70,16 +105,22 @@ func CheckSecret(configured, sqlitePath, fingerprint string) (*secret.Keys, erro
 	text, file := configured, secret.FileFor(sqlitePath)
 	if text == "" {
 		var err error
-		text, err = secret.Read(file)
+		text, err = secret.ReadCurrent(sqlitePath, fingerprint)
 		switch {
 		case errors.Is(err, fs.ErrNotExist) && fingerprint == "":
 			return nil, nil
+		case errors.Is(err, fs.ErrNotExist):
+			return nil, &config.Error{Key: "secret", Problem: "is not set, and its file cannot be read: " + err.Error(),
+				Hint: "restore that file beside the database, or set secret to what it held" + ifLost}
 		case err != nil:
 			return nil, &config.Error{Key: "secret", Problem: "is not set, and its file cannot be read: " + err.Error(),
-				Hint: "restore that file beside the database, or set secret to what it held"}
+				Hint: "run sparekey as the user who owns that file, or set secret to what it holds"}
+		case text == "" && fingerprint == "":
+			return nil, &config.Error{Key: "secret", Problem: "is not set, and " + file + " is empty",
+				Hint: "delete that file, and sparekey will make a secret for this new database"}
 		case text == "":
 			return nil, &config.Error{Key: "secret", Problem: "is not set, and " + file + " is empty",
-				Hint: "restore that file, or delete it if the database is new"}
+				Hint: "restore that file" + ifLost}
 		}
 	}
 	keys, err := secret.Derive(text)
@@ -88,7 +129,8 @@ func CheckSecret(configured, sqlitePath, fingerprint string) (*secret.Keys, erro
 	}
 	if fingerprint != "" && fingerprint != keys.Fingerprint() {
 		return nil, &config.Error{Key: "secret", Problem: "is not the one that this database was made with",
-			Hint: "use the original; with another, second factors and live links would stop working"}
+			Hint: "use the original, or the one from the last `sparekey secret rotate`, " +
+				"which is the way to change it" + ifLost}
 	}
 	return keys, nil
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/operator"
+	"github.com/sparekey/sparekey/internal/operator/restore"
 	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
@@ -51,6 +52,7 @@ type Realm struct {
 	webhook    *webhook.Sender  // nil unless webhook.url is set
 	afterReset *command.Command // nil unless accounts.after_reset is set
 	outbox     *delivery.Outbox
+	renewer    *restore.Renewer
 }
 
 // newRealm makes the parts that need no database, and reports every wrong setting. A

@@ -16,6 +16,7 @@ func (a *App) Run(ctx context.Context) error {
 		running.Go(func() { realm.Queue.Run(ctx) })
 	}
 	running.Go(func() { a.runMaintenance(ctx) })
+	running.Go(func() { a.runRenewals(ctx) })
 	a.runJobs(ctx)
 	running.Wait()
 	if err := a.Trail.Flush(context.WithoutCancel(ctx)); err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/operator"
+	"github.com/sparekey/sparekey/internal/operator/restore"
 	"github.com/sparekey/sparekey/internal/operator/trace"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/reset"
@@ -54,6 +55,7 @@ func (a *App) wire(r *Realm) {
 		Realm: r.Name, Source: r.Source, Accounts: accounts, Issuer: issuer, Notifier: notifier, DB: db, Now: now,
 	}
 	r.Tracer = &trace.Tracer{Realm: r.Name, Operator: r.Operator, MailRate: a.Settings.Mail.Rate, DB: db, Now: now}
+	r.renewer = &restore.Renewer{Realm: r.Name, Accounts: accounts, Notifier: notifier, DB: db, Trail: trail, Now: now}
 	r.outbox = &delivery.Outbox{Channels: a.channels(r, issuer), DB: db, Trail: trail, Now: now}
 
 	if r.Users != nil {

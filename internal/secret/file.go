@@ -22,20 +22,29 @@ func Read(path string) (string, error) {
 // Create writes a new secret to a file that only its owner can read, and returns the
 // secret. If two processes do so at once, both get the same one.
 func Create(path string) (string, error) {
+	if err := writeOnce(path, token.New(), nil); err != nil {
+		return "", err
+	}
+	return Read(path) // another process may have been first
+}
+
+// writeOnce stores a secret in a new file, which appears whole or not at all. A file that
+// exists is left as it is. If like is not nil, the new file gets its owner and permissions.
+func writeOnce(path, secret string, like fs.FileInfo) error {
 	temp, err := os.CreateTemp(filepath.Dir(path), ".secret-*")
 	if err != nil {
-		return "", err
+		return err
 	}
 	defer os.Remove(temp.Name())
-	_, writeErr := temp.WriteString(token.New() + "\n")
-	if err := errors.Join(writeErr, temp.Sync(), temp.Close()); err != nil {
-		return "", err
+	_, writeErr := temp.WriteString(secret + "\n")
+	if err := errors.Join(writeErr, copyAccess(temp, like), temp.Sync(), temp.Close()); err != nil {
+		return err
 	}
 	if err := publish(temp.Name(), path); err != nil {
-		return "", err
+		return err
 	}
 	syncFolder(filepath.Dir(path))
-	return Read(path) // another process may have been first
+	return nil
 }
 
 // publish gives a finished file its final name. It prefers a hard link to a rename,

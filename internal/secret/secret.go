@@ -31,8 +31,9 @@ var ErrUnreadable = errors.New("the sealed value cannot be opened with this secr
 // Keys are derived from the secret. Stored data depends on every label and byte layout
 // in this file, so none of them may change.
 type Keys struct {
-	digestKey []byte
-	aead      cipher.AEAD
+	digestKey   []byte
+	aead        cipher.AEAD
+	fingerprint string
 }
 
 // Derive returns the keys for a secret.
@@ -50,7 +51,27 @@ func Derive(secret string) (*Keys, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Keys{digestKey: digestKey, aead: aead}, nil
+	keys := &Keys{digestKey: digestKey, aead: aead}
+	keys.fingerprint = keys.Digest("fingerprint")
+	return keys, nil
+}
+
+const digestKeyPurpose = "digest key"
+
+// SealDigestKey seals the digest key of the secret that k takes over from. A stored digest
+// cannot be made again with another key, so a database keeps its first digest key for good.
+func (k *Keys) SealDigestKey(previous *Keys) string {
+	return k.Seal(digestKeyPurpose, string(previous.digestKey))
+}
+
+// WithDigestKey returns keys that make digests with the key from [Keys.SealDigestKey].
+// Their fingerprint and their sealing stay those of k.
+func (k *Keys) WithDigestKey(sealed string) (*Keys, error) {
+	digestKey, err := k.Open(digestKeyPurpose, sealed)
+	if err != nil {
+		return nil, err
+	}
+	return &Keys{digestKey: []byte(digestKey), aead: k.aead, fingerprint: k.fingerprint}, nil
 }
 
 // Digest returns a keyed hash of the parts. The first part should name the purpose.
@@ -65,7 +86,7 @@ func (k *Keys) Digest(parts ...string) string {
 }
 
 // Fingerprint identifies the secret without revealing it.
-func (k *Keys) Fingerprint() string { return k.Digest("fingerprint") }
+func (k *Keys) Fingerprint() string { return k.fingerprint }
 
 // Seal encrypts text. [Keys.Open] decrypts it only for the same purpose.
 func (k *Keys) Seal(purpose, text string) string {

@@ -2,10 +2,50 @@ package store
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 )
+
+// MetaBackup is set in a copy that [DB.MarkedBackup] made, until the copy is put to use.
+const MetaBackup = "backup"
+
+// MarkedBackup is [DB.Backup] with [MetaBackup] set in the copy. The copy gets its name only
+// once it is marked, so an interruption cannot leave one that would pass for the original.
+func (db *DB) MarkedBackup(ctx context.Context, path string) error {
+	if _, err := os.Lstat(path); err == nil {
+		return fs.ErrExist
+	}
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return err
+	}
+	partial := path + ".partial-" + rand.Text()[:8]
+	if err := db.Backup(ctx, partial); err != nil {
+		return err
+	}
+	defer os.Remove(partial)
+	if err := markAsBackup(ctx, partial); err != nil {
+		return err
+	}
+	// A hard link never replaces a file that has appeared meanwhile, but some folders support none.
+	err = os.Link(partial, path)
+	if err != nil && !errors.Is(err, fs.ErrExist) {
+		return os.Rename(partial, path)
+	}
+	return err
+}
+
+func markAsBackup(ctx context.Context, path string) error {
+	pool, err := openSQLite(path, 1)
+	if err != nil {
+		return err
+	}
+	copied := &Tx{Queries: Queries{runner: pool}}
+	return errors.Join(copied.SetMeta(ctx, MetaBackup, "unused"), pool.Close())
+}
 
 // Backup writes a consistent copy of a SQLite database to a new file. Writes can
 // go on meanwhile.

@@ -22,11 +22,11 @@ type Purged struct {
 func (db *DB) Purge(ctx context.Context, linksBefore, eventsBefore, now time.Time) (Purged, error) {
 	var purged Purged
 	var err error
-	// A request stays while its claim is unsettled, its mail is waiting, or it is
+	// A request stays while its claim is unsettled, its mail is waiting or yet to be queued, or it is
 	// open and has a token that was still valid at the given time.
 	purged.Links, err = db.deleteInBatches(ctx, "requests", "id", `
 		created_at < $1 AND ended_at < $1
-		AND state <> 'claimed' AND NOT in_doubt
+		AND state <> 'claimed' AND NOT in_doubt AND renews = 0
 		AND NOT EXISTS (SELECT 1 FROM outbox WHERE request_id = requests.id)
 		AND (state <> 'open' OR NOT EXISTS (SELECT 1 FROM tokens WHERE request_id = requests.id AND expires_at >= $1))
 		ORDER BY created_at`, linksBefore)

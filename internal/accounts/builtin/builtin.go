@@ -115,9 +115,12 @@ func (a *Accounts) TOTPSecret(ctx context.Context, id string) (string, error) {
 	if u.TOTP == "" {
 		return "", nil
 	}
-	return a.Keys.Open("totp "+id, u.TOTP)
+	return a.Keys.Open(TOTPPurpose(id), u.TOTP)
 }
 
 // SealTOTP encrypts an authenticator's secret. The result can be decrypted only for
 // this account, so it is useless if it is copied to another row.
-func (a *Accounts) SealTOTP(id, secret string) string { return a.Keys.Seal("totp "+id, secret) }
+func (a *Accounts) SealTOTP(id, secret string) string { return a.Keys.Seal(TOTPPurpose(id), secret) }
+
+// TOTPPurpose is the purpose for which an account's authenticator secret is sealed.
+func TOTPPurpose(id string) string { return "totp " + id }

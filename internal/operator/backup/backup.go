@@ -32,9 +32,10 @@ func Locate(databaseURL string) (string, error) {
 	return path, nil
 }
 
-// Write copies the database, which may be in use, to a new file.
+// Write copies the database, which may be in use, to a new file. The copy is marked as a
+// backup, so that it ends its links and sessions when it is first opened.
 func Write(ctx context.Context, db *store.DB, file string) error {
-	err := db.Backup(ctx, file)
+	err := db.MarkedBackup(ctx, file)
 	switch {
 	case errors.Is(err, fs.ErrExist):
 		return hint.New(file+" exists already, and was left as it is", "name a new file")

@@ -159,6 +159,9 @@ func (f facts) adviceForEndedLink(link operator.LinkStatus) string {
 		return "The link died when the account's password, address or standing changed. " +
 			"Some applications also rewrite the password hash at a sign-in. " + f.askAgain()
 	case audit.Cancelled:
+		if f.endedWithAllLinks(link) {
+			return "The link was ended together with all others, for the reason above. " + f.askAgain()
+		}
 		return "The link was cancelled, by its \"This wasn't me\" button or by an operator. " + f.askAgain()
 	case audit.Locked:
 		return "Five wrong second-factor codes ended the link. " +
@@ -166,6 +169,13 @@ func (f facts) adviceForEndedLink(link operator.LinkStatus) string {
 	default:
 		return ""
 	}
+}
+
+// endedWithAllLinks reports whether a restored backup or a reset of the secret ended the link.
+func (f facts) endedWithAllLinks(link operator.LinkStatus) bool {
+	return slices.ContainsFunc(f.events, func(e store.Event) bool {
+		return e.RequestID == link.ID && (e.Outcome == audit.Restored || e.Outcome == audit.SecretReset)
+	})
 }
 
 // adviceForWorkingLink goes by the newest event of a link that can still be used.

@@ -60,6 +60,15 @@ var sentences = map[eventType]string{
 		"this was confirmed after an interruption.",
 	{audit.Cancel, audit.OK}: "{link} was cancelled{who}.",
 
+	{audit.Cancel, audit.Restored}:    "{link} was ended, because the database was restored from a backup.",
+	{audit.Cancel, audit.SecretReset}: "{link} was ended by `sparekey secret reset`:",
+	{audit.Request, audit.Renewed}:    "A mail was queued with {link}, in place of the link that was ended.",
+	{audit.Account, audit.FactorLost}: "The second factor was removed by `sparekey secret reset`.",
+
+	{audit.Database, audit.SecretRotated}: "The secret was rotated:",
+	{audit.Database, audit.SecretReset}:   "The secret was reset:",
+	{audit.Database, audit.Restored}:      "The database was restored from a backup:",
+
 	{audit.Refusal, audit.NotFound}:   "An unknown link was tried{who}.",
 	{audit.Refusal, audit.Incomplete}: "A link that was cut short was tried{who}.",
 	{audit.Refusal, audit.WrongCode}:  "A wrong, expired or locked short code was tried{who}.",

@@ -17,6 +17,9 @@ const (
 	// AfterReset is a run of accounts.after_reset. Its outcomes are those of a
 	// Webhook, with OK in place of Sent.
 	AfterReset = "after_reset"
+
+	// Database is a change to all realms at once, such as a new secret.
+	Database = "database"
 )
 
 // Outcomes of a Request.
@@ -34,6 +37,7 @@ const (
 	Invited      = "invited"
 	Forced       = "forced"
 	HandedOver   = "handed_over"
+	Renewed      = "renewed" // it stands in for a link that a Database event ended
 
 	TooManyAccounts = "too_many_accounts" // the detail counts those that were left out
 	SetAside        = "set_aside"         // it could not be served, and will be retried
@@ -66,6 +70,13 @@ const (
 	Unavailable    = "unavailable"
 )
 
+// Outcomes of a Database event.
+const (
+	SecretRotated = "secret_rotated"
+	SecretReset   = "secret_reset" // also of a Cancel, for each link that it ended
+	Restored      = "restored"     // also of a Cancel, for each link that it ended
+)
+
 // Outcomes of the other kinds.
 const (
 	OK              = "ok"
@@ -74,6 +85,7 @@ const (
 	PasswordChanged = "password_changed"
 	FactorAdded     = "factor_added"
 	FactorRemoved   = "factor_removed"
+	FactorLost      = "factor_lost" // removed by a reset of the secret
 	CodesLocked     = "codes_locked"
 	Added           = "added"
 	Enabled         = "enabled"

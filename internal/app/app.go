@@ -17,6 +17,7 @@ import (
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/email/mailer"
+	"github.com/sparekey/sparekey/internal/floodlog"
 	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
@@ -50,6 +51,8 @@ type App struct {
 	Keys     *secret.Keys
 	Trail    *audit.Trail
 	Log      *slog.Logger
+	// FloodLog is for lines that a stranger can cause at will. It counts their repeats.
+	FloodLog *slog.Logger
 	Now      func() time.Time
 	Version  string
 
@@ -71,6 +74,9 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 		Now:      options.Now,
 		Version:  options.Version,
 	}
+	floodLog := floodlog.New(a.Log)
+	a.FloodLog = floodLog.Logger
+	a.closers = append(a.closers, floodLog)
 	if a.Now == nil {
 		a.Now = time.Now
 	}
@@ -103,7 +109,7 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 		return nil, err
 	}
 
-	site := public.Options{Settings: a.Settings, Ready: a.Ready, Logger: a.Log, Version: a.Version, Now: a.Now}
+	site := public.Options{Settings: a.Settings, Ready: a.Ready, Logger: a.FloodLog, Version: a.Version, Now: a.Now}
 	for _, realm := range a.realms {
 		a.wire(realm)
 		site.Realms = append(site.Realms, realm.Web())

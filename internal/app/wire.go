@@ -26,7 +26,9 @@ func (a *App) wire(r *Realm) {
 	notifier := &notify.Notifier{Realm: r.Name, HasWebhook: r.webhook != nil, HasAfterReset: r.afterReset != nil, Now: now}
 	attemptLimit := guard.NewClientLimit("attempt", r.Name, limits.AttemptPerIP, db, trail, now)
 	hashGate := guard.NewHashGate()
-	r.Passwords = &guard.Passwords{Policy: r.policy, AppName: r.Settings.AppName, Source: r.Source, HashGate: hashGate, Log: log}
+	r.Passwords = &guard.Passwords{
+		Policy: r.policy, AppName: r.Settings.AppName, Source: r.Source, HashGate: hashGate, Log: a.FloodLog,
+	}
 	if api := r.Settings.Password.BreachAPI; api != "" {
 		r.Passwords.Breaches = password.NewBreachList(api)
 	}

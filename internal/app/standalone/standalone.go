@@ -4,13 +4,16 @@
 package standalone
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
+	"log/slog"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/hosts"
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/floodlog"
 	"github.com/sparekey/sparekey/internal/operator/hint"
 	"github.com/sparekey/sparekey/internal/store"
 )
@@ -22,13 +25,16 @@ var ErrNoAccounts = hint.New("the settings name no accounts.url, and there are n
 // Service is an App that owns its account sources.
 type Service struct {
 	*app.App
-	sources hosts.Sources
+	sources   hosts.Sources
+	sourceLog *floodlog.Log
 }
 
 // Open opens the account sources and sparekey's own database, which it creates
 // if there is none. It sets options.Sources itself.
 func Open(ctx context.Context, options app.Options) (*Service, error) {
-	sources, err := hosts.Open(options.Settings, options.Logger)
+	// A source logs a bad entry at each look-up, and anyone can ask for that entry's address.
+	sourceLog := floodlog.New(cmp.Or(options.Logger, slog.Default()))
+	sources, err := hosts.Open(options.Settings, sourceLog.Logger)
 	if err != nil {
 		return nil, err
 	}
@@ -38,13 +44,14 @@ func Open(ctx context.Context, options app.Options) (*Service, error) {
 		sources.Close()
 		return nil, err
 	}
-	return &Service{App: opened, sources: sources}, nil
+	return &Service{App: opened, sources: sources, sourceLog: sourceLog}, nil
 }
 
 // Close closes the App, and then the sources that it was using.
 func (s *Service) Close() {
 	s.App.Close()
 	s.sources.Close()
+	s.sourceLog.Close()
 }
 
 // OpenAccounts returns one realm's accounts, for a command that must leave no

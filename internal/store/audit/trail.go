@@ -22,6 +22,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/floodlog"
 	"github.com/sparekey/sparekey/internal/store"
 )
 
@@ -42,6 +43,8 @@ type Trail struct {
 	db  *store.DB
 	log *slog.Logger
 	now func() time.Time
+	// floodLog counts the repeats of a line, such as one for each event while the database is down.
+	floodLog *floodlog.Log
 
 	// Record and AddBounded must not share their rate limits. An HTTP reply waits for
 	// Record's write only while its limit has room. The look-up of an address uses
@@ -63,6 +66,7 @@ func New(db *store.DB, now func() time.Time, log *slog.Logger) *Trail {
 		db:           db,
 		log:          log,
 		now:          now,
+		floodLog:     floodlog.New(log),
 		recordLimits: newRingLimits(),
 		addLimits:    newRingLimits(),
 		counts:       map[Label]int64{},
@@ -102,7 +106,7 @@ func (t *Trail) Record(ctx context.Context, e store.Event) {
 	defer cancel()
 	err := t.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return t.add(ctx, tx, e, ring) })
 	if err != nil {
-		t.log.Error("cannot store an audit event",
+		t.floodLog.Error("cannot store an audit event",
 			"event", e.Kind, "outcome", e.Outcome, "account", e.AccountID, "error", err)
 	}
 }

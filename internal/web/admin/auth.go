@@ -134,7 +134,7 @@ func (a *authenticator) checkToken(ip netip.Addr, token string) (credential, err
 	}
 	if digest != history.lastDigest {
 		a.guesses.Add(client, history.with(digest, now))
-		a.app.Log.Warn("a wrong admin token was tried", "ip", ip.String())
+		a.app.FloodLog.Warn("a wrong admin token was tried", "ip", ip.String())
 	}
 	return credential{}, errWrongToken
 }

@@ -109,7 +109,7 @@ func (s *server) classify(r *http.Request, err error) *httpError {
 		}
 	}
 	if r.Context().Err() == nil { // otherwise the caller has hung up, and so caused the error
-		s.Log.Error("an admin request could not be served", "route", r.URL.Path, "error", err)
+		s.FloodLog.Error("an admin request could not be served", "route", r.URL.Path, "error", err)
 	}
 	httpErr := newHTTPError(http.StatusServiceUnavailable, "UNAVAILABLE",
 		"The database or the account source does not answer. The log has the cause; `sparekey doctor` checks both.")

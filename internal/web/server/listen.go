@@ -19,14 +19,14 @@ type Listeners struct {
 
 // Listen opens the ports that the settings name.
 func Listen(settings config.Settings) (Listeners, error) {
-	public, err := listen("listen", settings.Listen)
+	public, err := listen("listen", settings.Listen, maxPublicConnections)
 	if err != nil {
 		return Listeners{}, err
 	}
 	if settings.Admin.Listen == "" {
 		return Listeners{Public: public}, nil
 	}
-	admin, err := listen("admin.listen", settings.Admin.Listen)
+	admin, err := listen("admin.listen", settings.Admin.Listen, maxAdminConnections)
 	if err != nil {
 		public.Close()
 		return Listeners{}, err
@@ -35,10 +35,10 @@ func Listen(settings config.Settings) (Listeners, error) {
 }
 
 // listen opens one port. The key names the setting that holds the address.
-func listen(key, address string) (net.Listener, error) {
+func listen(key, address string, maxConnections int) (net.Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	if err == nil {
-		return listener, nil
+		return limitConnections(listener, maxConnections), nil
 	}
 	setting := fmt.Sprintf("%s (%s)", key, config.Variable(key))
 	switch {

@@ -6,9 +6,11 @@ package server
 import (
 	"context"
 	"errors"
+	stdlog "log"
 	"log/slog"
 	"net"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
@@ -32,7 +34,7 @@ func Run(ctx context.Context, service *app.App, log *slog.Logger, sites ...Site)
 	serverFailed := make(chan error, len(sites))
 	var servers []*http.Server
 	for _, site := range sites {
-		server := newHTTPServer(site.Handler, log)
+		server := newHTTPServer(site.Handler, service.FloodLog)
 		servers = append(servers, server)
 		go func() { serverFailed <- server.Serve(site.Listener) }()
 	}
@@ -59,15 +61,30 @@ func Run(ctx context.Context, service *app.App, log *slog.Logger, sites ...Site)
 }
 
 func newHTTPServer(handler http.Handler, log *slog.Logger) *http.Server {
-	return &http.Server{
+	server := &http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       20 * time.Second,
 		WriteTimeout:      90 * time.Second, // a reset may wait for a slow account source
 		IdleTimeout:       2 * time.Minute,  // longer than a proxy's, so that the proxy closes first
 		MaxHeaderBytes:    64 << 10,         // room for the host application's cookies
-		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		ErrorLog:          stdlog.New(errorWriter{log}, "", 0),
 	}
+	trackPhases(server)
+	return server
+}
+
+// errorWriter logs what net/http reports under one message, so that repeats can be counted.
+type errorWriter struct{ log *slog.Logger }
+
+func (w errorWriter) Write(line []byte) (int, error) {
+	text, stack, _ := strings.Cut(strings.TrimSpace(string(line)), "\n")
+	if stack == "" {
+		w.log.Warn("the HTTP server reported an error", "error", text)
+	} else {
+		w.log.Error("the HTTP server reported an error", "error", text, "stack", stack)
+	}
+	return len(line), nil
 }
 
 // shutDown waits for the requests in flight, and cuts off those that outlast shutdownTimeout.

@@ -47,12 +47,25 @@ func (o *origins) allowCORS(w http.ResponseWriter, r *http.Request) bool {
 	return true
 }
 
-// answerPreflight answers the OPTIONS request that a browser sends before a
-// cross-origin call. For any other request it does nothing, and returns false.
-func (o *origins) answerPreflight(w http.ResponseWriter, r *http.Request) bool {
-	if r.Method != http.MethodOptions || r.Header.Get("Access-Control-Request-Method") == "" {
-		return false
+// isPreflight reports whether this is the OPTIONS request that a browser sends before a
+// cross-origin call.
+func isPreflight(r *http.Request) bool {
+	return r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != ""
+}
+
+// isDirectFromListedOrigin reports whether a request is from an origin in cors_origins,
+// and has none of the headers with which a proxy asks about another request.
+func (o *origins) isDirectFromListedOrigin(r *http.Request) bool {
+	for _, name := range []string{"X-Forwarded-Method", "X-Forwarded-Uri", "X-Original-Method", "X-Original-Uri"} {
+		if len(r.Header.Values(name)) > 0 {
+			return false
+		}
 	}
+	return slices.Contains(o.listed, r.Header.Get("Origin"))
+}
+
+// answerPreflight allows a cross-origin call if its origin is listed.
+func (o *origins) answerPreflight(w http.ResponseWriter, r *http.Request) {
 	if o.allowCORS(w, r) {
 		h := w.Header()
 		h.Set("Access-Control-Allow-Methods", "GET, POST")
@@ -60,7 +73,6 @@ func (o *origins) answerPreflight(w http.ResponseWriter, r *http.Request) bool {
 		h.Set("Access-Control-Max-Age", "7200")
 	}
 	w.WriteHeader(http.StatusNoContent)
-	return true
 }
 
 // pagePolicy returns the Content-Security-Policy of pages. Browsers apply its

@@ -24,6 +24,7 @@ const (
 	pathEnrol          = "/account/totp"
 	pathConfirmEnrol   = "/account/totp/confirm"
 	pathUnenrol        = "/account/totp/remove"
+	pathSession        = "/api/auth/session"
 	pathAssets         = "/assets/"
 )
 
@@ -92,7 +93,7 @@ func (s *site) routeTable() map[string]route {
 // addSignInRoutes adds the routes that only a realm with built-in accounts has.
 func addSignInRoutes(routes map[string]route) {
 	routes["/api/auth/login"] = route{api: true, post: withInput(login)}
-	routes["/api/auth/session"] = route{api: true, get: describeSession}
+	routes[pathSession] = route{api: true, get: describeSession}
 	routes["/api/auth/logout"] = route{api: true, post: logout}
 	routes["/.well-known/change-password"] = route{get: redirectTo(pathAccount + "#change-password")}
 	routes[pathLogin] = route{get: showLogin, post: withInput(login)}

@@ -23,7 +23,8 @@ type Options struct {
 	Settings config.Settings
 	Realms   []Realm
 	// Ready returns nil once requests can be stored.
-	Ready   func(context.Context) error
+	Ready func(context.Context) error
+	// Logger gets lines that any visitor can cause, so it should be from floodlog.
 	Logger  *slog.Logger
 	Version string
 	// Now defaults to the system's clock.
@@ -105,7 +106,15 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	v.route = path
 	v.wantsJSON = route.api || strings.HasPrefix(path, "/api/") || asksForJSON(r)
 
-	if s.origins.answerPreflight(w, r) {
+	if isPreflight(r) {
+		// A proxy's forward auth takes any 2xx for a session, and may pass on a visitor's
+		// method and headers. Some proxies also append the visitor's path to ours.
+		mayBeForwardAuth := path == pathSession || !found
+		if mayBeForwardAuth && !s.origins.isDirectFromListedOrigin(r) {
+			v.sendError(errNoSession, nil)
+			return
+		}
+		s.origins.answerPreflight(w, r)
 		return
 	}
 	handle := route.handler(r.Method)

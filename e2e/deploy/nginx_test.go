@@ -103,6 +103,8 @@ func TestForwardAuthRequiresASession(t *testing.T) {
 	v := s.visitorAt("127.0.0.1")
 	v.header.Set("Remote-User", "forged")
 	v.header.Set("Remote-Email", "forged@example.com")
+	v.header.Set("Remote_User", "forged")
+	v.header.Set("Remote_Email", "forged@example.com")
 	const private = "/private/report?year=2026"
 
 	refused, _ := v.expect(http.StatusSeeOther, private, nil)
@@ -126,4 +128,20 @@ func TestForwardAuthRequiresASession(t *testing.T) {
 	v.expect(http.StatusSeeOther, private, nil)
 	s.node.Stop()
 	v.expect(http.StatusInternalServerError, private, nil)
+}
+
+func TestSiteRulesDoNotGetAroundForwardAuth(t *testing.T) {
+	s := newSite(t)
+	s.visitorAt("127.0.0.1").expect(http.StatusOK, "/public.pdf", nil)
+	for _, name := range []string{"Remote-User", "Remote-Email", "Remote_User"} {
+		v := s.visitorAt("127.0.0.1")
+		v.header.Set(name, "0") // nginx takes this value for false
+		for _, path := range []string{"/private/report.pdf", "/%70rivate/report.pdf", "/auth/../private/report.pdf"} {
+			v.expect(http.StatusSeeOther, path, nil)
+		}
+		// The site's own rule leads these to the same application.
+		for _, path := range []string{"/public.pdf", "/PRIVATE/report.pdf", "/private/../report.pdf"} {
+			v.expect(http.StatusBadRequest, path, nil)
+		}
+	}
 }

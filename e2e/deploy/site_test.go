@@ -46,6 +46,15 @@ http {
     include nginx.conf;
 }`
 
+// siteRules are rules of the existing site that could get around deploy/nginx.conf.
+// The application's address takes the place of %s.
+const siteRules = `
+    location ~ \.css$ { expires 1h; }
+    location ~ \.pdf$ { proxy_pass %s; }
+    underscores_in_headers on;
+    satisfy any;
+    allow 127.0.0.0/8;`
+
 // site is real nginx running deploy/nginx.conf, in front of sparekey and an application.
 type site struct {
 	t         *testing.T
@@ -60,7 +69,10 @@ func newSite(t *testing.T) *site {
 	nginx := testenv.Program(t, "nginx", "/usr/sbin/nginx")
 	app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
-		fmt.Fprintf(w, "user=%s email=%s body=%s", r.Header["Remote-User"], r.Header["Remote-Email"], body)
+		// Like CGI and PHP, this application reads an underscore in a name as a hyphen.
+		user := append(r.Header.Values("Remote-User"), r.Header.Values("Remote_User")...)
+		email := append(r.Header.Values("Remote-Email"), r.Header.Values("Remote_Email")...)
+		fmt.Fprintf(w, "user=%s email=%s body=%s", user, email, body)
 	}))
 	t.Cleanup(app.Close)
 
@@ -84,7 +96,7 @@ func newSite(t *testing.T) *site {
 		"/etc/ssl/example.com.crt": certificate,
 		"/etc/ssl/example.com.key": key,
 		"/var/log/nginx":           s.dir,
-		"root /var/www/html;":      "root " + s.dir + `; location ~ \.css$ { expires 1h; }`,
+		"root /var/www/html;":      "root " + s.dir + ";" + fmt.Sprintf(siteRules, app.URL),
 	})
 	s.startNginx(nginx, addr)
 	return s

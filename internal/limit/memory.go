@@ -41,6 +41,10 @@ func (m *Memory) Take(client string, now time.Time) time.Duration {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	hits, _ := m.clients.Get(client)
+	// If the clock has stepped back, hits that now lie in the future count as made just now.
+	for i := len(hits) - 1; i >= 0 && hits[i] > now.UnixMilli(); i-- {
+		hits[i] = now.UnixMilli()
+	}
 	if wait := m.rules.Wait(hits, now); wait > 0 {
 		return wait
 	}

@@ -7,6 +7,8 @@ package limit
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -75,16 +77,47 @@ func (r Rules) Span() (longest time.Duration) {
 	return longest
 }
 
+// MaxSkew is how far in the future a hit may lie without the clock having stepped back.
+// The clocks of nodes differ a little, and callers that race read theirs at different times.
+const MaxSkew = time.Second
+
 // Wait returns how long it is until the rules allow another hit, or zero if they do
 // now. The earlier hits are given in Unix milliseconds, oldest first.
+//
+// No wait exceeds its rule's window. So once the clock has stepped back, hits that lie
+// in the future do not count. A caller that can change its hits moves them to now first.
 func (r Rules) Wait(hits []int64, now time.Time) (wait time.Duration) {
+	latest := now.Add(MaxSkew).UnixMilli()
 	for _, rule := range r {
 		if len(hits) < rule.Count {
 			continue
 		}
-		// There is room again once the oldest of the last rule.Count hits leaves the window.
-		oldest := time.UnixMilli(hits[len(hits)-rule.Count])
-		wait = max(wait, oldest.Add(rule.Window).Sub(now))
+		counted := 0
+		for _, hit := range slices.Backward(hits) {
+			if hit > latest {
+				continue
+			}
+			counted++
+			if counted == rule.Count {
+				wait = max(wait, rule.WaitAfter(time.UnixMilli(hit), now))
+				break
+			}
+		}
 	}
 	return wait
+}
+
+// WaitAfter returns how long it is until the rule allows another hit, given the oldest of
+// the last Count hits. There is room again once that one has left the window.
+func (r Rule) WaitAfter(oldest, now time.Time) time.Duration {
+	return max(0, min(oldest.Add(r.Window).Sub(now), r.Window))
+}
+
+// Times returns rules that allow factor times as many hits in the same windows.
+func (r Rules) Times(factor int) Rules {
+	wider := slices.Clone(r)
+	for i := range wider {
+		wider[i].Count = min(wider[i].Count, math.MaxInt/factor) * factor
+	}
+	return wider
 }

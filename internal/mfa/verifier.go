@@ -30,7 +30,6 @@ const (
 	// After wrongPerDay wrong codes in a day, authenticator codes are refused for a day.
 	// Recovery codes cannot be guessed, so they go on working and the owner has a way in.
 	wrongPerDay = 20
-	guessScope  = "factor"
 
 	sourceTimeout = 5 * time.Second
 )
@@ -101,12 +100,13 @@ func (v *Verifier) ReadCode(accountID, totpSecret string, given Factor, spender 
 
 // Verify reports whether a code is right and unspent. It does not spend it. The
 // caller holds the account's lock, and must commit even if the code is wrong, because
-// the wrong guess is counted in the same transaction.
+// the wrong guess is counted in the same transaction. It must also commit if the error
+// [IsLocked], because the lock's end is corrected there after the clock has stepped back.
 func (v *Verifier) Verify(
 	ctx context.Context, tx *store.Tx, acct account.Account, code store.FactorCode, client visitor.Client,
 ) (right bool, err error) {
 	now := v.Now()
-	guesses, err := tx.Guesses(ctx, v.GuessSubject(acct.ID), guessScope, now)
+	guesses, err := tx.Guesses(ctx, v.GuessSubject(acct.ID), store.ScopeFactor, now)
 	if err != nil {
 		return false, err
 	}
@@ -126,6 +126,7 @@ func (v *Verifier) Verify(
 
 	// The first wrong code starts the day of counting, and the last starts the day of lockout.
 	guesses.Wrong++
+	guesses.LastAt = now
 	lockedNow := guesses.Wrong == wrongPerDay
 	if guesses.Wrong == 1 || lockedNow {
 		guesses.ExpiresAt = now.Add(24 * time.Hour)
@@ -141,6 +142,12 @@ func (v *Verifier) Verify(
 	}
 	event := client.Event(v.Realm, audit.Account, audit.CodesLocked, acct.ID, address.Key(acct.Email))
 	return false, v.Trail.Add(ctx, tx, event)
+}
+
+// IsLocked reports whether an error of Verify means that too many codes were wrong.
+func IsLocked(err error) bool {
+	_, locked := errors.AsType[*visitor.LimitError](err)
+	return locked
 }
 
 // Spend verifies a code and spends it at once, as a sign-in does. It does nothing for
@@ -168,9 +175,14 @@ func (v *Verifier) spend(ctx context.Context, acct account.Account, given Factor
 	}
 
 	spent := false
+	var locked error
 	err = guard.WriteAccount(ctx, v.DB, v.Realm, acct.ID, func(ctx context.Context, tx *store.Tx) error {
 		spent = false
 		right, err := v.Verify(ctx, tx, acct, code, client)
+		if IsLocked(err) {
+			locked = err
+			return nil // commits, as Verify asks
+		}
 		if err != nil {
 			return err
 		}
@@ -188,6 +200,9 @@ func (v *Verifier) spend(ctx context.Context, acct account.Account, given Factor
 	})
 	if err != nil {
 		return err
+	}
+	if locked != nil {
+		return locked
 	}
 	if !spent {
 		return ErrFactorInvalid

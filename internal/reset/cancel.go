@@ -10,7 +10,7 @@ import (
 // Cancellable returns nil if Cancel would end the link. It changes nothing, and does
 // not count as the link being opened.
 func (f *Flow) Cancellable(ctx context.Context, pasted string, client visitor.Client) error {
-	if err := f.AttemptLimit.Take(ctx, client); err != nil {
+	if err := f.takeAttempt(ctx, Key{Token: pasted}, client); err != nil {
 		return err
 	}
 	link, err := f.locate(ctx, Key{Token: pasted})
@@ -23,7 +23,7 @@ func (f *Flow) Cancellable(ctx context.Context, pasted string, client visitor.Cl
 // Cancel ends a link for its owner, who did not ask for it. It reads no account, so it
 // works while the source is down. Cancelling twice is no error.
 func (f *Flow) Cancel(ctx context.Context, pasted string, client visitor.Client) error {
-	if err := f.AttemptLimit.Take(ctx, client); err != nil {
+	if err := f.takeAttempt(ctx, Key{Token: pasted}, client); err != nil {
 		return err
 	}
 	link, err := f.locate(ctx, Key{Token: pasted})

@@ -27,7 +27,7 @@ type linkState struct {
 // Check returns a link if it works. It spends nothing, so a mail scanner can open the
 // link any number of times.
 func (f *Flow) Check(ctx context.Context, key Key, client visitor.Client) (Link, error) {
-	if err := f.AttemptLimit.Take(ctx, client); err != nil {
+	if err := f.takeAttempt(ctx, key, client); err != nil {
 		return Link{}, err
 	}
 	link, err := f.open(ctx, key)

@@ -48,7 +48,7 @@ func (f *Flow) Complete(ctx context.Context, s Submission, client visitor.Client
 	if s.Token == "" && s.Code == "" {
 		return account.Account{}, visitor.Invalid(visitor.Problem{Field: visitor.FieldToken, Fault: visitor.FaultRequired})
 	}
-	if err := f.AttemptLimit.Take(ctx, client); err != nil {
+	if err := f.takeAttempt(ctx, s.Key, client); err != nil {
 		return account.Account{}, err
 	}
 	if err := visitor.CheckPasswordText(visitor.FieldPassword, s.Password); err != nil {
@@ -57,6 +57,8 @@ func (f *Flow) Complete(ctx context.Context, s Submission, client visitor.Client
 
 	link, err := f.open(ctx, s.Key)
 	if err == nil {
+		// The holder of a live link goes ahead of sign-ins wherever a password is hashed.
+		ctx = limit.WithPriority(ctx, f.Realm+" "+link.account.ID)
 		err = f.submit(ctx, link, s, client)
 	}
 	if err != nil && link.request.ID != 0 {

@@ -25,7 +25,7 @@ const (
 func (f *Flow) ProveFactor(
 	ctx context.Context, key Key, given mfa.Factor, client visitor.Client,
 ) (proof string, err error) {
-	if err := f.AttemptLimit.Take(ctx, client); err != nil {
+	if err := f.takeAttempt(ctx, key, client); err != nil {
 		return "", err
 	}
 	link, err := f.open(ctx, key)
@@ -66,12 +66,17 @@ func (f *Flow) checkFactor(
 		return store.FactorCode{}, err
 	}
 	right := false
+	var locked error
 	err = f.writeAccount(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
 		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
 		}
 		var err error
 		right, err = f.Factors.Verify(ctx, tx, link.account, code, client)
+		if mfa.IsLocked(err) {
+			locked = err
+			return nil // commits, as Verify asks
+		}
 		if err != nil {
 			return err
 		}
@@ -82,6 +87,9 @@ func (f *Flow) checkFactor(
 	})
 	if err != nil {
 		return store.FactorCode{}, err
+	}
+	if locked != nil {
+		return store.FactorCode{}, locked
 	}
 	if !right {
 		return store.FactorCode{}, mfa.ErrFactorInvalid

@@ -62,9 +62,9 @@ func (f *Flow) tryShortCode(ctx context.Context, key Key) (store.Token, error) {
 		if err != nil {
 			return err
 		}
-		if streak.Wrong >= maxWrongInARow {
-			return nil
-		}
+		// While codes are off, a guess still takes every step. A reset turns them on again,
+		// so a quicker answer would show which addresses have no account.
+		codesOn := streak.Wrong < maxWrongInARow
 		tries, err := tx.Guesses(ctx, subject, scopeTries, now)
 		if err != nil {
 			return err
@@ -74,14 +74,17 @@ func (f *Flow) tryShortCode(ctx context.Context, key Key) (store.Token, error) {
 			return err
 		}
 		matched := err == nil
-		if matched && tries.Wrong < triesPerCode {
+		if codesOn && matched && tries.Wrong < triesPerCode {
 			found = match
 			return tx.ForgetGuesses(ctx, subject, scopeStreak)
 		}
 		tries.Wrong++
-		tries.ExpiresAt = now.Add(shortCodeTTL)
+		tries.LastAt, tries.ExpiresAt = now, now.Add(shortCodeTTL)
 		streak.Wrong++
-		streak.ExpiresAt = now.Add(24 * time.Hour)
+		streak.LastAt = now
+		if codesOn {
+			streak.ExpiresAt = now.Add(24 * time.Hour)
+		}
 		return tx.SaveGuesses(ctx, tries, streak)
 	})
 	if err != nil {

@@ -9,7 +9,6 @@ import (
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts/builtin"
-	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/mfa"
 	"github.com/sparekey/sparekey/internal/password"
 	"github.com/sparekey/sparekey/internal/store"
@@ -78,22 +77,28 @@ func (s *Service) authenticate(ctx context.Context, addressKey, typed string, cl
 	recordRefusal := func(outcome string) {
 		s.Trail.Record(ctx, client.Event(s.Realm, audit.SignIn, outcome, "", addressKey))
 	}
-	subject := guard.GuessSubject(s.Keys, s.Realm, addressKey)
-	if err := s.countGuess(ctx, subject, client); err != nil {
-		recordRefusal(visitor.Outcome(err))
-		return store.User{}, err
+	guess, err := s.countGuess(ctx, addressKey, client)
+	if err != nil {
+		recordRefusal(audit.Unavailable)
+		return store.User{}, visitor.Unavailable(err)
 	}
 
+	// A guess that is not allowed is hashed too. Whether it is allowed depends on what the
+	// owner has done, so a quicker answer would show that there is an owner.
 	user, right, err := s.verifyPassword(ctx, addressKey, typed)
 	if err != nil {
-		uncountErr := s.uncountGuess(ctx, subject, client)
+		uncountErr := s.uncountGuess(ctx, guess)
 		return store.User{}, visitor.Unavailable(errors.Join(err, uncountErr))
 	}
-	if !right {
-		recordRefusal(audit.WrongPassword)
-		return store.User{}, ErrUnauthorized
+	if right && guess.allowed {
+		return user, visitor.Unavailable(s.forgetGuesses(ctx, guess))
 	}
-	return user, visitor.Unavailable(s.forgetGuesses(ctx, subject, client))
+	if guess.wait > 0 {
+		recordRefusal(audit.Throttled)
+		return store.User{}, &visitor.LimitError{RetryAfter: guess.wait}
+	}
+	recordRefusal(audit.WrongPassword)
+	return store.User{}, ErrUnauthorized
 }
 
 func (s *Service) verifyPassword(ctx context.Context, addressKey, typed string) (user store.User, right bool, err error) {

@@ -121,6 +121,7 @@ func TestResetLiftsThrottleButNotDisabling(t *testing.T) {
 		Key: reset.Key{Token: link}, Password: apptest.NewPassword,
 	}, client(1))
 	want(t, err, reset.ErrRevoked)
+	s.Clock.Advance(time.Hour) // until then, a refused sign-in is told to wait, as for any address
 	_, err = login(t, s, ann, apptest.NewPassword, 1)
 	want(t, err, selfservice.ErrUnauthorized)
 }

@@ -4,9 +4,21 @@ import (
 	"context"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/guard"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/visitor"
 )
+
+// Wrong passwords for an address are counted twice.
+//
+// The public counts decide what a wrong password is answered: "wrong" or "wait". Nothing
+// that the owner does changes them, so they are the same with and without an account.
+//
+// The private counts are cleared by a right password and by a reset. They let the owner in
+// while the public counts still say "wait". A password is checked if either allows it.
+
+// countLifetime is how long wrong passwords are remembered.
+const countLifetime = 24 * time.Hour
 
 // throttle slows down password guessing. After the free guesses, the wait doubles with
 // each wrong password.
@@ -35,68 +47,130 @@ func (t throttle) wait(guesses store.Guesses, now time.Time) time.Duration {
 	return guesses.LastAt.Add(delay).Sub(now)
 }
 
+// guess is one password that a client tries for an address.
+type guess struct {
+	publicSubject, privateSubject string
+	throttles                     []throttle
+
+	at time.Time
+	// wait is how long the public counts make the client wait, or zero.
+	wait time.Duration
+	// allowed is false if both counts say "wait". Then even the right password is refused.
+	allowed bool
+	// previousAt has the time of the guess before this one, in each public count.
+	previousAt []time.Time
+}
+
+// counts has the stored counts of a guess, in the order of its throttles.
+type counts struct {
+	public, private []store.Guesses
+}
+
 // countGuess counts a password as wrong before it is checked, so that guesses made at
-// once cannot all slip past the throttle. A guess that comes too soon is not counted,
-// and gets a *visitor.LimitError.
-func (s *Service) countGuess(ctx context.Context, subject string, client visitor.Client) error {
-	var wait time.Duration
-	err := s.updateGuesses(ctx, subject, client, func(t throttle, guesses *store.Guesses) (save bool) {
-		now := s.Now()
-		wait = max(wait, t.wait(*guesses, now))
-		guesses.Wrong++
-		guesses.LastAt = now
-		guesses.ExpiresAt = now.Add(24 * time.Hour)
-		return wait <= 0
-	})
-	if err != nil {
-		return visitor.Unavailable(err)
+// once cannot all slip past the throttle. A guess that comes too soon is not counted.
+func (s *Service) countGuess(ctx context.Context, addressKey string, client visitor.Client) (*guess, error) {
+	g := &guess{
+		publicSubject:  s.Keys.Digest("public guesses", s.Realm, addressKey),
+		privateSubject: guard.GuessSubject(s.Keys, s.Realm, addressKey),
+		throttles:      throttlesFor(client),
 	}
-	if wait > 0 {
-		return &visitor.LimitError{RetryAfter: wait}
+	return g, s.updateCounts(ctx, g, g.count)
+}
+
+func (g *guess) count(c counts, now time.Time) {
+	g.at = now
+	g.wait = g.longestWait(c.public)
+	g.allowed = g.wait == 0 || g.longestWait(c.private) == 0
+	g.previousAt = make([]time.Time, len(g.throttles))
+
+	for i := range g.throttles {
+		public, private := &c.public[i], &c.private[i]
+		g.previousAt[i] = public.LastAt
+		// A public count runs from its first guess. As nothing clears it, an owner's
+		// daily typing mistake would otherwise keep it growing for good.
+		if public.Wrong == 0 {
+			public.ExpiresAt = now.Add(countLifetime)
+		}
+		if g.wait == 0 {
+			public.Wrong++
+			public.LastAt = now
+		}
+		// This changes with every guess, so that a refused one also waits for the disk.
+		private.ExpiresAt = now.Add(countLifetime)
+		if g.allowed {
+			private.Wrong++
+			private.LastAt = now
+		}
 	}
-	return nil
+}
+
+func (g *guess) longestWait(stored []store.Guesses) (wait time.Duration) {
+	for i, t := range g.throttles {
+		wait = max(wait, t.wait(stored[i], g.at))
+	}
+	return wait
 }
 
 // uncountGuess takes back a guess that could not be checked.
-func (s *Service) uncountGuess(ctx context.Context, subject string, client visitor.Client) error {
-	return s.updateGuesses(context.WithoutCancel(ctx), subject, client, func(_ throttle, guesses *store.Guesses) (save bool) {
-		guesses.Wrong--
-		return guesses.Wrong >= 0
+func (s *Service) uncountGuess(ctx context.Context, g *guess) error {
+	if !g.allowed {
+		return nil // it was not counted
+	}
+	return s.updateCounts(context.WithoutCancel(ctx), g, func(c counts, _ time.Time) {
+		g.restorePublic(c)
+		for i := range c.private {
+			c.private[i].Wrong = max(0, c.private[i].Wrong-1)
+		}
 	})
 }
 
-// forgetGuesses clears the counts after a right password.
-func (s *Service) forgetGuesses(ctx context.Context, subject string, client visitor.Client) error {
-	return s.updateGuesses(ctx, subject, client, func(_ throttle, guesses *store.Guesses) (save bool) {
-		*guesses = store.Guesses{Subject: guesses.Subject, Scope: guesses.Scope}
-		return true
+// forgetGuesses follows a right password. It clears the private counts, and leaves the
+// public ones as if nobody had come.
+func (s *Service) forgetGuesses(ctx context.Context, g *guess) error {
+	return s.updateCounts(context.WithoutCancel(ctx), g, func(c counts, _ time.Time) {
+		g.restorePublic(c)
+		for i, private := range c.private {
+			c.private[i] = store.Guesses{Subject: private.Subject, Scope: private.Scope}
+		}
 	})
 }
 
-// updateGuesses calls update with the count of each throttle, in one transaction. The
-// counts are saved only if every call returns true.
-func (s *Service) updateGuesses(
-	ctx context.Context, subject string, client visitor.Client, update func(throttle, *store.Guesses) (save bool),
-) error {
+// restorePublic takes the guess out of the public counts, if it was counted there.
+func (g *guess) restorePublic(c counts) {
+	if g.wait > 0 {
+		return
+	}
+	for i := range c.public {
+		public := &c.public[i]
+		public.Wrong = max(0, public.Wrong-1)
+		isLatest := public.LastAt.UnixMilli() == g.at.UnixMilli()
+		if isLatest {
+			public.LastAt = g.previousAt[i]
+		}
+	}
+}
+
+// updateCounts reads the counts of a guess, lets update change them, and saves them,
+// in one transaction.
+func (s *Service) updateCounts(ctx context.Context, g *guess, update func(c counts, now time.Time)) error {
 	return s.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		if err := tx.Lock(ctx, subject); err != nil {
+		if err := tx.Lock(ctx, g.privateSubject); err != nil {
 			return err
 		}
-		var counts []store.Guesses
-		saveAll := true
-		for _, t := range throttlesFor(client) {
-			guesses, err := tx.Guesses(ctx, subject, t.scope, s.Now())
+		now := s.Now()
+		var c counts
+		for _, t := range g.throttles {
+			public, err := tx.Guesses(ctx, g.publicSubject, t.scope, now)
 			if err != nil {
 				return err
 			}
-			if !update(t, &guesses) {
-				saveAll = false
+			private, err := tx.Guesses(ctx, g.privateSubject, t.scope, now)
+			if err != nil {
+				return err
 			}
-			counts = append(counts, guesses)
+			c.public, c.private = append(c.public, public), append(c.private, private)
 		}
-		if !saveAll {
-			return nil
-		}
-		return tx.SaveGuesses(ctx, counts...)
+		update(c, now)
+		return tx.SaveGuesses(ctx, append(c.public, c.private...)...)
 	})
 }

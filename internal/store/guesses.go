@@ -30,6 +30,22 @@ func (q Queries) Guesses(ctx context.Context, subject, scope string, now time.Ti
 	return g, err
 }
 
+// Guesses is [Queries.Guesses] for a count whose subject the caller has locked. If the clock
+// has stepped back to before the last guess, it moves the count back too, so that no
+// wait or lock gets longer by the step.
+func (tx *Tx) Guesses(ctx context.Context, subject, scope string, now time.Time) (Guesses, error) {
+	g, err := tx.Queries.Guesses(ctx, subject, scope, now)
+	if err != nil {
+		return g, err
+	}
+	if !g.LastAt.After(now) {
+		return g, nil
+	}
+	step := g.LastAt.Sub(now)
+	g.LastAt, g.ExpiresAt = now, g.ExpiresAt.Add(-step)
+	return g, tx.SaveGuesses(ctx, g)
+}
+
 // SaveGuesses stores counts, replacing those with the same subject and scope.
 func (tx *Tx) SaveGuesses(ctx context.Context, counts ...Guesses) error {
 	for _, g := range counts {

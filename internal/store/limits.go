@@ -37,8 +37,16 @@ func (tx *Tx) addHitIfAllowed(
 		if err != nil {
 			return 0, err
 		}
-		allowedAt := time.UnixMilli(oldestAt).Add(rule.Window)
-		wait = max(wait, allowedAt.Sub(now))
+		oldest := time.UnixMilli(oldestAt)
+		if oldest.After(now.Add(limit.MaxSkew)) {
+			// The clock has stepped back. Hits that now lie in the future count as made just now.
+			err := tx.exec(ctx, `UPDATE hits SET at = $2, expires_at = $3 WHERE name = $1 AND at > $2`,
+				name, now, now.Add(rules.Span()))
+			if err != nil {
+				return 0, err
+			}
+		}
+		wait = max(wait, rule.WaitAfter(oldest, now))
 	}
 	if wait > 0 {
 		return wait, nil

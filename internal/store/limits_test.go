@@ -40,3 +40,22 @@ func TestSharedLimitHoldsUnderConcurrentHits(t *testing.T) {
 		}
 	})
 }
+
+func TestSharedLimitAfterClockStepsBack(t *testing.T) {
+	eachEngine(t, func(t *testing.T, url string) {
+		db := mustOpen(t, url)
+		for _, step := range []struct{ after, wantWait time.Duration }{
+			{after: 0, wantWait: 0},
+			{after: -time.Millisecond, wantWait: time.Minute},
+			{after: -time.Hour, wantWait: time.Minute},
+			{after: -time.Hour + time.Minute, wantWait: 0},
+			{after: -time.Hour + time.Minute, wantWait: time.Minute},
+		} {
+			wait, err := db.TakeHit(t.Context(), "a", limit.Rules{{Count: 1, Window: time.Minute}}, now.Add(step.after))
+			must(t, err)
+			if wait != step.wantWait {
+				t.Fatalf("after %v: got a wait of %v, want %v", step.after, wait, step.wantWait)
+			}
+		}
+	})
+}

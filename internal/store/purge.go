@@ -45,7 +45,7 @@ func (db *DB) Purge(ctx context.Context, linksBefore, eventsBefore, now time.Tim
 }
 
 // Sweep removes expired guesses, rate limit hits and spent TOTP steps. Anyone can
-// make the first two grow, so it runs more often than Purge.
+// make the first two grow, so it runs more often than Purge. It also bounds the guesses.
 func (db *DB) Sweep(ctx context.Context, now time.Time) error {
 	tables := []struct{ name, primaryKey string }{
 		{name: "guesses", primaryKey: "subject, scope"},
@@ -57,7 +57,7 @@ func (db *DB) Sweep(ctx context.Context, now time.Time) error {
 			return err
 		}
 	}
-	return nil
+	return db.trimGuesses(ctx, recentGuessesKept, highestGuessesKept)
 }
 
 // deleteInBatches deletes the rows that meet a condition, in which $1 is the cutoff.

@@ -46,17 +46,9 @@ func Account(u store.User) account.Account {
 
 // Find returns the account with this address, if there is one.
 func (a *Accounts) Find(ctx context.Context, email string) ([]account.Account, error) {
-	return a.FindAll(ctx, []string{address.Key(email)})
-}
-
-// FindAll returns the accounts with any of these addresses, as [address.Key] gives them.
-func (a *Accounts) FindAll(ctx context.Context, keys []string) ([]account.Account, error) {
-	users, err := a.DB.UsersByAddress(ctx, a.Realm, keys...)
-	accounts := make([]account.Account, len(users))
-	for i, u := range users {
-		accounts[i] = Account(u)
-	}
-	return accounts, err
+	key := address.Key(email)
+	found, err := a.FindBatch(ctx, []string{key})
+	return found[key].Accounts, err
 }
 
 // FindBatch implements [accounts.BatchFinder]. Built-in accounts never share an address.

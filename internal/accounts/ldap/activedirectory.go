@@ -51,6 +51,8 @@ func (activeDirectory) attributes() []string {
 	return []string{"userAccountControl", "accountExpires", "pwdLastSet", "lockoutTime", "adminCount"}
 }
 
+func (activeDirectory) createdAttribute() string { return "whenCreated" }
+
 func (activeDirectory) readState(c *conn, u *user) error {
 	flags, err := requiredNumber(u.entry, "userAccountControl")
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
 	"github.com/sparekey/sparekey/sparekeytest"
 )
@@ -42,6 +43,21 @@ func TestActiveDirectory(t *testing.T) {
 		s.settings.URL, s.settings.BaseDN = strings.Replace(s.ldaps, "ldaps", "ldap", 1), sambaDomain
 		source := s.open()
 		s.check(source.SetPassword(s.Context(), s.find(source, "root-search@example.com"), newPassword))
+	})
+
+	run("a batch of long addresses is taken, and a shared address is capped", func(s samba, dn string) {
+		for range accounts.MaxPerAddress + 1 {
+			s.add(ann, oldPassword)
+		}
+		source := s.open().(*source)
+		found := s.findBatch(source, append(unknownKeys(2*keysPerSearch-1), ann)...)
+		if len(found) != 1 || len(found[ann].Accounts) != accounts.MaxPerAddress || found[ann].Omitted != 2 {
+			s.Errorf("got %+v, want ten accounts of ann's and two omitted", found)
+		}
+		older, err := source.searchKeys(s.Context(), []string{ann}, "(whenCreated<="+s.read(dn, "whenCreated")+")")
+		if err != nil || len(older.byKey[ann]) == 0 || source.created(older.byKey[ann][0]) == "" {
+			s.Errorf("got %+v, %v; want the oldest entry with its time", older, err)
+		}
 	})
 
 	run("policy refusals are readable", func(s samba, _ string) {

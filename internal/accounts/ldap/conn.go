@@ -12,6 +12,10 @@ import (
 // timeout applies to connecting, and to each operation after that.
 const timeout = 15 * time.Second
 
+// searchSeconds is how long the directory may work on a search. It is less than timeout,
+// so that the directory ends a search before sparekey gives up on it.
+const searchSeconds = 10
+
 // server says how to connect to a directory and bind to it.
 type server struct {
 	addr     string

@@ -20,6 +20,8 @@ type preset interface {
 	defaults() config.Remote
 	// attributes returns the attributes that readState and write need.
 	attributes() []string
+	// createdAttribute names the attribute that says when an entry was made.
+	createdAttribute() string
 	// readState fills in the user's Stamp, Disabled, SSOOnly and NoPassword.
 	readState(c *conn, u *user) error
 	// write sets the password of an entry.
@@ -47,6 +49,7 @@ func (s *source) query(term string) *goldap.SearchRequest {
 		Scope:      goldap.ScopeWholeSubtree,
 		Filter:     accountFilter(settings, term),
 		Attributes: attributes,
+		TimeLimit:  searchSeconds,
 	}
 }
 

@@ -40,6 +40,8 @@ func searchError(err error) error {
 		fix = "check accounts.base_dn, and that accounts.bind_dn may search it"
 	case goldap.IsErrorAnyOf(err, goldap.LDAPResultSizeLimitExceeded, goldap.LDAPResultAdminLimitExceeded):
 		fix = "raise the directory's limits for accounts.bind_dn (OpenLDAP: size.prtotal=unlimited)"
+	case goldap.IsErrorWithCode(err, goldap.LDAPResultTimeLimitExceeded):
+		fix = "give accounts.email_attribute and accounts.id_attribute an equality index"
 	}
 	return &stepError{step: "search", cause: err, fix: fix}
 }

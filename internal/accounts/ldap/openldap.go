@@ -49,6 +49,8 @@ func (openLDAP) attributes() []string {
 	}
 }
 
+func (openLDAP) createdAttribute() string { return "createTimestamp" }
+
 func (o openLDAP) readState(c *conn, u *user) error {
 	u.Disabled = lockedByAdministrator(u.entry) || outsideValidPeriod(u.entry, time.Now())
 	for _, hash := range values(u.entry, "userPassword") {

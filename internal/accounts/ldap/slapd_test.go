@@ -57,12 +57,15 @@ type slapdOptions struct {
 	noPolicy                  bool
 	// schema and overlay are further lines of slapd.conf.
 	schema, overlay string
+	// log, if set, gets a record of each connection and operation.
+	log *os.File
 }
 
 type slapd struct {
 	*directory
-	command []string
-	stop    func()
+	command   []string
+	stop      func()
+	serverLog *os.File
 }
 
 func startSlapd(t *testing.T, options slapdOptions) *slapd {
@@ -85,7 +88,11 @@ func startSlapd(t *testing.T, options slapdOptions) *slapd {
 	s.check(writeCertificate(folder, "127.0.0.1"))
 	s.check(os.WriteFile(filepath.Join(folder, "slapd.conf"), []byte(conf), 0o600))
 	listen := s.settings.URL + " " + s.ldaps
-	s.command = []string{program, "-d", "0", "-f", filepath.Join(folder, "slapd.conf"), "-h", listen}
+	debugLevel := "0"
+	if options.log != nil {
+		debugLevel, s.serverLog = "stats,args", options.log
+	}
+	s.command = []string{program, "-d", debugLevel, "-f", filepath.Join(folder, "slapd.conf"), "-h", listen}
 	s.start()
 
 	s.create("dc=example,dc=com", attributes{"objectClass": {"domain"}})
@@ -103,6 +110,9 @@ func startSlapd(t *testing.T, options slapdOptions) *slapd {
 func (s *slapd) start() {
 	process := exec.Command(s.command[0], s.command[1:]...)
 	process.Stderr = s.Output()
+	if s.serverLog != nil {
+		process.Stderr = s.serverLog
+	}
 	s.check(process.Start())
 	s.stop = func() {
 		_ = process.Process.Kill() // it may have been stopped before

@@ -24,6 +24,7 @@ import (
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/config"
 )
 
@@ -36,6 +37,7 @@ type source struct {
 	settings config.Remote
 	preset   preset
 	pool     *pool
+	pacer    *accounts.Pacer
 	log      *slog.Logger
 	// writeLocks keep two writes to one account apart within this process, because a
 	// directory has no compare-and-set. They are channels so that a wait can be cancelled.
@@ -45,7 +47,7 @@ type source struct {
 // Open checks the settings and makes no connection. The result is an io.Closer
 // and has a Diagnose method for doctor. Errors are of type [*config.Error].
 func Open(settings config.Accounts, log *slog.Logger) (account.Source, error) {
-	s := &source{log: log}
+	s := &source{pacer: accounts.NewPacer(), log: log}
 	switch settings.Preset {
 	case "openldap":
 		s.preset = openLDAP{log: log}

@@ -8,11 +8,15 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 
+	"github.com/sparekey/sparekey/internal/operator"
 	"github.com/sparekey/sparekey/internal/operator/forcereset"
 	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
 const maxReasonLength = 500
+
+// handOverLinks is the advice for accounts that cannot be mailed.
+const handOverLinks = "give each owner a link with `sparekey link NAME`"
 
 type forceResetCommand struct {
 	Names   []string `arg:"" optional:"" name:"name" help:"The accounts' addresses or user names."`
@@ -26,7 +30,7 @@ type forceResetCommand struct {
 }
 
 func (c *forceResetCommand) Help() string {
-	return "Each password is replaced with a random one, its sessions end, and the owner is mailed a link. " +
+	return "Each password stops working, its sessions end, and the owner is mailed a link. " +
 		"The mail keeps to mail.rate and does not delay ordinary resets. If it is interrupted, run the same command again."
 }
 
@@ -93,8 +97,13 @@ func (c *forceResetCommand) selection() (*forcereset.Selection, error) {
 }
 
 func (c *forceResetCommand) startRun(ctx context.Context, s *session, selection *forcereset.Selection) error {
+	withoutAddress, leftOut := 0, 0
 	ids, err := s.realm.Operator.PlanForced(ctx, selection.Names, selection.All, func(name string, skipped error) {
+		if errors.Is(skipped, operator.ErrNoAddress) {
+			withoutAddress++
+		}
 		if skipped != nil {
+			leftOut++
 			note("Leaving out %s: %v.", name, skipped)
 		} else if c.DryRun {
 			say("%s", name)
@@ -104,7 +113,11 @@ func (c *forceResetCommand) startRun(ctx context.Context, s *session, selection 
 		return err
 	}
 	if len(ids) == 0 {
-		return hint.New("there is no account to reset", "check the addresses and --realm")
+		return nothingToReset(leftOut, withoutAddress)
+	}
+	if withoutAddress > 0 {
+		note("The old password keeps working for %s without an address; %s.",
+			counted(withoutAddress, "account"), handOverLinks)
 	}
 	if c.DryRun {
 		note("Dry run: %s would be reset. Nothing was changed.", counted(len(ids), "account"))
@@ -120,6 +133,19 @@ func (c *forceResetCommand) startRun(ctx context.Context, s *session, selection 
 		return err
 	}
 	return runWithProgress(ctx, s, len(ids))
+}
+
+// nothingToReset names the cause of an empty plan.
+func nothingToReset(leftOut, withoutAddress int) error {
+	switch {
+	case withoutAddress > 0:
+		return hint.New("nothing was reset, because a forced reset mails its link, and found "+
+			counted(withoutAddress, "account")+" without an address", handOverLinks)
+	case leftOut > 0:
+		return hint.New("there is no account to reset", "the lines above say why; if a name is unknown, check it and --realm")
+	default:
+		return hint.New("there is no account to reset", "check --realm, and that the list of accounts is not empty")
+	}
 }
 
 // handleInterruptedRun resumes, drops or describes a run that still has accounts left.

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/delivery/notify"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/email/compose"
@@ -23,7 +24,7 @@ import (
 	"github.com/sparekey/sparekey/internal/visitor"
 )
 
-// A forced reset replaces passwords with random ones, and mails each owner a link.
+// A forced reset makes passwords stop working, and mails each owner a link.
 // PlanForced lists the accounts, StartForced stores that list, and RunForced works
 // through it. The stored list lets an interrupted run go on where it stopped.
 
@@ -113,6 +114,11 @@ func (s *Service) RunForced(ctx context.Context, progress Progress) error {
 		progress(name, skipped)
 	}
 
+	if voider, ok := s.Source.(accounts.PasswordVoider); ok {
+		return s.forceInBatches(ctx, voider, inTurn)
+	}
+
+	// Other sources hash for themselves, so each account gets a random password.
 	group, running := errgroup.WithContext(ctx)
 	// Half the cores are left to a service on the same machine.
 	group.SetLimit(max(1, runtime.GOMAXPROCS(0)/2))
@@ -128,14 +134,21 @@ func (s *Service) RunForced(ctx context.Context, progress Progress) error {
 	return group.Wait()
 }
 
-// force resets one account. The account leaves the plan in the commit that queues its
-// mail. After a crash before that, its password is replaced once more, which harms nobody.
+// force resets one account by giving it a random password.
 func (s *Service) force(ctx context.Context, planned store.Forced, progress Progress) error {
 	acct, skipped, err := s.setRandomPassword(ctx, planned.AccountID)
 	if err != nil {
 		return fmt.Errorf("account %s: %w", planned.AccountID, err)
 	}
-	err = s.writeAccount(ctx, planned.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	return s.finishForced(ctx, planned, acct, skipped, progress)
+}
+
+// finishForced takes an account off the plan, in the commit that queues its mail. After
+// a crash before that, its password is replaced once more, which harms nobody.
+func (s *Service) finishForced(
+	ctx context.Context, planned store.Forced, acct account.Account, skipped error, progress Progress,
+) error {
+	err := s.writeAccount(ctx, planned.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		wasPlanned, err := tx.DeleteForced(ctx, s.Realm, planned.AccountID)
 		if err != nil {
 			return err

@@ -40,11 +40,18 @@ func (q Queries) CountForced(ctx context.Context, realm string) (int, error) {
 	return queryValue[int](ctx, q, `SELECT count(*) FROM forced WHERE realm = $1`, realm)
 }
 
+func forcedFields(f *Forced) []any { return []any{&f.AccountID, &f.Reason} }
+
+// NextForced returns the first accounts on a realm's list, up to limit.
+func (q Queries) NextForced(ctx context.Context, realm string, limit int) ([]Forced, error) {
+	return queryRows(ctx, q, forcedFields, `
+		SELECT account_id, reason FROM forced WHERE realm = $1 ORDER BY account_id LIMIT $2`, realm, limit)
+}
+
 // AllForced iterates over a realm's list.
 func (q Queries) AllForced(ctx context.Context, realm string) iter.Seq2[Forced, error] {
-	fields := func(f *Forced) []any { return []any{&f.AccountID, &f.Reason} }
 	return paged(Forced{}, func(last Forced) ([]Forced, error) {
-		return queryRows(ctx, q, fields, `
+		return queryRows(ctx, q, forcedFields, `
 			SELECT account_id, reason FROM forced WHERE realm = $1 AND account_id > $2 ORDER BY account_id LIMIT $3`,
 			realm, last.AccountID, pageSize)
 	})

@@ -1,12 +1,10 @@
 package file
 
 import (
-	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/email/address"
@@ -38,10 +36,19 @@ func (s *source) account(t *table, e entry) account.Account {
 	if acct.Disabled {
 		return acct
 	}
-	if cause := s.whyUnsupported(t, e); cause != "" {
-		acct.Unsupported = fmt.Sprintf("line %d of %s: %s", e.line, s.path, cause)
+	if blocked := s.lineObstacle(t, e); blocked != nil {
+		acct.Unsupported = blocked.Error()
 	}
 	return acct
+}
+
+// lineObstacle is whyUnsupported with the place in the file added to the cause.
+func (s *source) lineObstacle(t *table, e entry) *obstacle {
+	blocked := s.whyUnsupported(t, e)
+	if blocked == nil {
+		return nil
+	}
+	return &obstacle{cause: fmt.Sprintf("line %d of %s: %s", e.line, s.path, blocked.cause), fix: blocked.fix}
 }
 
 func (s *source) isDisabled(e entry) bool {
@@ -50,71 +57,60 @@ func (s *source) isDisabled(e entry) bool {
 }
 
 // whyUnsupported returns the reason why a new hash on this line might not let
-// its owner sign in, with the fix. It returns "" if the hash may be replaced.
-func (s *source) whyUnsupported(t *table, e entry) string {
-	if e.flaw != "" {
+// its owner sign in. It returns nil if the hash may be replaced.
+func (s *source) whyUnsupported(t *table, e entry) *obstacle {
+	if e.flaw != nil {
 		return e.flaw
 	}
 	for _, option := range e.options {
 		if reason, found := s.preset.UnsupportedOptions[option]; found {
-			return fmt.Sprintf("it has the extra field %s, so %s; remove the field, or change this password by hand",
-				option, reason)
+			return &obstacle{
+				cause: fmt.Sprintf("it has the extra field %s, so %s", option, reason),
+				fix:   "remove the field, or change this password by hand",
+			}
 		}
 	}
 	if s.replaceUnknown {
-		return ""
+		return nil
 	}
-	if cause := s.whyHashIsKept(t, e.hash); cause != "" {
-		return cause + ", or set accounts.replace_unknown_hashes = true"
+	if kept := s.whyHashIsKept(t, e.hash); kept != nil {
+		return &obstacle{cause: kept.cause, fix: kept.fix + ", or set accounts.replace_unknown_hashes = true"}
 	}
-	return ""
+	return nil
 }
 
 // whyHashIsKept returns the reason why the hash is not overwritten by default,
-// with a fix, or "" if it may be overwritten.
-func (s *source) whyHashIsKept(t *table, hash string) string {
+// or nil if it may be overwritten.
+func (s *source) whyHashIsKept(t *table, hash string) *obstacle {
 	switch {
 	case hash == "" && s.preset.PasswordsMayBeElsewhere && !t.hasPasswords():
-		return "no line of the file has a password, so the server may check passwords elsewhere; " +
-			"give one user a password by hand"
+		return &obstacle{
+			cause: "no line of the file has a password, so the server may check passwords elsewhere",
+			fix:   "give one user a password by hand",
+		}
 	case hash == "":
-		return ""
+		return nil
 	case s.preset.usesSchemes() && challengeScheme.MatchString(hash):
-		return "its scheme allows a sign-in by CRAM-MD5, SCRAM or the like, which a new hash would break; " +
-			"check that mail programs use only PLAIN or LOGIN and store a crypt hash by hand"
+		return &obstacle{
+			cause: "its scheme allows a sign-in by CRAM-MD5, SCRAM or the like, which a new hash would break",
+			fix:   "check that mail programs use only PLAIN or LOGIN and store a crypt hash by hand",
+		}
 	case s.hasher.Recognizes(password.Stored{Hash: hash}), s.preset.isOlderHash(hash):
-		return ""
+		return nil
 	case s.preset.usesSchemes() && !strings.HasPrefix(hash, "{"):
-		return "its hash has no {SCHEME}, so its meaning depends on a default in Dovecot's settings; " +
-			"write the scheme before the hash"
+		return &obstacle{
+			cause: "its hash has no {SCHEME}, so its meaning depends on a default in Dovecot's settings",
+			fix:   "write the scheme before the hash",
+		}
 	}
-	return fmt.Sprintf("its hash is of no kind that the preset %s knows; check accounts.preset", s.preset.name)
+	return &obstacle{
+		cause: fmt.Sprintf("its hash is of no kind that the preset %s knows", s.preset.name),
+		fix:   "check accounts.preset",
+	}
 }
 
 // hasPasswords does not count x and *, which stand in for a password that is
 // kept elsewhere.
 func (t *table) hasPasswords() bool {
 	return slices.ContainsFunc(t.entries, func(e entry) bool { return len(e.hash) > 1 })
-}
-
-// writableFor is how long a successful trial of a write is trusted.
-const writableFor = 30 * time.Second
-
-// markIfUnwritable marks an account as unsupported if the file cannot be replaced,
-// so that its owner learns this before choosing a password.
-func (s *source) markIfUnwritable(acct account.Account) account.Account {
-	if acct.Disabled || acct.Unsupported != "" {
-		return acct
-	}
-	if at := s.writableAt.Load(); at != nil && time.Since(*at) < writableFor {
-		return acct
-	}
-	// Any other failure passes, such as another program holding the lock.
-	_, err := probeReplace(s.path, s.preset.LockFiles)
-	if blocked, ok := errors.AsType[*obstacle](err); ok {
-		acct.Unsupported = blocked.Error()
-	} else if err == nil {
-		s.writableAt.Store(new(time.Now()))
-	}
-	return acct
 }

@@ -68,32 +68,33 @@ func (s *source) diagnoseKind(t *table) check.Finding {
 
 func (s *source) diagnoseAccounts(t *table) []check.Finding {
 	var usable, disabled int
-	var causes []string
+	var obstacles []*obstacle
 	for _, e := range t.entries {
 		switch acct := s.account(t, e); {
 		case acct.Disabled:
 			disabled++
 		case acct.Unsupported != "":
-			causes = append(causes, acct.Unsupported)
+			obstacles = append(obstacles, s.lineObstacle(t, e))
 		default:
 			usable++
 		}
 	}
 	summary := check.Finding{
 		Name: checkAccounts, Status: check.OK,
-		Detail: fmt.Sprintf("%d can be reset, %d disabled, %d unsupported", usable, disabled, len(causes)),
+		Detail: fmt.Sprintf("%d can be reset, %d disabled, %d unsupported", usable, disabled, len(obstacles)),
 	}
 	switch {
 	case len(t.entries) == 0:
 		summary.Status, summary.Detail = check.Warn, "the file has no accounts"
 		summary.Fix = "check accounts.url, or add a user with the server's own tool"
-	case usable == 0 && len(causes) > 0:
+	case usable == 0 && len(obstacles) > 0:
 		summary.Status, summary.Fix = check.Fail, "correct the lines below"
 	}
 	findings := []check.Finding{summary}
-	for _, cause := range causes[:min(len(causes), maxListed)] {
-		problem, fix, _ := strings.Cut(cause, "; ")
-		findings = append(findings, check.Finding{Name: checkAccounts, Status: check.Warn, Detail: problem, Fix: fix})
+	for _, blocked := range obstacles[:min(len(obstacles), maxListed)] {
+		findings = append(findings, check.Finding{
+			Name: checkAccounts, Status: check.Warn, Detail: blocked.cause, Fix: blocked.fix,
+		})
 	}
 	for _, line := range t.unreadableLines[:min(len(t.unreadableLines), maxListed)] {
 		findings = append(findings, check.Finding{

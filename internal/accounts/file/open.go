@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/sparekey/sparekey/account"
+	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/password"
 )
@@ -38,7 +39,7 @@ func Open(settings config.Accounts, passwords config.Password, log *slog.Logger)
 	if err != nil {
 		return nil, err
 	}
-	return &source{
+	s := &source{
 		path:           path,
 		preset:         kind,
 		hasher:         hasher,
@@ -47,7 +48,10 @@ func Open(settings config.Accounts, passwords config.Password, log *slog.Logger)
 		hasAfterReset:  len(settings.AfterReset) > 0,
 		writing:        make(chan struct{}, 1),
 		after:          time.After,
-	}, nil
+		pacer:          accounts.NewPacer(),
+	}
+	s.trial = &writeTrial{run: s.tryWrite, now: time.Now}
+	return s, nil
 }
 
 // pathOf accepts file:PATH and file://PATH. The path is taken as it is written.

@@ -3,6 +3,7 @@ package file
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"unicode"
 	"unicode/utf8"
 )
@@ -20,7 +21,7 @@ type entry struct {
 	options []string
 	// flaw says why the program may not read this line as it was meant, and how
 	// to mend it. It never quotes the line, which may hold a password.
-	flaw string
+	flaw *obstacle
 }
 
 // table is a parsed password file. It is never changed once it is made.
@@ -29,6 +30,8 @@ type table struct {
 	// entries has the first line of each name, which is the one that counts.
 	entries []entry
 	byName  map[string]int
+	// byAddress is indexByAddress, worked out at the first call.
+	byAddress func() map[string][]int
 	// unreadableLines are those whose user name is not plain UTF-8 text.
 	unreadableLines []int
 }
@@ -41,14 +44,9 @@ func (t *table) find(name string) (entry, bool) {
 	return t.entries[index], true
 }
 
-// withHash returns the file's content with one hash replaced, and every other
-// byte as it was.
-func (t *table) withHash(e entry, hash string) string {
-	return t.content[:e.hashStart] + hash + t.content[e.hashStart+len(e.hash):]
-}
-
 func parse(content string, p preset) *table {
 	t := &table{content: content, byName: map[string]int{}}
+	t.byAddress = sync.OnceValue(t.indexByAddress)
 	number, nextStart := 0, 0
 	for line := range strings.Lines(content) {
 		start := nextStart
@@ -65,7 +63,10 @@ func parse(content string, p preset) *table {
 		if first, repeated := t.byName[e.name]; repeated {
 			// Only the first line counts, but the second would bring an old
 			// password back as soon as someone removed the first.
-			t.entries[first].flaw = fmt.Sprintf("the same name is on line %d too; remove one of the two lines", number)
+			t.entries[first].flaw = &obstacle{
+				cause: fmt.Sprintf("the same name is on line %d too", number),
+				fix:   "remove one of the two lines",
+			}
 			continue
 		}
 		t.byName[e.name] = len(t.entries)
@@ -90,7 +91,10 @@ func parseLine(line string, number, start int, p preset) entry {
 	writtenName := fields[0]
 	e := entry{line: number, name: strings.TrimSpace(strings.TrimPrefix(writtenName, byteOrderMark))}
 	if len(fields) == 1 {
-		e.flaw = fmt.Sprintf("the line has no %q after the name; add one, or remove the line", p.Separator)
+		e.flaw = &obstacle{
+			cause: fmt.Sprintf("the line has no %q after the name", p.Separator),
+			fix:   "add one, or remove the line",
+		}
 		return e
 	}
 	e.hash = fields[1]
@@ -104,17 +108,30 @@ func parseLine(line string, number, start int, p preset) entry {
 
 	switch {
 	case strings.HasPrefix(writtenName, byteOrderMark):
-		e.flaw = "the line begins with a byte order mark, which the server takes for a part of the name; " +
-			"save the file as UTF-8 without one"
+		e.flaw = &obstacle{
+			cause: "the line begins with a byte order mark, which the server takes for a part of the name",
+			fix:   "save the file as UTF-8 without one",
+		}
 	case strings.Contains(line, "\r"):
-		e.flaw = "the line has a carriage return in it; end each line with LF or CRLF"
+		e.flaw = &obstacle{
+			cause: "the line has a carriage return in it",
+			fix:   "end each line with LF or CRLF",
+		}
 	case e.name != writtenName || e.hash != strings.TrimSpace(e.hash):
-		e.flaw = "there is a space around the name or the hash, which the server may take for a part of it; remove it"
+		e.flaw = &obstacle{
+			cause: "there is a space around the name or the hash, which the server may take for a part of it",
+			fix:   "remove it",
+		}
 	case strings.HasPrefix(e.name, `"`):
-		e.flaw = "the line has quotation marks, which the server takes for a part of the name; remove them"
+		e.flaw = &obstacle{
+			cause: "the line has quotation marks, which the server takes for a part of the name",
+			fix:   "remove them",
+		}
 	case p.LowerCaseNames && strings.ContainsFunc(e.name, isASCIICapital):
-		e.flaw = "the name has capital letters, and Dovecot looks names up in lower case by default; " +
-			"write it in lower case"
+		e.flaw = &obstacle{
+			cause: "the name has capital letters, and Dovecot looks names up in lower case by default",
+			fix:   "write it in lower case",
+		}
 	}
 	return e
 }

@@ -25,8 +25,9 @@ type source struct {
 
 	// lastRead saves parsing the file again while its content stays the same.
 	lastRead atomic.Pointer[table]
-	// writableAt is when the file was last found to be replaceable.
-	writableAt atomic.Pointer[time.Time]
+	// pacer and trial bound the reads and the trial writes that a flood can cause.
+	pacer *accounts.Pacer
+	trial *writeTrial
 	// writing lets one goroutine write at a time. Unlike a mutex, a channel can be
 	// waited for together with a context.
 	writing chan struct{}
@@ -38,6 +39,8 @@ var (
 	_ account.Lister          = (*source)(nil)
 	_ account.PasswordChecker = (*source)(nil)
 	_ accounts.UsernameFinder = (*source)(nil)
+	_ accounts.BatchFinder    = (*source)(nil)
+	_ accounts.PasswordVoider = (*source)(nil)
 	_ accounts.PasswordSaver  = (*source)(nil)
 )
 

@@ -29,7 +29,7 @@ func (s *source) SetPassword(ctx context.Context, seen account.Account, typed st
 		return err
 	}
 	err = s.storeHash(ctx, seen.ID, hash, func(t *table) (entry, error) { return s.stillAsSeen(t, seen) })
-	if err == nil && s.whyHashIsKept(t, e.hash) != "" {
+	if err == nil && s.whyHashIsKept(t, e.hash) != nil {
 		s.log.Warn("replaced a password hash because accounts.replace_unknown_hashes is set", "id", seen.ID)
 	}
 	return err
@@ -45,8 +45,8 @@ func (s *source) SavePassword(ctx context.Context, id string) (func(context.Cont
 		if !found {
 			return entry{}, account.ErrNotFound
 		}
-		if e.flaw != "" {
-			return entry{}, fmt.Errorf("%w: line %d of %s: %s", account.ErrUnsupported, e.line, s.path, e.flaw)
+		if e.flaw != nil {
+			return entry{}, fmt.Errorf("%w: line %d of %s: %w", account.ErrUnsupported, e.line, s.path, e.flaw)
 		}
 		return e, nil
 	}
@@ -75,10 +75,15 @@ func (s *source) newHash(ctx context.Context, typed string, t *table, e entry) (
 	if err != nil {
 		return "", err
 	}
+	return s.asWritten(stored.Hash, e), nil
+}
+
+// asWritten returns a new hash in the form in which it goes on the entry's line.
+func (s *source) asWritten(hash string, e entry) string {
 	if s.preset.usesSchemes() {
-		return withScheme(stored.Hash, e.hash), nil
+		return withScheme(hash, e.hash)
 	}
-	return stored.Hash, nil
+	return hash
 }
 
 // modelHash returns the hash to imitate: the entry's own, or else a neighbour's.
@@ -125,7 +130,7 @@ func (s *source) storeHash(ctx context.Context, id, hash string, locate func(*ta
 		if err != nil {
 			return "", err
 		}
-		return t.withHash(e, hash), nil
+		return t.withHashes(map[string]string{e.name: hash}), nil
 	})
 	if _, blocked := errors.AsType[*obstacle](err); blocked {
 		return fmt.Errorf("%w: %w", account.ErrUnsupported, err)
@@ -133,7 +138,12 @@ func (s *source) storeHash(ctx context.Context, id, hash string, locate func(*ta
 	if err != nil {
 		return err
 	}
+	return s.confirmHashes(ctx, map[string]string{id: hash})
+}
 
+// confirmHashes waits for the server to notice the new hashes of these user names,
+// and checks that they are still in the file.
+func (s *source) confirmHashes(ctx context.Context, hashes map[string]string) error {
 	// Until the server notices the change, it takes the old password and refuses
 	// the new one. An intruder whom after_reset disconnects could come straight back.
 	select {
@@ -146,8 +156,10 @@ func (s *source) storeHash(ctx context.Context, id, hash string, locate func(*ta
 	if err != nil {
 		return fmt.Errorf("read the new hash back: %w", err)
 	}
-	if e, _ := t.find(id); e.hash != hash {
-		return fmt.Errorf("another program overwrote the new password in %s", s.path)
+	for name, hash := range hashes {
+		if e, _ := t.find(name); e.hash != hash {
+			return fmt.Errorf("another program overwrote the new password in %s", s.path)
+		}
 	}
 	return nil
 }

@@ -15,6 +15,8 @@ type column struct {
 	// kind is the engine's name for its type, in lower case.
 	kind, collation string
 	width           int // 0 if there is no limit
+	// denied is set if this database user may not read the column.
+	denied bool
 }
 
 func (c column) integer() bool { return strings.Contains(c.kind, "int") }
@@ -70,6 +72,7 @@ func readCatalog(ctx context.Context, db *database) (*catalog, error) {
 				width, _ := strconv.Atoi(row[2])
 				columns = append(columns, column{
 					name: row[0], sql: db.dialect.quote(row[0]), kind: strings.ToLower(row[1]), width: width, collation: row[3],
+					denied: row[4] == "denied",
 				})
 			}
 			return columns

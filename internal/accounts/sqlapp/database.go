@@ -22,7 +22,8 @@ const (
 // database is the host's database.
 type database struct {
 	conn
-	pool *sql.DB
+	pool  *sql.DB
+	scans *pacer
 	// url is accounts.url without its password.
 	url string
 	// hint says what to check when the database cannot be reached, and rightsHint
@@ -52,7 +53,7 @@ func openDatabase(settings config.Accounts) (db *database, err error) {
 	if err != nil {
 		return nil, err
 	}
-	db.on = db.pool
+	db.on, db.db, db.scans = db.pool, db, newPacer()
 	db.pool.SetMaxOpenConns(maxConnections)
 	db.pool.SetMaxIdleConns(maxConnections)
 	db.pool.SetConnMaxIdleTime(time.Minute)
@@ -114,8 +115,8 @@ func (db *database) transact(ctx context.Context, commit bool, work func(tx conn
 		return err
 	}
 	defer tx.Rollback() //nolint:errcheck // a no-op after Commit, and a lost connection rolls back too
-	if db.dialect.begin != "" {
-		if _, err := tx.ExecContext(ctx, db.dialect.begin); err != nil {
+	if db.dialect.begin != nil {
+		if _, err := tx.ExecContext(ctx, db.dialect.begin(serverLimit(ctx))); err != nil {
 			return err
 		}
 	}
@@ -128,11 +129,11 @@ func (db *database) transact(ctx context.Context, commit bool, work func(tx conn
 	return tx.Commit()
 }
 
-// indexed reports whether the engine can serve a query by :email from an index.
-func (db *database) indexed(ctx context.Context, query string) (bool, error) {
+// indexed reports whether the engine can serve a query from an index.
+func (db *database) indexed(ctx context.Context, query string, v values) (bool, error) {
 	var plan [][]string
 	explain := func(c conn) (err error) {
-		plan, err = c.query(ctx, db.dialect.explain+" "+query, values{"email": "ann@example.com"})
+		plan, err = c.query(ctx, db.dialect.explain+" "+query, v)
 		return err
 	}
 	var err error

@@ -70,7 +70,7 @@ func (d *diagnosis) indexes() {
 			}
 			fix = "run: " + create + ";"
 		}
-		d.add(checkIndex, check.Warn, fix, "each request reads all of %s, which is slow once it has many thousands of rows",
+		d.add(checkIndex, check.Warn, fix, "each look-up reads all of %s, which delays mail once it has many thousands of rows",
 			l.table.name)
 	}
 	if allIndexed && d.lookups != nil {

@@ -47,7 +47,7 @@ func newHost(t *testing.T, engine string) host {
 	if h.db, err = openDatabase(config.Accounts{URL: h.url}); err != nil {
 		t.Fatal(err)
 	}
-	h.db.dialect.begin = "" // the application has none of our time limits
+	h.db.dialect.begin = nil // the application has none of our time limits
 	t.Cleanup(func() { h.db.pool.Close() })
 	return h
 }

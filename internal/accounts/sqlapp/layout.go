@@ -48,6 +48,13 @@ type layout struct {
 	// rowSecurity lists the tables in use whose rows PostgreSQL may hide.
 	rowSecurity []*table
 
+	// encoding is PostgreSQL's name for the database's encoding.
+	encoding string
+	// readsBlockWrites is set if the host cannot write while a query runs.
+	readsBlockWrites bool
+	// idIndexed says whether the engine finds an id without a scan.
+	idIndexed bool
+
 	// survey is read when first needed: see [source.surveyed].
 	surveyLock sync.Mutex
 	survey     *survey
@@ -74,6 +81,7 @@ const (
 	cellActive
 	cellSSOOnly
 	cellUnsupported // an index into layout.unsupported, or empty
+	cellCreated     // when the account was made, if the table says
 	fixedCells
 )
 

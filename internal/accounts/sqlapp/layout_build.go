@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/google/uuid"
 )
 
 // layoutBuilder applies a mapping to a schema.
@@ -37,7 +39,40 @@ func buildLayout(ctx context.Context, db *database, m mapping) (*layout, error) 
 			return nil, fmt.Errorf("plan the address look-up: %w", err)
 		}
 	}
+	if err := b.readTraits(ctx, db); err != nil {
+		return nil, fmt.Errorf("read the database's settings: %w", err)
+	}
+	if err := b.planByID(ctx, db); err != nil {
+		return nil, fmt.Errorf("plan the look-up by id: %w", err)
+	}
 	return b.layout, nil
+}
+
+// readTraits reads what a query must allow for in this database.
+func (l *layout) readTraits(ctx context.Context, db *database) error {
+	// MySQL's engines without transactions lock the whole table for a read.
+	l.readsBlockWrites = l.users.engine != ""
+	if db.dialect.traits == "" {
+		return nil
+	}
+	return db.eachRow(ctx, db.dialect.traits, nil, func(row []string) {
+		l.encoding, l.readsBlockWrites = row[0], row[1] == "blocking"
+	})
+}
+
+// planByID asks the engine whether the id has an index.
+func (l *layout) planByID(ctx context.Context, db *database) (err error) {
+	anyID := "10" // a number, a text and a byte in hex
+	if l.id.kind == "uuid" {
+		anyID = uuid.NewString()
+	}
+	l.idIndexed, err = db.indexed(ctx, "SELECT 1 FROM "+l.users.sql+" WHERE "+l.byID, l.key(anyID))
+	if err != nil && db.dialect.isImpossibleValue(err) {
+		// The id has a rare type. If queries by id turn out slow, they are paced then.
+		l.idIndexed = true
+		return nil
+	}
+	return err
 }
 
 func (b *layoutBuilder) build() {
@@ -51,6 +86,7 @@ func (b *layoutBuilder) build() {
 	b.words = map[string]string{"$table": users.sql, "$id": users.sql + "." + b.id.sql}
 	b.byID = b.words["$id"] + " = :id"
 	b.cells[cellID] = b.id.sql
+	b.cells[cellCreated] = creationTime(users).sql
 
 	b.findHashRow()
 	if b.hashes == nil {

@@ -2,12 +2,34 @@ package sqlapp
 
 import (
 	"context"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 )
 
-// lookup is how an address is searched for.
+// comparison is one way to compare a column with a list of texts.
+type comparison struct {
+	// stored is the SQL for the column's side.
+	stored string
+	// prefix and suffix go around each parameter, such as "LOWER(" and ")".
+	prefix, suffix string
+}
+
+// in returns the condition for these texts, and adds them to v. Every engine turns
+// such a list into a hash table or a sorted one, so a long list adds little to the
+// cost of each row.
+func (c comparison) in(texts []string, v values) string {
+	parameters := make([]string, len(texts))
+	for i, text := range texts {
+		name := "text" + strconv.Itoa(len(v))
+		v[name] = text
+		parameters[i] = c.prefix + ":" + name + c.suffix
+	}
+	return c.stored + " IN (" + strings.Join(parameters, ", ") + ")"
+}
+
+// lookup is how addresses are searched for.
 type lookup struct {
 	table  *table
 	column column
@@ -16,10 +38,10 @@ type lookup struct {
 	onUsers func(match string) string
 	// letterCase is "lower" or "upper" if the host stores every address so.
 	letterCase string
-	// where is the condition that matches :email, and indexed says whether the
-	// engine has an index for it. [lookup.choose] sets both.
-	where   string
-	indexed bool
+	// comparison is the one to use, and indexed says whether the engine has an
+	// index for it. [lookup.choose] sets both.
+	comparison comparison
+	indexed    bool
 }
 
 // mixed reports whether addresses may be stored in any letter case.
@@ -27,57 +49,73 @@ func (l *lookup) mixed() bool { return l.letterCase != "lower" && l.letterCase !
 
 // choose asks the engine which way of writing the search has an index.
 func (l *lookup) choose(ctx context.Context, db *database) error {
-	forms := []string{l.column.sql + " = :email"}
-	if l.mixed() {
-		forms = db.dialect.matchAnyCase(l.column)
-	}
-	l.where = forms[0]
 	if l.column.name == "" {
 		// The address is an expression. Even if its subquery has an index, the user
 		// table is still read whole.
+		l.comparison = db.dialect.matchAnyCase(l.column)[0]
 		return nil
 	}
-	for _, form := range forms {
-		indexed, err := db.indexed(ctx, "SELECT 1 FROM "+l.table.sql+" WHERE "+form)
+	candidates := []comparison{db.dialect.matchExactly(l.column)}
+	if l.mixed() {
+		candidates = db.dialect.matchAnyCase(l.column)
+	}
+	l.comparison = candidates[0]
+	for _, candidate := range candidates {
+		v := values{}
+		indexed, err := db.indexed(ctx, "SELECT 1 FROM "+l.table.sql+" WHERE "+candidate.in([]string{"ann@example.com"}, v), v)
 		if err != nil {
 			return err
 		}
 		if indexed {
-			l.where, l.indexed = form, true
+			l.comparison, l.indexed = candidate, true
 			break
 		}
 	}
 	return nil
 }
 
-// search returns a condition and its :email. It may match too much.
-func (l *lookup) search(d *dialect, email string) (where, value string) {
-	where, value = l.where, email
-	switch {
-	case l.letterCase == "upper":
-		value = strings.ToUpper(email)
-	case l.mixed() && d.asciiOnly && strings.ContainsFunc(email, hasNonASCIICase):
-		where, value = d.asText(l.column)+" LIKE :email ESCAPE '!'", anyCasePattern(email)
-	}
-	if l.onUsers != nil {
-		where = l.onUsers(where)
-	}
-	return where, value
+// search is a condition on the user table with its parameters. It may match too much.
+type search struct {
+	// where is empty if no row can match.
+	where   string
+	values  values
+	indexed bool
 }
 
-func hasNonASCIICase(r rune) bool { return r >= utf8.RuneSelf && unicode.SimpleFold(r) != r }
-
-// anyCasePattern returns a LIKE pattern, with ! as its escape. A letter whose case
-// the engine cannot ignore becomes a wildcard.
-func anyCasePattern(email string) string {
-	var pattern strings.Builder
-	for _, r := range email {
-		if hasNonASCIICase(r) {
-			r = '_'
-		} else if strings.ContainsRune("!%_", r) {
-			pattern.WriteByte('!')
+// search returns the search for these lower-case texts. The encoding is the database's.
+func (l *lookup) search(d *dialect, encoding string, texts []string) search {
+	var ascii, others []string
+	for _, text := range texts {
+		if l.letterCase == "upper" {
+			text = strings.ToUpper(text)
 		}
-		pattern.WriteRune(r)
+		if strings.ContainsFunc(text, isBeyondASCII) {
+			others = append(others, text)
+		} else {
+			ascii = append(ascii, text)
+		}
 	}
-	return pattern.String()
+	found := search{values: values{}, indexed: l.indexed}
+	var conditions []string
+	usual, special := d.matchBeyondASCII(l, encoding, others, found.values)
+	usual = append(usual, ascii...)
+	if len(usual) > 0 {
+		conditions = append(conditions, l.comparison.in(usual, found.values))
+	}
+	if special != "" {
+		conditions = append(conditions, special)
+		found.indexed = false
+	}
+	if conditions == nil {
+		return found
+	}
+	found.where = "(" + strings.Join(conditions, " OR ") + ")"
+	if l.onUsers != nil {
+		found.where = l.onUsers(found.where)
+	}
+	return found
 }
+
+func isBeyondASCII(r rune) bool { return r >= utf8.RuneSelf }
+
+func hasNonASCIICase(r rune) bool { return isBeyondASCII(r) && unicode.SimpleFold(r) != r }

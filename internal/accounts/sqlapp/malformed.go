@@ -53,3 +53,18 @@ func (s *source) malformed(ctx context.Context, l *layout, containing string) ([
 	)
 	return s.readRecords(l, rows), err
 }
+
+// anyCasePattern returns a LIKE pattern, with ! as its escape. A letter whose case
+// the engine cannot ignore becomes a wildcard.
+func anyCasePattern(email string) string {
+	var pattern strings.Builder
+	for _, r := range email {
+		if hasNonASCIICase(r) {
+			r = '_'
+		} else if strings.ContainsRune("!%_", r) {
+			pattern.WriteByte('!')
+		}
+		pattern.WriteRune(r)
+	}
+	return pattern.String()
+}

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"strconv"
 	"strings"
 
 	"github.com/go-sql-driver/mysql"
@@ -26,24 +25,22 @@ func openMySQL(s server) (*sql.DB, *dialect, error) {
 	settings.TLSConfig = "preferred"
 	settings.ClientFoundRows = true
 	settings.Logger = &mysql.NopLogger{} // failures come back as errors too
-	seconds := strconv.Itoa(int(lockWait.Seconds()))
-	settings.Params = map[string]string{
-		"innodb_lock_wait_timeout": seconds, "lock_wait_timeout": seconds,
-		// Longer than the pool keeps an idle connection. By default, a node that is
-		// cut off would hold the account's row for eight hours.
-		"wait_timeout": "180",
-		// By default MySQL cuts an account's list of addresses at 1024 bytes.
-		"group_concat_max_len": "1048576",
-	}
+	timeZone := "+00:00"
 	for option, given := range s.url.Query() {
 		switch option {
 		case "tls":
 			settings.TLSConfig = given[0]
 		case "socket":
 			settings.Net, settings.Addr = "unix", given[0]
+		case "timezone":
+			// An unescaped + in a URL's options arrives as a space.
+			timeZone = strings.ReplaceAll(given[0], " ", "+")
+			if strings.ContainsAny(timeZone, `'\`) {
+				return nil, nil, badSetting("url", "has a timezone that is not valid", "write it like Europe/Berlin or +01:00")
+			}
 		case "charset", "parseTime", "serverVersion": // from the application's own URL, and of no use here
 		default:
-			return nil, nil, badSetting("url", fmt.Sprintf("has the unknown option %q", option), "MySQL takes tls and socket")
+			return nil, nil, badSetting("url", fmt.Sprintf("has the unknown option %q", option), "MySQL takes timezone, tls and socket")
 		}
 	}
 	if s.caFile != "" {
@@ -61,7 +58,7 @@ func openMySQL(s server) (*sql.DB, *dialect, error) {
 	if err != nil {
 		return nil, nil, badSetting("url", "is not a valid MySQL URL: "+err.Error(), "tls is true, preferred, skip-verify or false")
 	}
-	return sql.OpenDB(connector), mysqlDialect(), nil
+	return sql.OpenDB(mysqlConnector{Connector: connector, timeZone: timeZone}), mysqlDialect(), nil
 }
 
 func mysqlDialect() *dialect {
@@ -70,22 +67,26 @@ func mysqlDialect() *dialect {
 		placeholder: questionMark,
 		tables: `SELECT table_name, '', CASE WHEN engine IN ('MyISAM', 'Aria', 'MEMORY') THEN engine END, ''
 			FROM information_schema.tables WHERE table_schema = DATABASE() ORDER BY table_name`,
-		columns: `SELECT column_name, data_type, character_maximum_length, collation_name
+		columns: `SELECT column_name, data_type, character_maximum_length, collation_name, ''
 			FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = :table ORDER BY ordinal_position`,
-		forUpdate: " FOR UPDATE",
-		assign:    plainAssignment,
-		asText:    func(c column) string { return "CAST(" + c.sql + " AS CHAR)" },
-		joinLines: func(value string) string { return "GROUP_CONCAT(" + value + " SEPARATOR '\n')" },
+		withLimit:    mysqlWithLimit,
+		cannotCancel: true,
+		forUpdate:    " FOR UPDATE",
+		assign:       plainAssignment,
+		asText:       func(c column) string { return "CAST(" + c.sql + " AS CHAR)" },
+		joinLines:    func(value string) string { return "GROUP_CONCAT(" + value + " SEPARATOR '\n')" },
 		// MyISAM takes no row lock, so the write compares once more.
 		unchanged: func(column string) string {
 			return "CAST(COALESCE(" + column + ", '') AS BINARY) = CAST(:stamp AS BINARY)"
 		},
-		matchAnyCase: func(c column) []string {
+		matchExactly: mysqlMatchByCollation,
+		matchAnyCase: func(c column) []comparison {
 			if strings.HasSuffix(c.collation, "_ci") {
-				return []string{c.sql + " = :email"}
+				return []comparison{mysqlMatchByCollation(c)}
 			}
-			return []string{"LOWER(CONVERT(" + c.sql + " USING utf8mb4)) = :email"}
+			return []comparison{{stored: "LOWER(CONVERT(" + c.sql + " USING utf8mb4))"}}
 		},
+		matchBeyondASCII: func(_ *lookup, _ string, texts []string, _ values) ([]string, string) { return texts, "" },
 		createIndex: func(table string, c column, anyCase bool) string {
 			if anyCase && !strings.HasSuffix(c.collation, "_ci") {
 				return ""
@@ -120,4 +121,14 @@ func mysqlDialect() *dialect {
 			return (failure.Number == illegalMixOfCollations && aboutParameter) || failure.Number == impossibleConversion
 		},
 	}
+}
+
+// mysqlMatchByCollation converts each parameter to the column's character set. A
+// character that the set lacks then becomes "?", and does not fail the whole query.
+func mysqlMatchByCollation(c column) comparison {
+	characterSet, _, hasOne := strings.Cut(c.collation, "_")
+	if !hasOne || characterSet == "utf8mb4" {
+		return comparison{stored: c.sql}
+	}
+	return comparison{stored: c.sql, prefix: "CONVERT(", suffix: " USING " + characterSet + ") COLLATE " + c.collation}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -39,10 +40,43 @@ func openPostgres(s server) (*sql.DB, *dialect, error) {
 	}
 	// Without prepared statements, a migration or a pooler breaks nothing.
 	settings.DefaultQueryExecMode = pgx.QueryExecModeExec
-	if settings.RuntimeParams["application_name"] == "" {
-		settings.RuntimeParams["application_name"] = "sparekey"
+	setPostgresSession(settings.RuntimeParams)
+	return stdlib.OpenDB(*settings, stdlib.OptionAfterConnect(acceptAnyBytes)), postgresDialect(), nil
+}
+
+// setPostgresSession replaces the server's defaults. PgBouncer keeps these few
+// settings apart for each client. All others belong in postgresBegin.
+func setPostgresSession(parameters map[string]string) {
+	if parameters["application_name"] == "" {
+		parameters["application_name"] = "sparekey"
 	}
-	return stdlib.OpenDB(*settings), postgresDialect(), nil
+	hasTimeZone := false
+	for name := range parameters {
+		hasTimeZone = hasTimeZone || strings.EqualFold(name, "timezone")
+	}
+	if !hasTimeZone {
+		parameters["timezone"] = "UTC"
+	}
+	parameters["client_encoding"] = "UTF8"
+	parameters["datestyle"] = "ISO"
+	parameters["standard_conforming_strings"] = "on"
+}
+
+// postgresBegin uses SET LOCAL, which ends with the transaction, so that nothing
+// reaches the other clients of a connection pooler.
+func postgresBegin(limit time.Duration) string {
+	settings := []string{
+		fmt.Sprintf("statement_timeout = %d", limit.Milliseconds()),
+		fmt.Sprintf("lock_timeout = %d", lockWait.Milliseconds()),
+		// A node that loses its network does not keep the account's row locked.
+		fmt.Sprintf("idle_in_transaction_session_timeout = %d", queryTimeout.Milliseconds()),
+		// A scan takes one of the host's cores, and no time to compile.
+		"max_parallel_workers_per_gather = 0",
+		"jit = off",
+		// The driver reads no other form.
+		"bytea_output = hex",
+	}
+	return "SET LOCAL " + strings.Join(settings, "; SET LOCAL ")
 }
 
 func postgresDialect() *dialect {
@@ -56,28 +90,32 @@ func postgresDialect() *dialect {
 			FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 			WHERE c.relkind IN ('r', 'p', 'v', 'f') AND NOT c.relispartition AND n.nspname !~ '^(pg_|information_schema$)'
 			ORDER BY pg_table_is_visible(c.oid) DESC, 1`,
-		columns: `SELECT a.attname, t.typname, CASE WHEN t.typname IN ('varchar', 'bpchar') THEN greatest(a.atttypmod - 4, 0) END, ''
+		columns: `SELECT a.attname, t.typname, CASE WHEN t.typname IN ('varchar', 'bpchar') THEN greatest(a.atttypmod - 4, 0) END, '',
+				CASE WHEN NOT has_column_privilege(a.attrelid, a.attnum, 'SELECT') THEN 'denied' END
 			FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid
 			WHERE a.attrelid = :quoted::regclass AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`,
-		isolation: sql.LevelReadCommitted,
-		// With the idle time-out, a node that loses its network does not keep the
-		// account's row locked.
-		begin: fmt.Sprintf("SET LOCAL lock_timeout = %d; SET LOCAL idle_in_transaction_session_timeout = %d",
-			lockWait.Milliseconds(), queryTimeout.Milliseconds()),
-		forUpdate: " FOR UPDATE",
-		assign:    plainAssignment,
-		asText:    postgresText,
-		joinLines: func(value string) string { return "string_agg(" + value + ", chr(10))" },
-		matchAnyCase: func(c column) []string {
+		traits:       "SELECT getdatabaseencoding(), ''",
+		isolation:    sql.LevelReadCommitted,
+		begin:        postgresBegin,
+		forUpdate:    " FOR UPDATE",
+		assign:       plainAssignment,
+		asText:       postgresText,
+		joinLines:    func(value string) string { return "string_agg(" + value + ", chr(10))" },
+		matchExactly: func(c column) comparison { return comparison{stored: c.sql} },
+		matchAnyCase: func(c column) []comparison {
 			if c.binary() {
 				c.sql = postgresText(c)
 			}
-			forms := []string{"LOWER(" + c.sql + ") = LOWER(:email)", "UPPER(" + c.sql + ") = UPPER(:email)"}
-			if c.kind == "citext" {
-				forms = append(forms, c.sql+" = :email")
+			candidates := []comparison{
+				{stored: "LOWER(" + c.sql + ")", prefix: "LOWER(", suffix: ")"},
+				{stored: "UPPER(" + c.sql + ")", prefix: "UPPER(", suffix: ")"},
 			}
-			return forms
+			if c.kind == "citext" {
+				candidates = append(candidates, comparison{stored: c.sql})
+			}
+			return candidates
 		},
+		matchBeyondASCII: postgresMatchBeyondASCII,
 		createIndex: func(table string, c column, anyCase bool) string {
 			if anyCase && c.binary() {
 				return "" // an index cannot use convert_from
@@ -116,7 +154,8 @@ func postgresDialect() *dialect {
 
 func postgresText(c column) string {
 	if c.binary() {
-		return "convert_from(" + c.sql + ", 'UTF8')"
+		// Without the collation, LOWER would know the case of ASCII letters only.
+		return "(convert_from(" + c.sql + `, 'UTF8') COLLATE "default")`
 	}
 	return c.sql + "::text"
 }

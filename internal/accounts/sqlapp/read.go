@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
-	"github.com/sparekey/sparekey/internal/email/address"
 )
 
 // pageSize keeps each query of a listing, and any lock it takes, short.
@@ -21,54 +20,6 @@ func (c conn) matching(ctx context.Context, text string, v values) ([][]string, 
 		return nil, fmt.Errorf("read accounts: %w", err)
 	}
 	return rows, nil
-}
-
-// search returns the records that a look-up finds, which may be too many.
-func (s *source) search(ctx context.Context, l *layout, by *lookup, text string) ([]record, error) {
-	where, value := by.search(s.db.dialect, text)
-	rows, err := s.db.matching(ctx, l.selectAccounts+" WHERE "+where+" ORDER BY "+l.id.sql, values{"email": value})
-	return s.readRecords(l, rows), err
-}
-
-func (s *source) Find(ctx context.Context, email string) ([]account.Account, error) {
-	return read(ctx, s, func(ctx context.Context, l *layout) ([]account.Account, error) {
-		var found []record
-		for _, by := range l.lookups {
-			records, err := s.search(ctx, l, by, email)
-			if err != nil {
-				return nil, err
-			}
-			for _, r := range records {
-				seen := slices.ContainsFunc(found, func(other record) bool { return other.ID == r.ID })
-				if !seen && r.hasAddress(email) {
-					found = append(found, r)
-				}
-			}
-		}
-		return s.accounts(ctx, l, found...)
-	})
-}
-
-// hasAddress compares again, because a collation may also take é for e.
-func (r record) hasAddress(email string) bool {
-	wanted := address.Key(email)
-	return slices.ContainsFunc(append([]string{r.Email}, r.Aliases...), func(stored string) bool {
-		return strings.EqualFold(stored, email) || (wanted != "" && address.Key(stored) == wanted)
-	})
-}
-
-func (s *source) FindByUsername(ctx context.Context, name string) ([]account.Account, error) {
-	return read(ctx, s, func(ctx context.Context, l *layout) ([]account.Account, error) {
-		if l.username.sql == "" {
-			return nil, nil
-		}
-		by := &lookup{column: l.username, where: s.db.dialect.matchAnyCase(l.username)[0]}
-		found, err := s.search(ctx, l, by, strings.ToLower(name))
-		if err != nil {
-			return nil, err
-		}
-		return s.accounts(ctx, l, slices.DeleteFunc(found, func(r record) bool { return !strings.EqualFold(r.login, name) })...)
-	})
 }
 
 // byKey returns the one row of a query whose first column is the id, or nil.
@@ -104,9 +55,22 @@ func (s *source) get(ctx context.Context, l *layout, c conn, id string) (record,
 	return r, nil
 }
 
+// pacedGet is get for a read that a visitor can repeat, by opening their link.
+func (s *source) pacedGet(ctx context.Context, l *layout, id string) (record, error) {
+	var r record
+	err := s.paced(ctx, l, &s.readsByID, l.idIndexed, func(ctx context.Context) (err error) {
+		r, err = s.get(ctx, l, s.db.conn, id)
+		return err
+	})
+	if err != nil {
+		return record{}, err
+	}
+	return r, nil
+}
+
 func (s *source) Get(ctx context.Context, id string) (account.Account, error) {
 	return read(ctx, s, func(ctx context.Context, l *layout) (account.Account, error) {
-		r, err := s.get(ctx, l, s.db.conn, id)
+		r, err := s.pacedGet(ctx, l, id)
 		if err != nil {
 			return account.Account{}, err
 		}
@@ -184,7 +148,11 @@ func (s *source) TOTPSecret(ctx context.Context, id string) (string, error) {
 		return "", nil
 	}
 	return read(ctx, s, func(ctx context.Context, l *layout) (string, error) {
-		row, err := l.byKey(ctx, s.db.conn, "SELECT "+l.id.sql+", "+l.totp.sql+" FROM "+l.users.sql, id)
+		var row []string
+		err := s.paced(ctx, l, &s.secretReads, l.idIndexed, func(ctx context.Context) (err error) {
+			row, err = l.byKey(ctx, s.db.conn, "SELECT "+l.id.sql+", "+l.totp.sql+" FROM "+l.users.sql, id)
+			return err
+		})
 		if err != nil {
 			return "", err
 		}
@@ -197,7 +165,7 @@ func (s *source) TOTPSecret(ctx context.Context, id string) (string, error) {
 
 func (s *source) CheckPassword(ctx context.Context, id, candidate string) (bool, error) {
 	r, err := read(ctx, s, func(ctx context.Context, l *layout) (record, error) {
-		return s.get(ctx, l, s.db.conn, id)
+		return s.pacedGet(ctx, l, id)
 	})
 	if err != nil {
 		return false, err

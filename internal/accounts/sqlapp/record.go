@@ -20,6 +20,8 @@ type record struct {
 	login string
 	// rawEmail is the address field with any spaces around it.
 	rawEmail string
+	// created is when the account was made, as the table has it. It may be empty.
+	created string
 	// stored is the password, without the padding of fixed-width columns.
 	stored password.Stored
 	// unexplained names a column like a salt or algorithm that is in use in this
@@ -39,6 +41,7 @@ func (s *source) readRecord(l *layout, row []string) (record, error) {
 	unexplained, nameParts := row[fixedCells:][:len(l.unexplained)], row[fixedCells+len(l.unexplained):]
 
 	r := record{login: strings.TrimRight(row[cellUsername], "\x00"), rawEmail: row[cellEmail], stored: s.readPassword(row)}
+	r.created = row[cellCreated]
 	r.Account = account.Account{
 		ID:         id,
 		Email:      email,
@@ -93,13 +96,16 @@ func (s *source) readRecords(l *layout, rows [][]string) (records []record) {
 	for _, row := range rows {
 		r, err := s.readRecord(l, row)
 		if err != nil {
-			s.log.Warn("skipped an account that cannot be read", "table", l.users.name, "id", fmt.Sprintf("%q", row[cellID]),
-				"error", err)
+			s.warnUnreadable(l, row, err)
 			continue
 		}
 		records = append(records, r)
 	}
 	return records
+}
+
+func (s *source) warnUnreadable(l *layout, row []string, cause error) {
+	s.log.Warn("skipped an account that cannot be read", "table", l.users.name, "id", fmt.Sprintf("%q", row[cellID]), "error", cause)
 }
 
 // aliases returns the addresses on these lines besides the main one, in order.

@@ -10,9 +10,10 @@
 //   - A layout is a mapping applied to the catalog: finished SQL for one engine.
 //     A dialect holds what differs between the engines.
 //
-// read.go finds accounts, overwrite.go decides whether a hash may be replaced, and
-// write.go replaces it. The diagnose files serve `sparekey doctor`. The inspect
-// and guess files serve `sparekey init`.
+// find.go and read.go read accounts, overwrite.go decides whether a hash may be
+// replaced, and write.go replaces it. pace.go and timeout.go bound the load on the
+// host. The diagnose files serve `sparekey doctor`. The inspect and guess files
+// serve `sparekey init`.
 package sqlapp
 
 import (
@@ -44,6 +45,9 @@ type source struct {
 	// replaceUnknown is accounts.replace_unknown_hashes.
 	replaceUnknown bool
 	lastLayout     atomic.Pointer[datedLayout]
+
+	// These are the queries that strangers can cause: see [source.paced].
+	userSearches, addressSearches, readsByID, secretReads, surveys queryKind
 }
 
 type datedLayout struct {
@@ -148,17 +152,25 @@ func (s *source) currentLayout(ctx context.Context) (*layout, error) {
 	return s.readLayout(ctx)
 }
 
-// read runs work with the current layout and a time limit. After a failure it
-// forgets the layout, in case a migration of the host's was the cause.
-func read[T any](ctx context.Context, s *source, work func(context.Context, *layout) (T, error)) (result T, err error) {
+// read runs work with the current layout and a time limit.
+func read[T any](ctx context.Context, s *source, work func(context.Context, *layout) (T, error)) (T, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	l, err := s.currentLayout(ctx)
+	return withLayout(ctx, s, work)
+}
+
+// withLayout runs work, which must limit its own time, with the current layout. After
+// a failure it forgets the layout, in case a migration of the host's was the cause.
+func withLayout[T any](ctx context.Context, s *source, work func(context.Context, *layout) (T, error)) (result T, err error) {
+	layoutCtx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	l, err := s.currentLayout(layoutCtx)
 	if err != nil {
 		return result, err
 	}
 	result, err = work(ctx, l)
-	if err != nil && !errors.Is(err, account.ErrNotFound) {
+	// A visitor who hangs up must not be able to make us read the schema again.
+	if err != nil && !errors.Is(err, account.ErrNotFound) && !errors.Is(err, context.Canceled) {
 		s.lastLayout.Store(nil)
 	}
 	return result, err

@@ -2,12 +2,13 @@ package sqlapp
 
 import (
 	"database/sql"
+	"database/sql/driver"
 	"fmt"
 	"net/url"
 	"path/filepath"
 	"strings"
 
-	_ "modernc.org/sqlite"
+	"modernc.org/sqlite"
 )
 
 func openSQLite(path string) (*database, error) {
@@ -42,35 +43,36 @@ func sqliteDialect() *dialect {
 		quoteMark:   "`",
 		placeholder: questionMark,
 		tables:      `SELECT name, '', '', '' FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite%' AND sql NOT LIKE 'CREATE VIRTUAL%' ORDER BY name`,
-		columns: `SELECT name, type, CASE WHEN type LIKE '%char%(%' THEN CAST(substr(type, instr(type, '(') + 1) AS INTEGER) END, ''
+		columns: `SELECT name, type, CASE WHEN type LIKE '%char%(%' THEN CAST(substr(type, instr(type, '(') + 1) AS INTEGER) END, '', ''
 			FROM pragma_table_xinfo(:table)`,
+		traits: `SELECT '', CASE WHEN journal_mode <> 'wal' THEN 'blocking' END FROM pragma_journal_mode`,
+		// The driver can interrupt a query only until its first row. To sort, SQLite must
+		// finish the scan before that row. It sorts in a temporary file if it has to.
+		interruptible: " ORDER BY random()",
 		// Python's bcrypt stores bytes, and wants bytes back.
 		assign: func(column, parameter string) string {
 			return fmt.Sprintf("%s = CASE typeof(%[1]s) WHEN 'blob' THEN CAST(%s AS BLOB) ELSE CAST(%[2]s AS TEXT) END",
 				column, parameter)
 		},
-		asText:    func(c column) string { return "CAST(" + c.sql + " AS TEXT)" },
-		joinLines: func(value string) string { return "group_concat(" + value + ", char(10))" },
-		matchAnyCase: func(c column) []string {
-			if c.binary() { // a blob never equals a text
-				c.sql = "CAST(" + c.sql + " AS TEXT)"
-			}
-			return []string{
-				c.sql + " = :email COLLATE NOCASE",
-				"LOWER(" + c.sql + ") = :email",
-				"UPPER(" + c.sql + ") = UPPER(:email)",
+		asText:       func(c column) string { return "CAST(" + c.sql + " AS TEXT)" },
+		joinLines:    func(value string) string { return "group_concat(" + value + ", char(10))" },
+		matchExactly: func(c column) comparison { return comparison{stored: sqliteComparable(c)} },
+		matchAnyCase: func(c column) []comparison {
+			stored := sqliteComparable(c)
+			return []comparison{
+				{stored: stored + " COLLATE NOCASE"},
+				{stored: "LOWER(" + stored + ")"},
+				{stored: "UPPER(" + stored + ")", prefix: "UPPER(", suffix: ")"},
 			}
 		},
+		matchBeyondASCII: sqliteMatchBeyondASCII,
 		createIndex: func(table string, c column, anyCase bool) string {
-			if anyCase && c.binary() {
-				c.sql = "CAST(" + c.sql + " AS TEXT)"
-			}
+			c.sql = sqliteComparable(c)
 			if anyCase {
 				c.sql += " COLLATE NOCASE"
 			}
 			return fmt.Sprintf("CREATE INDEX %s ON %s (%s)", indexName, table, c.sql)
 		},
-		asciiOnly: true,
 		explain:   "EXPLAIN QUERY PLAN",
 		usesIndex: func(plan string) bool { return !strings.Contains(plan, " SCAN ") },
 		filters: map[string]func(column) string{
@@ -93,4 +95,44 @@ func sqliteDialect() *dialect {
 		},
 		isImpossibleValue: func(error) bool { return false },
 	}
+}
+
+// sqliteComparable returns SQL for a column that can be compared with text. A blob
+// never equals a text.
+func sqliteComparable(c column) string {
+	if c.binary() {
+		return "CAST(" + c.sql + " AS TEXT)"
+	}
+	return c.sql
+}
+
+// sqliteLower names an SQL function that knows the case of every letter. SQLite's
+// own functions know only ASCII. It exists on our connections, not in the host's file.
+const sqliteLower = "sparekey_lower"
+
+func init() {
+	sqlite.MustRegisterDeterministicScalarFunction(sqliteLower, 1,
+		func(_ *sqlite.FunctionContext, args []driver.Value) (driver.Value, error) {
+			text, _ := args[0].(string)
+			return strings.ToLower(text), nil
+		})
+}
+
+func sqliteMatchBeyondASCII(l *lookup, _ string, texts []string, v values) (usual []string, special string) {
+	var cased []string
+	for _, text := range texts {
+		if l.mixed() && strings.ContainsFunc(text, hasNonASCIICase) {
+			cased = append(cased, strings.ToLower(text))
+		} else {
+			usual = append(usual, text)
+		}
+	}
+	if cased == nil {
+		return usual, ""
+	}
+	// Calling into Go is slow, so rows with one byte for each character are passed over.
+	text := "CAST(" + l.column.sql + " AS TEXT)"
+	notASCII := fmt.Sprintf("length(%s) <> length(CAST(%s AS BLOB))", text, l.column.sql)
+	lowered := comparison{stored: sqliteLower + "(" + text + ")"}
+	return usual, notASCII + " AND " + lowered.in(cased, v)
 }

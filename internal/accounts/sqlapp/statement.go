@@ -68,25 +68,31 @@ type values map[string]any
 // conn runs statements with named parameters, on a pool or in a transaction.
 type conn struct {
 	dialect *dialect
-	on      interface {
+	// db is set if statements run on its pool, and not on one connection.
+	db *database
+	on interface {
 		ExecContext(context.Context, string, ...any) (sql.Result, error)
 		QueryContext(context.Context, string, ...any) (*sql.Rows, error)
 	}
 }
 
 // bind gives every use of a parameter its own placeholder, so that PostgreSQL
-// can infer a different type for each.
-func (c conn) bind(text string, v values) (string, []any) {
+// can infer a different type for each. It also passes ctx's deadline on to the server.
+func (c conn) bind(ctx context.Context, text string, v values) (string, []any) {
 	var args []any
-	return replaceParameters(text, func(name string) string {
+	text = replaceParameters(text, func(name string) string {
 		args = append(args, v[name])
 		return c.dialect.placeholder(len(args))
-	}), args
+	})
+	if limit := serverLimit(ctx); limit > 0 && c.dialect.withLimit != nil {
+		text = c.dialect.withLimit(text, limit)
+	}
+	return text, args
 }
 
 // exec returns the number of rows that the statement touched.
 func (c conn) exec(ctx context.Context, text string, v values) (int64, error) {
-	text, args := c.bind(text, v)
+	text, args := c.bind(ctx, text, v)
 	result, err := c.on.ExecContext(ctx, text, args...)
 	if err != nil {
 		return 0, err
@@ -96,30 +102,42 @@ func (c conn) exec(ctx context.Context, text string, v values) (int64, error) {
 
 // query returns all rows as text, with NULL as "".
 func (c conn) query(ctx context.Context, text string, v values) ([][]string, error) {
-	text, args := c.bind(text, v)
+	var all [][]string
+	if err := c.eachRow(ctx, text, v, func(row []string) { all = append(all, row) }); err != nil {
+		return nil, err
+	}
+	return all, nil
+}
+
+// eachRow passes each row to visit as it arrives. After an error, visit may still
+// be called: see [database.runToEnd].
+func (c conn) eachRow(ctx context.Context, text string, v values, visit func(row []string)) error {
+	if c.db != nil {
+		return c.db.readAlone(ctx, func(ctx context.Context, one conn) error { return one.eachRow(ctx, text, v, visit) })
+	}
+	text, args := c.bind(ctx, text, v)
 	rows, err := c.on.QueryContext(ctx, text, args...)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer rows.Close()
 	names, err := rows.Columns()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	cells, targets := make([]sql.NullString, len(names)), make([]any, len(names))
 	for i := range cells {
 		targets[i] = &cells[i]
 	}
-	var all [][]string
 	for rows.Next() {
 		if err := rows.Scan(targets...); err != nil {
-			return nil, err
+			return err
 		}
 		row := make([]string, len(cells))
 		for i, cell := range cells {
 			row[i] = cell.String
 		}
-		all = append(all, row)
+		visit(row)
 	}
-	return all, rows.Err()
+	return rows.Err()
 }

@@ -55,7 +55,11 @@ func (s *source) surveyed(ctx context.Context, l *layout) (*survey, error) {
 	if l.survey != nil {
 		return l.survey, nil
 	}
-	records, err := s.sampleWhere(ctx, l, "LENGTH("+l.selectHash+") > 0")
+	var records []record
+	err := s.paced(ctx, l, &s.surveys, l.idIndexed, func(ctx context.Context) (err error) {
+		records, err = s.sampleWhere(ctx, l, "LENGTH("+l.selectHash+") > 0")
+		return err
+	})
 	if err != nil {
 		return nil, fmt.Errorf("read accounts: %w", err)
 	}

@@ -34,23 +34,25 @@ type sizes struct {
 	probes       int           // requests whose response time is measured
 	idleRequests int           // requests to an idle server, for the time until the mail arrives
 	manyAccounts int           // accounts of the large contestant
+	hostRows     int           // rows of the table, for -host-load
+	hostFlood    int           // requests for unknown addresses, for -host-load
 }
 
 var (
 	fullRun = sizes{
 		rounds: 3, starts: 7, flood: 4 * time.Second, mails: 1500, resets: 200,
-		probes: 4000, idleRequests: 60, manyAccounts: 1_000_000,
+		probes: 4000, idleRequests: 60, manyAccounts: 1_000_000, hostRows: 500_000, hostFlood: 5000,
 	}
 	quickRun = sizes{
 		rounds: 1, starts: 1, flood: time.Second, mails: 300, resets: 40,
-		probes: 400, idleRequests: 10, manyAccounts: 50_000,
+		probes: 400, idleRequests: 10, manyAccounts: 50_000, hostRows: 20_000, hostFlood: 500,
 	}
 )
 
 // options are the command's flags.
 type options struct {
 	sizes
-	quick                              bool
+	quick, hostLoad                    bool
 	rows, contestants                  []string
 	chart, profiles, binary, parentDir string
 }
@@ -78,6 +80,8 @@ func parseFlags() (o options, err error) {
 		"whom to measure; large is sparekey with a million accounts")
 	rounds := flag.Int("rounds", 0, "how often to measure each rate (default 3, or 1 with -quick)")
 	flag.BoolVar(&o.quick, "quick", false, "do little of everything, to see that it works")
+	flag.BoolVar(&o.hostLoad, "host-load", false,
+		"measure only what a flood does to an application's table that has no index")
 	flag.StringVar(&o.chart, "chart", "", "draw the results in this SVG `file`")
 	flag.StringVar(&o.profiles, "profile", "", "write sparekey's CPU and heap profiles for each row to this `folder`")
 	flag.StringVar(&o.binary, "binary", "", "measure this sparekey `program` instead of building one")

@@ -40,6 +40,9 @@ func measure(ctx context.Context, o options) (err error) {
 	if err := r.describe(); err != nil {
 		return err
 	}
+	if o.hostLoad {
+		return r.measureHostLoad(ctx)
+	}
 	if err := r.prepare(ctx); err != nil {
 		return err
 	}

@@ -110,7 +110,7 @@ func (p *Passwords) IsCurrent(ctx context.Context, accountID, typed string) (cur
 		return false, false, nil // a hash that cannot be checked is all the more reason to replace it
 	}
 	if err != nil {
-		return false, false, fmt.Errorf("comparing with the current password: %w", err)
+		return false, false, fmt.Errorf("comparing with the current password: %w", password.ConcealError(err, typed))
 	}
 	return current, true, nil
 }

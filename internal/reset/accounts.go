@@ -13,6 +13,7 @@ import (
 	"github.com/sparekey/sparekey/internal/secret"
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
+	"github.com/sparekey/sparekey/internal/visitor"
 )
 
 // SourceTimeout bounds every read of the account source.
@@ -33,8 +34,8 @@ func (a *Accounts) Get(ctx context.Context, id string) (account.Account, error) 
 }
 
 // WritePassword has the source store a password, if the account is still as it was
-// seen. The error goes on to the log, so the password is removed from it if the source
-// quoted it.
+// seen. The error goes on to the log, so whatever might be the password is left out
+// of its text.
 func (a *Accounts) WritePassword(ctx context.Context, seen account.Account, next string) error {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
@@ -46,17 +47,29 @@ func (a *Accounts) WritePassword(ctx context.Context, seen account.Account, next
 		return err // the text is our own
 	}
 
-	redact := func(text string) string { return strings.ReplaceAll(text, next, "…") }
 	if errors.Is(err, account.ErrUnsupported) {
-		return &unsupportedError{cause: redact(unsupportedCause(err))}
-	}
-	if !strings.Contains(err.Error(), next) {
-		return err
+		return &unsupportedError{cause: password.Conceal(unsupportedCause(err), next)}
 	}
 	if refusal, ok := errors.AsType[*account.RefusedError](err); ok {
-		return &account.RefusedError{Reason: redact(refusal.Reason), MaxBytes: refusal.MaxBytes}
+		// The page shows the reason to the person who typed the password, so it stays readable.
+		shown := &account.RefusedError{Reason: strings.ReplaceAll(refusal.Reason, next, "…"), MaxBytes: refusal.MaxBytes}
+		return password.ConcealError(shown, next)
 	}
-	return errors.New(redact(err.Error()))
+	return password.ConcealError(err, next)
+}
+
+// concealReason keeps the source's reason for refusing a password out of the text of
+// err, which is stored and logged. The reason that the page shows stays as it is.
+func concealReason(err error, typed string) error {
+	invalid, ok := errors.AsType[*visitor.InvalidError](err)
+	if !ok {
+		return err
+	}
+	text := err.Error()
+	for _, problem := range invalid.Problems {
+		text = strings.ReplaceAll(text, problem.Detail, password.Conceal(problem.Detail, typed))
+	}
+	return password.WithText(err, text)
 }
 
 // stamp changes when the account's password or an address does, by any route.

@@ -91,7 +91,7 @@ func (f *Flow) submit(ctx context.Context, link *linkState, s Submission, client
 		return err
 	}
 	if err := f.Accounts.WritePassword(ctx, link.account, s.Password); err != nil {
-		return f.handleFailedWrite(ctx, link, err)
+		return concealReason(f.handleFailedWrite(ctx, link, err), s.Password)
 	}
 	if err := f.settle(ctx, link, audit.OK, client); err != nil {
 		// The new password works, so the reset has succeeded. The settle job does the rest.

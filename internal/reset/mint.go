@@ -51,6 +51,8 @@ func checkWanted(request store.Request) error {
 		return mailchannel.ErrNotYet // an earlier attempt's link is being used right now
 	case request.State != store.StateOpen:
 		return mailchannel.ObsoleteError("the request is already " + request.State)
+	case request.NewerUnderWay:
+		return mailchannel.ErrNotYet // this mail is still needed if the newer one fails
 	case request.Outdated:
 		return mailchannel.ObsoleteError("a newer link was sent")
 	}
@@ -149,7 +151,12 @@ func (m *mailedLink) Record(ctx context.Context, tx *store.Tx, maybeSent, final 
 		}
 	}
 	// This ends older links only if the request has a token, so a failed send ends no good link.
-	if err := tx.ReplaceOlder(ctx, m.request, m.issuer.Now()); err != nil {
+	// A mail that is still failing says nothing about the account's other mailboxes.
+	replace := tx.ReplaceOlderAtAddress
+	if final {
+		replace = tx.ReplaceOlder
+	}
+	if err := replace(ctx, m.request, m.issuer.Now()); err != nil {
 		return err
 	}
 	if m.unsupportedCause == "" || !final {

@@ -53,12 +53,15 @@ type Request struct {
 	// the newer request's mail is being retried it does not count, because the retry
 	// will probably fail too, and the older link should then keep working.
 	Outdated bool
+	// NewerUnderWay means that the first attempt at such a newer request's mail has not
+	// ended. If it fails, this request is no longer Outdated.
+	NewerUnderWay bool
 	// Sending means that its mail is still in the outbox.
 	Sending bool
 }
 
-// requestColumns ends with three subqueries: ExpiresAt, Outdated and Sending. The
-// column click holds the idempotency key, and in_doubt holds WriteUnconfirmed.
+// requestColumns ends with the subqueries for ExpiresAt, Outdated, NewerUnderWay and Sending.
+// The column click holds the idempotency key, and in_doubt holds WriteUnconfirmed.
 const requestColumns = `r.id, r.realm, r.purpose, r.account_id, r.email, r.language, r.created_at,
 	r.state, r.stamp, r.wrong_codes, r.claim, r.claimed_at, r.click, r.in_doubt, r.ended_at,
 	(SELECT coalesce(max(expires_at), 0) FROM tokens WHERE request_id = r.id),
@@ -66,6 +69,10 @@ const requestColumns = `r.id, r.realm, r.purpose, r.account_id, r.email, r.langu
 		WHERE newer.realm = r.realm AND newer.account_id = r.account_id
 			AND newer.id > r.id AND newer.purpose = r.purpose
 			AND NOT EXISTS (SELECT 1 FROM outbox WHERE request_id = newer.id AND attempts > 0)),
+	EXISTS (SELECT 1 FROM requests AS newer JOIN tokens ON tokens.request_id = newer.id
+		WHERE newer.realm = r.realm AND newer.account_id = r.account_id
+			AND newer.id > r.id AND newer.purpose = r.purpose
+			AND EXISTS (SELECT 1 FROM outbox WHERE request_id = newer.id AND attempts = 0)),
 	EXISTS (SELECT 1 FROM outbox WHERE request_id = r.id)`
 
 func requestFields(r *Request) []any {
@@ -73,7 +80,7 @@ func requestFields(r *Request) []any {
 		&r.ID, &r.Realm, &r.Purpose, &r.AccountID, &r.Email, &r.Language, millis{&r.CreatedAt},
 		&r.State, &r.Stamp, &r.WrongCodes, &r.Claim, millis{&r.ClaimedAt},
 		&r.IdempotencyKey, &r.WriteUnconfirmed, millis{&r.EndedAt},
-		millis{&r.ExpiresAt}, &r.Outdated, &r.Sending,
+		millis{&r.ExpiresAt}, &r.Outdated, &r.NewerUnderWay, &r.Sending,
 	}
 }
 
@@ -107,11 +114,18 @@ func (tx *Tx) EndRequest(ctx context.Context, id int64, state State, now time.Ti
 // provided that r has a token. They are Outdated already, but that is computed from
 // r, so they would work again once r is purged.
 func (tx *Tx) ReplaceOlder(ctx context.Context, r Request, now time.Time) error {
-	return tx.exec(ctx, `
-		UPDATE requests SET state = 'replaced', ended_at = $5
-		WHERE realm = $1 AND account_id = $2 AND id < $3 AND purpose = $4 AND state = 'open'
-			AND EXISTS (SELECT 1 FROM tokens WHERE request_id = $3)`, r.Realm, r.AccountID, r.ID, r.Purpose, now)
+	return tx.exec(ctx, replaceOlder, r.Realm, r.AccountID, r.ID, r.Purpose, now)
 }
+
+// ReplaceOlderAtAddress is ReplaceOlder for only the requests that went to r's address.
+func (tx *Tx) ReplaceOlderAtAddress(ctx context.Context, r Request, now time.Time) error {
+	return tx.exec(ctx, replaceOlder+` AND email = $6`, r.Realm, r.AccountID, r.ID, r.Purpose, now, r.Email)
+}
+
+const replaceOlder = `
+	UPDATE requests SET state = 'replaced', ended_at = $5
+	WHERE realm = $1 AND account_id = $2 AND id < $3 AND purpose = $4 AND state = 'open'
+		AND EXISTS (SELECT 1 FROM tokens WHERE request_id = $3)`
 
 // CountWrongCode counts a wrong second-factor code, and returns the total.
 func (tx *Tx) CountWrongCode(ctx context.Context, id int64) (int, error) {

@@ -6,12 +6,14 @@
 //
 //   - [Trail.Add] records a change, in the transaction that makes it.
 //   - [Trail.AddBounded] does the same for a change that anyone can cause at will.
+//   - [Trail.AddAlways] is for an accepted request that could not be served.
 //   - [Trail.Record] is for something that changed nothing, such as a refusal.
 //   - [Trail.CountOnly] only counts, and does not touch the database.
 //
-// A flood of events must not fill the disk, so the second and third methods store
-// events in a ring, where a new event pushes out the oldest. They are also rate
-// limited. Events above the rate are only counted, and [Trail.Flush] stores the totals.
+// A flood of events must not fill the disk, so AddBounded, AddAlways and Record store
+// events in a ring, where a new event pushes out the oldest. Add does so for a flood of
+// mail. AddBounded and Record are also rate limited. Events above the rate are only
+// counted, and [Trail.Flush] stores the totals.
 package audit
 
 import (
@@ -21,6 +23,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/sparekey/sparekey/internal/floodlog"
 	"github.com/sparekey/sparekey/internal/store"
@@ -52,6 +56,9 @@ type Trail struct {
 	recordLimits ringLimits
 	addLimits    ringLimits
 
+	mailLimit        *rate.Limiter
+	unservedLogLimit *rate.Limiter
+
 	mu sync.Mutex
 	// counts has all events since the process started.
 	counts map[Label]int64
@@ -63,19 +70,24 @@ type Trail struct {
 // New returns a trail.
 func New(db *store.DB, now func() time.Time, log *slog.Logger) *Trail {
 	return &Trail{
-		db:           db,
-		log:          log,
-		now:          now,
-		floodLog:     floodlog.New(log),
-		recordLimits: newRingLimits(),
-		addLimits:    newRingLimits(),
-		counts:       map[Label]int64{},
-		unstored:     map[Label]int64{},
+		db:               db,
+		log:              log,
+		now:              now,
+		floodLog:         floodlog.New(log),
+		recordLimits:     newRingLimits(),
+		addLimits:        newRingLimits(),
+		mailLimit:        rate.NewLimiter(mailRate, mailBurst),
+		unservedLogLimit: rate.NewLimiter(1, unservedLogBurst),
+		counts:           map[Label]int64{},
+		unstored:         map[Label]int64{},
 	}
 }
 
 // Add records an event in the transaction of the change that it describes.
 func (t *Trail) Add(ctx context.Context, tx *store.Tx, e store.Event) error {
+	if isAboutMail(e) && !t.mailLimit.AllowN(t.now(), 1) {
+		return t.add(ctx, tx, e, mailRing)
+	}
 	return t.add(ctx, tx, e, noRing)
 }
 
@@ -174,12 +186,15 @@ func (t *Trail) add(ctx context.Context, tx *store.Tx, e store.Event, ring int) 
 	if e.Operator == "" {
 		e.Operator = OperatorOf(ctx)
 	}
-	e.Detail = Clip(e.Detail, maxDetailBytes)
+	e.Detail = Clip(storable(e.Detail), maxDetailBytes)
+	e.Address, e.UserAgent = storable(e.Address), storable(e.UserAgent)
 	tx.OnCommit(func() {
 		t.mu.Lock()
 		t.counts[labelOf(e)]++
 		t.mu.Unlock()
-		t.logEvent(ctx, e)
+		if ring != unservedRing || t.unservedLogLimit.AllowN(t.now(), 1) {
+			t.logEvent(ctx, e)
+		}
 	})
 	return tx.AddEvent(ctx, e, ring)
 }
@@ -213,6 +228,11 @@ func logLevel(outcome string) slog.Level {
 	default:
 		return slog.LevelInfo
 	}
+}
+
+// storable replaces the bytes that PostgreSQL refuses in a text.
+func storable(text string) string {
+	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "\uFFFD")
 }
 
 // Clip shortens text to at most size bytes, and adds an ellipsis if it has cut any.

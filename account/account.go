@@ -51,6 +51,9 @@ type Source interface {
 	// Find returns every account with this address, disabled ones too, ignoring
 	// letter case. The address arrives in lower case. No match is not an error.
 	// Looser matches do no harm: sparekey compares the addresses again.
+	//
+	// A request serves at most ten accounts, enabled ones first. Of those it takes
+	// the lowest IDs if all are numbers, and otherwise the first, so put the oldest first.
 	Find(ctx context.Context, email string) ([]Account, error)
 
 	// Get returns one account, or [ErrNotFound].

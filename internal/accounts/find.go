@@ -38,8 +38,11 @@ func (e *MatchError) Error() string {
 		return fmt.Sprintf("no account has the address or user name %q", e.Name)
 	}
 	var labels []string
-	for _, acct := range e.Matches {
+	for _, acct := range e.Matches[:min(len(e.Matches), MaxPerAddress)] {
 		labels = append(labels, Describe(acct))
+	}
+	if len(e.Matches) > len(labels) {
+		labels = append(labels, "more")
 	}
 	return fmt.Sprintf("%q matches %d accounts: %s", e.Name, len(e.Matches), strings.Join(labels, " and "))
 }
@@ -78,15 +81,16 @@ func Describe(acct account.Account) string {
 
 func findByAddress(ctx context.Context, source account.Source, key string) ([]account.Account, error) {
 	var found []account.Account
+	seen := map[string]bool{}
 	for _, spelling := range address.Spellings(key) {
 		candidates, err := source.Find(ctx, spelling)
 		if err != nil {
 			return nil, err
 		}
 		for _, candidate := range candidates {
-			alreadyFound := slices.ContainsFunc(found, func(acct account.Account) bool { return acct.ID == candidate.ID })
 			// A database's collation may take a look-alike for the same address, so compare again.
-			if hasAddress(candidate, key) && !alreadyFound {
+			if hasAddress(candidate, key) && !seen[candidate.ID] {
+				seen[candidate.ID] = true
 				found = append(found, candidate)
 			}
 		}

@@ -49,7 +49,7 @@ func (s *Service) Invite(ctx context.Context, email, name string, client visitor
 		return false, ErrHasPassword
 	}
 
-	for _, to := range invitees {
+	for _, to := range reset.Cap(invitees).Served {
 		spec := reset.RequestSpec{
 			To:      to,
 			Purpose: reset.PurposeInvite,

@@ -21,15 +21,16 @@ type Handed struct {
 
 // Handover makes a link for each account that the name means, and tells the owner so
 // if the account has an address. It is an ordinary link: the second factor is still needed.
+// Of many accounts with one address, it serves those that a request would.
 func (s *Service) Handover(ctx context.Context, name string, client visitor.Client) ([]Handed, error) {
-	found, err := s.findByName(ctx, name)
+	served, err := s.findServed(ctx, name)
 	if err != nil {
 		return nil, asTemporary(err)
 	}
-	if len(found) == 0 {
+	if len(served.Served) == 0 {
 		return nil, s.noAccountError()
 	}
-	found, err = keepResettable(found)
+	found, err := keepResettable(served.Served)
 	if err != nil {
 		return nil, err
 	}

@@ -1,12 +1,12 @@
 package operator
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strings"
 
+	"github.com/sparekey/sparekey/account"
 	"github.com/sparekey/sparekey/internal/accounts"
 	"github.com/sparekey/sparekey/internal/email/address"
 	"github.com/sparekey/sparekey/internal/reset"
@@ -29,34 +29,89 @@ func (s *Service) CheckName(name string) error {
 	return err
 }
 
-// findByName returns the accounts that a name means. One that was found by user name
-// comes with its main address, or with none.
-func (s *Service) findByName(ctx context.Context, name string) ([]reset.Recipient, error) {
+// findServed returns the accounts that a name means, up to the cap that a request has.
+// As in accounts.FindByName, an address comes before a user name. An account that was
+// found by user name comes with its main address, or with none.
+func (s *Service) findServed(ctx context.Context, name string) (reset.Recipients, error) {
 	if err := s.CheckName(name); err != nil {
-		return nil, err
+		return reset.Recipients{}, err
+	}
+	if key := address.Key(name); key != "" {
+		found, err := s.Accounts.Find(ctx, key)
+		if err != nil {
+			return reset.Recipients{}, err
+		}
+		if len(found.Served) > 0 {
+			return found, nil
+		}
+	}
+	source, ok := s.Source.(accounts.UsernameFinder)
+	if !ok {
+		return reset.Recipients{}, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, reset.SourceTimeout)
 	defer cancel()
-	found, err := accounts.FindByName(ctx, s.Source, name)
+	named, err := source.FindByUsername(ctx, strings.TrimSpace(name))
+	var found reset.Recipients
+	for _, acct := range named {
+		found.Served = append(found.Served, reset.Recipient{Account: acct, Address: reset.MailAddress(acct)})
+	}
+	return found, err
+}
+
+// findByName is findServed without the cap, for commands that must miss no account.
+func (s *Service) findByName(ctx context.Context, name string) ([]reset.Recipient, error) {
+	found, err := s.findServed(ctx, name)
 	if err != nil {
 		return nil, err
 	}
-	var recipients []reset.Recipient
-	for _, acct := range found {
-		email := cmp.Or(reset.StoredAddress(acct, address.Key(name)), reset.MailAddress(acct))
-		recipients = append(recipients, reset.Recipient{Account: acct, Address: email})
-	}
-	return recipients, nil
+	return s.withOmitted(ctx, address.Key(name), found)
 }
 
-// findByAddress returns the accounts that have a typed address.
+// findByAddress returns all accounts that have a typed address.
 func (s *Service) findByAddress(ctx context.Context, email string) ([]reset.Recipient, error) {
 	parsed, err := visitor.ParseEmail(email)
 	if err != nil {
 		return nil, err
 	}
 	found, err := s.Accounts.Find(ctx, parsed.Key)
-	return found.Served, visitor.Unavailable(err)
+	if err != nil {
+		return nil, visitor.Unavailable(err)
+	}
+	all, err := s.withOmitted(ctx, parsed.Key, found)
+	return all, visitor.Unavailable(err)
+}
+
+// withOmitted returns an address's accounts, with those that the cap has left out.
+func (s *Service) withOmitted(ctx context.Context, key string, found reset.Recipients) ([]reset.Recipient, error) {
+	if found.Omitted == 0 {
+		return found.Served, nil
+	}
+	var all []reset.Recipient
+	consider := func(acct account.Account) {
+		if stored := reset.StoredAddress(acct, key); stored != "" {
+			all = append(all, reset.Recipient{Account: acct, Address: stored})
+		}
+	}
+
+	// A BatchFinder applies the cap itself, so only its whole list shows the rest.
+	_, capsItself := s.Source.(accounts.BatchFinder)
+	if lister, ok := s.Source.(account.Lister); ok && capsItself {
+		for acct, err := range lister.All(ctx) {
+			if err != nil {
+				return nil, err
+			}
+			consider(acct)
+		}
+		return all, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, reset.SourceTimeout)
+	defer cancel()
+	uncapped, err := accounts.FindByName(ctx, s.Source, key)
+	for _, acct := range uncapped {
+		consider(acct)
+	}
+	return all, err
 }
 
 // noAccountError is ErrNoAccount, worded for what findByName looked for.

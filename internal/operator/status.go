@@ -18,6 +18,8 @@ type AccountStatus struct {
 	Account  account.Account
 	Match    Match
 	Requests []LinkStatus
+	// Omitted counts the accounts that share its address, but are past the cap and not listed.
+	Omitted int
 }
 
 // Match is how an account was found by the name that the operator typed.
@@ -60,21 +62,21 @@ func (s *Service) AccountStatuses(ctx context.Context, name string) ([]AccountSt
 
 // findMatches returns the statuses for a name, still without their requests.
 func (s *Service) findMatches(ctx context.Context, name string) ([]AccountStatus, error) {
-	found, err := s.findByName(ctx, name)
+	found, err := s.findServed(ctx, name)
 	if err != nil {
 		return nil, err
 	}
 	addressKey := address.Key(name)
-	if len(found) == 0 && addressKey != "" {
+	if len(found.Served) == 0 && addressKey != "" {
 		return s.findInUnusableAddresses(ctx, addressKey)
 	}
 	var statuses []AccountStatus
-	for _, to := range found {
+	for _, to := range found.Served {
 		match := ByUsername
 		if reset.StoredAddress(to.Account, addressKey) != "" {
 			match = ByAddress
 		}
-		statuses = append(statuses, AccountStatus{Account: to.Account, Match: match})
+		statuses = append(statuses, AccountStatus{Account: to.Account, Match: match, Omitted: found.Omitted})
 	}
 	return statuses, nil
 }

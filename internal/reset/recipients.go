@@ -58,8 +58,15 @@ func recipientsOf(addressKey string, found accounts.Found) Recipients {
 			matching = append(matching, Recipient{Account: acct, Address: stored})
 		}
 	}
+	capped := Cap(matching)
+	capped.Omitted += found.Omitted
+	return capped
+}
+
+// Cap keeps at most accounts.MaxPerAddress recipients: enabled ones first, and then the oldest.
+func Cap(matching []Recipient) Recipients {
 	if len(matching) <= accounts.MaxPerAddress {
-		return Recipients{Served: matching, Omitted: found.Omitted}
+		return Recipients{Served: matching}
 	}
 
 	sortOldestFirst(matching)
@@ -73,7 +80,7 @@ func recipientsOf(addressKey string, found accounts.Found) Recipients {
 	}
 	// The clone lets the memory of the omitted accounts go.
 	served := slices.Clone(append(enabled, disabled...)[:accounts.MaxPerAddress])
-	return Recipients{Served: served, Omitted: found.Omitted + len(matching) - len(served)}
+	return Recipients{Served: served, Omitted: len(matching) - len(served)}
 }
 
 // sortOldestFirst sorts by id if all ids are numbers, which applications give out in

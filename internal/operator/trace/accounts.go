@@ -36,6 +36,10 @@ func (f facts) accounts() []string {
 		}
 		sentences = append(sentences, sentence)
 	}
+	if omitted := f.statuses[0].Omitted; omitted > 0 {
+		sentences = append(sentences, fmt.Sprintf("%d more accounts have this address. They get no mail, "+
+			"because a request serves only the oldest %d.", omitted, len(f.statuses)))
+	}
 	return sentences
 }
 

@@ -40,6 +40,9 @@ func (f facts) advice() string {
 			"If it has a user name, `sparekey link` with that name makes a link to hand over now."
 	case f.matched(operator.ByUsername) && (len(f.events) == 0 || f.events[0].Outcome == audit.NoAccount):
 		return f.adviceForUsername()
+	case slices.ContainsFunc(f.waiting, func(entry store.QueueEntry) bool { return entry.SetAside }):
+		return "The request cannot be served, for the reason above, which is often odd data in the account. " +
+			"Mend the cause; the request is retried by itself for a day."
 	case len(f.waiting) > 0:
 		return "The request has not been looked up yet. If that lasts more than a few seconds, " +
 			"check that `sparekey serve` is running, and run `sparekey doctor`."
@@ -116,6 +119,9 @@ func (f facts) adviceAfter(e store.Event) string {
 			return "The link is alive, but was refused for the cause above. Run `sparekey doctor`. " +
 				"Once the cause is removed, have the person use it again."
 		}
+	case eventType{audit.Request, audit.TooManyAccounts}:
+		return "If the person's account is not among those above, give it an address of its own. " +
+			"If it has a user name, `sparekey link` with that name makes a link to hand over now."
 	case eventType{audit.Request, audit.ClientLimit}:
 		return "The person should wait and ask again. If many people come from this client address, " +
 			"set trusted_proxies."

@@ -30,7 +30,8 @@ func Backoff(failingFor, longest time.Duration) time.Duration {
 // trail, and the wait before the next attempt, which is zero if there will be none.
 func scheduleRetry(message *store.Delivery, result Result, now time.Time) (outcome string, wait time.Duration) {
 	message.Attempts++
-	if message.FailingSince.IsZero() {
+	// A time in the future means that the clock has stepped back.
+	if message.FailingSince.IsZero() || message.FailingSince.After(now) {
 		message.FailingSince = now
 	}
 	policy := otherRetries

@@ -15,6 +15,9 @@ import (
 // the limit.
 const overLimitInterval = 15 * time.Minute
 
+// clockTolerance is how far the clocks of two nodes may differ.
+const clockTolerance = 5 * time.Second
+
 // limitedPurposes are those that visitors can ask for. Only they count against the limits.
 var limitedPurposes = []Purpose{PurposeReset, purposeSSO, purposeUnsupported}
 
@@ -49,9 +52,10 @@ func (q *Queue) checkMailLimits(ctx context.Context, tx *store.Tx, to Recipient)
 	}
 
 	var askedAt []int64 // oldest first
-	for _, request := range slices.Backward(recent) {
+	for _, request := range recent {
 		askedAt = append(askedAt, request.CreatedAt.UnixMilli())
 	}
+	slices.Sort(askedAt)
 	if q.Limits.MailPerAccount.Wait(askedAt, now) == 0 {
 		return "", nil
 	}
@@ -83,8 +87,11 @@ func (q *Queue) recentRequests(ctx context.Context, tx *store.Tx, accountID stri
 	if err != nil {
 		return nil, err
 	}
+	// A request from the future was made before the clock stepped back. Counting it
+	// would prolong the limits by the whole step.
+	future := q.Now().Add(clockTolerance)
 	return slices.DeleteFunc(recent, func(request store.Request) bool {
-		return !slices.Contains(limitedPurposes, Purpose(request.Purpose))
+		return !slices.Contains(limitedPurposes, Purpose(request.Purpose)) || request.CreatedAt.After(future)
 	}), nil
 }
 

@@ -55,6 +55,9 @@ type Queue struct {
 
 	backlogWarnings warningLimit
 	lookUpWarnings  warningLimit
+
+	// sleepInTests lets a test see the pauses. It is nil otherwise.
+	sleepInTests func(context.Context, time.Duration) bool
 }
 
 func (q *Queue) add(ctx context.Context, entry store.QueueEntry) error {
@@ -83,7 +86,7 @@ func (q *Queue) Run(ctx context.Context) {
 	loops.Go(func() { q.repeat(ctx, q.drainFresh, randomPause) })
 	loops.Go(func() { q.repeat(ctx, q.drainRetries, func() time.Duration { return retryPause }) })
 	loops.Go(func() {
-		for wait := time.Duration(0); sleep(ctx, wait); wait = time.Second {
+		for wait := time.Duration(0); q.sleep(ctx, wait); wait = time.Second {
 			q.watchBacklog(ctx)
 		}
 	})
@@ -95,7 +98,7 @@ func randomPause() time.Duration { return shortestPause + rand.N(longestPause-sh
 // repeat calls drain until the context ends, and pauses whenever nothing more is due.
 func (q *Queue) repeat(ctx context.Context, drain func(context.Context) (bool, error), pause func() time.Duration) {
 	var wait time.Duration
-	for sleep(ctx, wait) {
+	for q.sleep(ctx, wait) {
 		more, err := drain(ctx)
 		switch {
 		case err != nil && ctx.Err() == nil:
@@ -170,6 +173,13 @@ func (w *warningLimit) allow(now time.Time) bool {
 	}
 	w.last = now
 	return true
+}
+
+func (q *Queue) sleep(ctx context.Context, wait time.Duration) bool {
+	if q.sleepInTests != nil {
+		return q.sleepInTests(ctx, wait)
+	}
+	return sleep(ctx, wait)
 }
 
 // sleep waits, and returns false if the context has ended.

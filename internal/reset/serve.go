@@ -168,6 +168,6 @@ func (q *Queue) retryLater(ctx context.Context, tx *store.Tx, entries []store.Qu
 	if len(entries) == 0 {
 		return nil
 	}
-	waited := q.Now().Sub(time.UnixMilli(entries[0].At))
+	waited := q.Now().Sub(time.UnixMilli(entries[0].At)).Abs() // the clock may have stepped back
 	return q.Entries.Put(ctx, tx, entries, q.Now().Add(delivery.Backoff(waited, store.LongestRetryWait)))
 }

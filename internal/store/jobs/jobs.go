@@ -72,6 +72,7 @@ type Handler func(context.Context, Job) (again time.Duration, err error)
 // Queue stores jobs, and works on them while [Queue.Run] is running.
 type Queue struct {
 	client *river.Client[*sql.Tx]
+	clock  clockWatcher
 	// listener receives PostgreSQL's notifications of new jobs. It is nil on SQLite.
 	listener *pgxpool.Pool
 }
@@ -96,7 +97,7 @@ func New(db Database, handle Handler, now func() time.Time, log *slog.Logger) (*
 	if now != nil {
 		settings.Test.Time = clock(now)
 	}
-	queue := new(Queue)
+	queue := &Queue{clock: clockWatcher{db: db, now: now, log: log}}
 	var err error
 	if db.PostgresURL != "" {
 		queue.listener, err = pgxpool.New(context.Background(), db.PostgresURL)
@@ -149,6 +150,7 @@ func (q *Queue) Run(ctx context.Context) error {
 	if err := q.client.Start(ctx); err != nil {
 		return err
 	}
+	q.clock.run(ctx)
 	<-q.client.Stopped()
 	return nil
 }

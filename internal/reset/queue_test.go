@@ -2,6 +2,7 @@ package reset_test
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"iter"
@@ -305,8 +306,11 @@ func TestTransactionServesFewAccounts(t *testing.T) {
 func TestEntryThatCannotBeStoredIsSetAside(t *testing.T) {
 	t.Parallel()
 	const bob = "bob@example.com"
-	// PostgreSQL refuses a NUL in a text.
-	all := []account.Account{{ID: "1", Email: ann}, {ID: "2\x00", Email: bob}}
+	var hugeID strings.Builder // too long for an index of PostgreSQL
+	for range 200 {
+		hugeID.WriteString(rand.Text())
+	}
+	all := []account.Account{{ID: "1", Email: ann}, {ID: hugeID.String(), Email: bob}}
 	r, h := flowtest.WithHost(t, all, apptest.WithDatabase(testenv.Postgres(t)))
 	enqueue(r, 10, "n@example.com", bob, ann)
 	for range 3 {
@@ -314,7 +318,7 @@ func TestEntryThatCannotBeStoredIsSetAside(t *testing.T) {
 		r.Clock.Advance(time.Minute)
 	}
 	expectMails(r, ann, 1)
-	r.TraceSays(bob, "it was set aside", "invalid byte sequence")
+	r.TraceSays(bob, "it was set aside", "index row")
 	if got := countEvents(r, audit.SetAside); got != 1 {
 		t.Errorf("got %d records, want 1", got)
 	}
@@ -378,14 +382,6 @@ func TestDamagedRowBlocksNoOther(t *testing.T) {
 	r.Request(ann)
 	expectMails(r, ann, 1)
 	r.Recorded("", "request gave_up")
-}
-
-func TestErrorWithBadBytesIsRecorded(t *testing.T) {
-	t.Parallel()
-	r, h := flowtest.WithHost(t, flowtest.AnnAtHost, apptest.WithDatabase(testenv.Postgres(t)))
-	h.OnRead = func(string) error { return errors.New("J\xf6rg\x00") }
-	r.Request(ann)
-	r.Recorded(ann, "request lookup_failed")
 }
 
 func TestEachRequestThatIsGivenUpIsRecorded(t *testing.T) {

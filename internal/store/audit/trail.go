@@ -186,8 +186,7 @@ func (t *Trail) add(ctx context.Context, tx *store.Tx, e store.Event, ring int) 
 	if e.Operator == "" {
 		e.Operator = OperatorOf(ctx)
 	}
-	e.Detail = Clip(storable(e.Detail), maxDetailBytes)
-	e.Address, e.UserAgent = storable(e.Address), storable(e.UserAgent)
+	e.Detail = Clip(e.Detail, maxDetailBytes)
 	tx.OnCommit(func() {
 		t.mu.Lock()
 		t.counts[labelOf(e)]++
@@ -228,11 +227,6 @@ func logLevel(outcome string) slog.Level {
 	default:
 		return slog.LevelInfo
 	}
-}
-
-// storable replaces the bytes that PostgreSQL refuses in a text.
-func storable(text string) string {
-	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "\uFFFD")
 }
 
 // Clip shortens text to at most size bytes, and adds an ellipsis if it has cut any.

@@ -84,7 +84,9 @@ func readFile(path string) ([]entry, error) {
 
 // syntaxError adds the line number and a likely fix. It never quotes the line, which may hold a secret.
 func syntaxError(path string, data []byte, err error) *Error {
-	wrong := &Error{Origin: path, Problem: "is not valid TOML: " + strings.TrimPrefix(err.Error(), "toml: ")}
+	// For a number that is too large, the parser adds the words of strconv, which quote it.
+	cause, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "toml: "), ": strconv.")
+	wrong := &Error{Origin: path, Problem: "is not valid TOML: " + cause}
 	decodeErr, ok := errors.AsType[*toml.DecodeError](err)
 	if !ok {
 		return wrong

@@ -47,7 +47,9 @@ func (c *afterRestoreCommand) Run(ctx context.Context, g *globals) error {
 
 // printOpenAccess lists the links and sessions that are about to end.
 func printOpenAccess(open store.OpenAccess) {
-	say("  %s. Invitations and forced resets (%d) are mailed anew; anyone else asks again.",
-		counted(open.Links, "live link"), open.Renewals)
+	say("  %s. People ask for a new one.", counted(open.Links, "live link"))
+	if open.Renewals > 0 {
+		say("    Invitations and forced resets are mailed anew without asking: %d of those links.", open.Renewals)
+	}
 	say("  %s. People sign in again.", counted(open.Sessions, "session"))
 }

@@ -147,7 +147,8 @@ func printResetPlan(plan rekey.Loss) {
 			counted(plan.Unsettled, "interrupted reset"))
 	}
 	say("Accounts, passwords, waiting mail and the audit trail are kept.")
-	say("This cannot be undone. If you may still find the secret, such as beside a backup, look there first.")
+	say("This cannot be undone, so look for the secret first, such as beside a backup.")
+	say("After `sparekey secret rotate`, the right one is the new secret that it was given or made.")
 }
 
 // openBare loads the settings and opens sparekey's own database, whether or not the secret fits.

@@ -156,6 +156,12 @@ func Move(ctx context.Context, options Options, postgresURL string) ([]store.Mov
 	if _, err := CheckSecret(settings.Secret, from.Path, from.Fingerprint); err != nil {
 		return nil, err
 	}
+	if settings.Secret == "" {
+		// The operator takes the secret from its file next, so finish an interrupted rotation.
+		if err := secret.Promote(from.Path, from.Fingerprint); err != nil {
+			return nil, fmt.Errorf("cannot put the rotated secret in its file: %w", err)
+		}
+	}
 	to, err := store.Open(ctx, postgresURL, false)
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the target: %w", err)

@@ -82,6 +82,20 @@ func TestResetRefusesWithTheRightSecret(t *testing.T) {
 	})
 }
 
+func TestLaterOfTwoResetsChangesNothing(t *testing.T) {
+	eachSite(t, func(t *testing.T, s site) {
+		r := flowtest.New(t, s.option)
+		r.Stop()
+		s = s.lose(t)
+		later := s.withSecret(thirdSecret).bare(t) // it waits for its operator's answer
+		_, _, err := Reset(t.Context(), s.bare(t), anyone)
+		must(t, err)
+		_, _, err = Reset(t.Context(), later, anyone)
+		r.Is(err, errChangedMeanwhile)
+		flowtest.New(t, s.option) // the first reset's secret still fits
+	})
+}
+
 func TestResetRefusesIfTheFileCannotBeRead(t *testing.T) {
 	t.Parallel()
 	s := newFileSite(t)

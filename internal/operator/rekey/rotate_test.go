@@ -18,6 +18,7 @@ import (
 	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/flowtest"
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestRotatingTwiceLosesNothing(t *testing.T) {
@@ -149,6 +150,23 @@ func TestRotationSurvivesAKillAtEachStep(t *testing.T) {
 	})
 }
 
+func TestMoveCarriesAnInterruptedRotation(t *testing.T) {
+	t.Parallel()
+	target, s := testenv.Postgres(t), newFileSite(t)
+	e := flowtest.WithFactor(t, s.option)
+	link := e.RequestLink(ann)
+	e.Stop()
+	s.killAt(t, "rotate", stepCommitted)
+
+	_, err := app.Move(t.Context(), app.Options{Settings: e.Settings}, target)
+	must(t, err)
+
+	inFile, err := secret.Read(s.secretFile())
+	must(t, err)
+	e = site{database: target, secret: inFile}.reopen(t, e)
+	must(t, e.With(link, mfa.Factor{RecoveryCode: e.Recovery[0]}))
+}
+
 // checkFileFits checks the file that an operator copies to a safe place.
 func checkFileFits(t *testing.T, s site) {
 	t.Helper()
@@ -175,7 +193,7 @@ func TestLaterOfTwoRotationsChangesNothing(t *testing.T) {
 func TestRunningNodeCannotWriteWithOldKeys(t *testing.T) {
 	eachSite(t, func(t *testing.T, s site) {
 		r := flowtest.WithAnn(t, s.option)
-		s = s.rotate(t, secondSecret)
+		s.rotate(t, secondSecret)
 		if _, _, err := r.Main.SignIn.Enrol(t.Context(), ann); err == nil {
 			t.Error("got a second factor sealed with the old secret, want an error")
 		}

@@ -109,24 +109,38 @@ func (s *source) eachMatch(ctx context.Context, l *layout, kind *queryKind, by s
 	if by.where == "" {
 		return nil
 	}
-	err := s.paced(ctx, l, kind, by.indexed, func(ctx context.Context) error {
-		warned := map[string]bool{}
-		query := l.selectAccounts + " WHERE " + by.where + s.db.dialect.interruptible
-		return s.db.eachRow(ctx, query, by.values, func(row []string) {
-			r, err := s.readRecord(l, row)
-			switch {
-			case err == nil:
-				visit(r)
-			case !warned[err.Error()]:
-				warned[err.Error()] = true
-				s.warnUnreadable(l, row, err)
-			}
-		})
-	})
-	if err != nil {
-		return fmt.Errorf("read accounts: %w", err)
+	warned := map[string]bool{}
+	visitRow := func(row []string) {
+		r, err := s.readRecord(l, row)
+		switch {
+		case err == nil:
+			visit(r)
+		case !warned[err.Error()]:
+			warned[err.Error()] = true
+			s.warnUnreadable(l, row, err)
+		}
 	}
-	return nil
+	// lastID is where the latest part ended. It is empty once the whole table is read.
+	var lastID string
+	readPart := func(ctx context.Context) (err error) {
+		where := by.where
+		if l.scansInParts(by) {
+			var part string
+			if part, lastID, err = l.nextPart(ctx, s.db.conn, lastID, by.values); err != nil {
+				return err
+			}
+			where = part + " AND " + where
+		}
+		return s.db.eachRow(ctx, l.selectAccounts+" WHERE "+where+s.db.dialect.interruptible, by.values, visitRow)
+	}
+	for {
+		if err := s.paced(ctx, l, kind, by.indexed, readPart); err != nil {
+			return fmt.Errorf("read accounts: %w", err)
+		}
+		if lastID == "" {
+			return nil
+		}
+	}
 }
 
 // FindByUsername returns at most [accounts.MaxPerAddress] accounts.

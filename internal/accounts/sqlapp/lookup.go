@@ -80,6 +80,8 @@ type search struct {
 	where   string
 	values  values
 	indexed bool
+	// inUserTable is set if the addresses are not in a table of their own.
+	inUserTable bool
 }
 
 // search returns the search for these lower-case texts. The encoding is the database's.
@@ -95,7 +97,7 @@ func (l *lookup) search(d *dialect, encoding string, texts []string) search {
 			ascii = append(ascii, text)
 		}
 	}
-	found := search{values: values{}, indexed: l.indexed}
+	found := search{values: values{}, indexed: l.indexed, inUserTable: l.onUsers == nil}
 	var conditions []string
 	usual, special := d.matchBeyondASCII(l, encoding, others, found.values)
 	usual = append(usual, ascii...)

@@ -14,6 +14,7 @@ import (
 
 func TestNoScanStartsDuringThePause(t *testing.T) {
 	h := newHost(t, "sqlite")
+	h.run("PRAGMA journal_mode = wal")
 	h.withUsers("text", ann)
 	s := h.openUsers(config.SQL{})
 	seen := watch(s)
@@ -81,6 +82,20 @@ func TestScanThatBlocksWritesHasAShortLimit(t *testing.T) {
 		if (wantShort && lastLimit > blockingScanTimeout) || (!wantShort && lastLimit <= queryTimeout) {
 			t.Errorf("journal mode %s: got a limit of %v, want a short one: %t", journal, lastLimit, wantShort)
 		}
+	}
+}
+
+func TestScanThatBlocksWritesIsMadeInParts(t *testing.T) {
+	h := newHost(t, "sqlite")
+	h.withUsers("text")
+	h.exec(`WITH RECURSIVE n(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM n WHERE id < :rows)
+		INSERT INTO users (id) SELECT id FROM n`, values{"rows": rowsPerPart + 2})
+	h.exec("UPDATE users SET email = :email WHERE id = 1 OR id >= :edge", values{"email": ann, "edge": rowsPerPart})
+	s := h.openUsers(config.SQL{})
+	seen := watch(s)
+	h.wantFound(h.findBatch(s, ann)[ann], "1 100000 100001 100002", 0)
+	if len(seen.pauses) != 2 {
+		t.Errorf("got %d pauses, want one after each of 2 parts", len(seen.pauses))
 	}
 }
 

@@ -38,12 +38,15 @@ func (s *Service) forceInBatches(ctx context.Context, voider accounts.PasswordVo
 		if len(batch) == 0 {
 			return nil
 		}
+		began := time.Now()
 		// An account that has lost its password must get its mail, so this is not cancelled.
-		done, pause, err := s.forceBatch(context.WithoutCancel(ctx), voider, batch, progress)
+		done, err := s.forceBatch(context.WithoutCancel(ctx), voider, batch, progress)
 		if err != nil {
 			return err
 		}
 		size = min(2*done, maxVoidBatch)
+		// The application and a running `sparekey serve` get their turn to write.
+		pause := min(time.Since(began), sqliteRetry)
 		select {
 		case <-time.After(pause):
 		case <-ctx.Done():
@@ -53,17 +56,15 @@ func (s *Service) forceInBatches(ctx context.Context, voider accounts.PasswordVo
 }
 
 // forceBatch voids passwords, and then queues the mail. It returns how many accounts
-// have left the plan, and how long to wait so that others get their turn to write.
+// have left the plan.
 func (s *Service) forceBatch(
 	ctx context.Context, voider accounts.PasswordVoider, batch []store.Forced, progress Progress,
-) (done int, pause time.Duration, err error) {
+) (done int, err error) {
 	plan := map[string]store.Forced{}
 	for _, planned := range batch {
 		plan[planned.AccountID] = planned
 	}
-	began := time.Now()
 	results, voidErr := voider.VoidPasswords(ctx, slices.Sorted(maps.Keys(plan)), cannotForce)
-	voiding := time.Since(began)
 
 	var group errgroup.Group
 	group.SetLimit(parallelMails)
@@ -80,22 +81,13 @@ func (s *Service) forceBatch(
 		group.Go(func() error { return s.finishForced(ctx, planned, result.Account, result.Skipped, progress) })
 	}
 	if err := errors.Join(group.Wait(), voidErr); err != nil {
-		return 0, 0, err
+		return 0, err
 	}
 	// These few changed between the read and the write. The slow way tries several times.
 	for _, planned := range changed {
 		if err := s.force(ctx, planned, progress); err != nil {
-			return 0, 0, err
+			return 0, err
 		}
 	}
-	return len(results), pauseAfterBatch(voiding, time.Since(began)-voiding), nil
-}
-
-// pauseAfterBatch leaves the application's database alone for at least as long as it
-// was in use. The time spent on queueing mail counts toward that.
-func pauseAfterBatch(voiding, queueing time.Duration) time.Duration {
-	forApplication := voiding - queueing
-	// A running `sparekey serve` needs its turn at sparekey's own database too.
-	forService := min(voiding+queueing, sqliteRetry)
-	return max(forApplication, forService)
+	return len(results), nil
 }

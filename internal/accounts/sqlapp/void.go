@@ -20,6 +20,9 @@ const (
 	voidTurn = 250 * time.Millisecond
 	// parallelVoids is how many transactions a database server gets at once.
 	parallelVoids = 3
+	// maxMailDelay is how long one call works on a database server. The owners are
+	// mailed only once it returns.
+	maxMailDelay = 2 * time.Second
 )
 
 var _ accounts.PasswordVoider = (*source)(nil)
@@ -34,24 +37,58 @@ type plannedVoid struct {
 func (s *source) VoidPasswords(
 	ctx context.Context, ids []string, leaveOut accounts.LeaveOut,
 ) ([]accounts.Voided, error) {
-	l, err := s.freshLayout(ctx)
+	l, err := read(ctx, s, func(_ context.Context, l *layout) (*layout, error) { return l, nil })
 	if err != nil {
 		return nil, err
 	}
-	plans, skipped, planErr := s.planVoids(ctx, l, ids, leaveOut)
-	write := s.voidSeparately
-	if hasRowLocks := s.db.dialect.forUpdate != ""; !hasRowLocks {
-		write = s.voidTogether
+	if hasRowLocks := s.db.dialect.forUpdate != ""; hasRowLocks {
+		return s.voidSeparately(ctx, l, ids, leaveOut)
 	}
-	written, writeErr := write(ctx, l, plans, voidTurn)
-	return append(skipped, written...), errors.Join(planErr, writeErr)
+	return s.voidForOneTurn(ctx, l, ids, leaveOut)
 }
 
-// freshLayout reads the schema, so that sessions also end in a table that is new.
-func (s *source) freshLayout(ctx context.Context) (*layout, error) {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	return s.readLayout(ctx)
+// voidSeparately gives each account a transaction of its own. One that locked many
+// rows could deadlock with the application, and the server might end the application's.
+func (s *source) voidSeparately(
+	ctx context.Context, l *layout, ids []string, leaveOut accounts.LeaveOut,
+) ([]accounts.Voided, error) {
+	var done []accounts.Voided
+	var doneLock sync.Mutex
+	// A failure starts no further write, but lets those under way finish.
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(parallelVoids)
+	began := time.Now()
+	for _, id := range ids {
+		group.Go(func() error {
+			voided, err := s.voidForOneTurn(ctx, l, []string{id}, leaveOut)
+			doneLock.Lock()
+			defer doneLock.Unlock()
+			done = append(done, voided...)
+			return err
+		})
+		if running.Err() != nil || time.Since(began) >= maxMailDelay {
+			break
+		}
+	}
+	err := group.Wait()
+	return done, err
+}
+
+// voidForOneTurn checks accounts, and then writes them in one transaction.
+func (s *source) voidForOneTurn(
+	ctx context.Context, l *layout, ids []string, leaveOut accounts.LeaveOut,
+) ([]accounts.Voided, error) {
+	plans, skipped, planErr := s.planVoids(ctx, l, ids, leaveOut)
+	began := time.Now()
+	written, writeErr := s.voidTogether(ctx, l, plans, voidTurn)
+	// One slow statement can overrun the turn. The application gets that time back.
+	if overrun := time.Since(began) - voidTurn; overrun > 0 {
+		select {
+		case <-time.After(overrun):
+		case <-ctx.Done():
+		}
+	}
+	return append(skipped, written...), errors.Join(planErr, writeErr)
 }
 
 // planVoids checks accounts for one turn, and holds no lock meanwhile.
@@ -124,33 +161,6 @@ func (s *source) unmatchableHash(ctx context.Context, l *layout, r record) (pass
 		return password.Stored{}, err
 	}
 	return next, l.fits(next, model)
-}
-
-// voidSeparately gives each account a transaction of its own. One that locked many
-// rows could deadlock with the application, and the server might end the application's.
-func (s *source) voidSeparately(
-	ctx context.Context, l *layout, plans []plannedVoid, turn time.Duration,
-) ([]accounts.Voided, error) {
-	var done []accounts.Voided
-	var doneLock sync.Mutex
-	// A failure starts no further write, but lets those under way finish.
-	group, running := errgroup.WithContext(ctx)
-	group.SetLimit(parallelVoids)
-	began := time.Now()
-	for _, plan := range plans {
-		group.Go(func() error {
-			voided, err := s.voidTogether(ctx, l, []plannedVoid{plan}, turn)
-			doneLock.Lock()
-			defer doneLock.Unlock()
-			done = append(done, voided...)
-			return err
-		})
-		if running.Err() != nil || time.Since(began) >= turn {
-			break
-		}
-	}
-	err := group.Wait()
-	return done, err
 }
 
 // voidTogether writes as many accounts as one turn allows, in one transaction. That

@@ -72,7 +72,7 @@ func TestVoidStopsWhenItsTurnIsOver(t *testing.T) {
 	onEngines(t, func(h host) {
 		h.load("django", hashOf(h.T, cheap("django"), oldPassword))
 		s := h.open("django", config.SQL{}, cheap("django"))
-		l, err := s.freshLayout(h.Context())
+		l, err := s.readLayout(h.Context())
 		if err != nil {
 			h.Fatal(err)
 		}

@@ -182,9 +182,6 @@ func (a *App) Realm(name string) (*Realm, error) {
 
 // Close releases the database and connections. Call it after Run has returned.
 func (a *App) Close() error {
-	if a.queue != nil {
-		a.queue.Close()
-	}
 	var errs []error
 	for _, closer := range a.closers {
 		errs = append(errs, closer.Close())

@@ -171,7 +171,6 @@ func Move(ctx context.Context, options Options, postgresURL string) ([]store.Mov
 	if err != nil {
 		return nil, err
 	}
-	defer queue.Close()
 	to.UseQueue(queue)
 	return to.MoveFrom(ctx, from.Path)
 }

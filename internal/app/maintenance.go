@@ -25,9 +25,10 @@ func (a *App) runMaintenance(ctx context.Context) {
 	}
 }
 
-// Maintain stores counted events, drops expired counts and queues a purge that is due.
+// Maintain stores counted events, drops expired counts and dead imports, and queues a purge that is due.
 func (a *App) Maintain(ctx context.Context) error {
-	return errors.Join(a.Trail.Flush(ctx), a.queuePurge(ctx), a.Store.Sweep(ctx, a.Now()))
+	return errors.Join(
+		a.Trail.Flush(ctx), a.queuePurge(ctx), a.Store.Sweep(ctx, a.Now()), a.Store.SweepImports(ctx, a.Now()))
 }
 
 // queuePurge queues a purge once a day, at cleanup.at. The database records the latest

@@ -35,13 +35,18 @@ var (
 
 // These are the reasons why a database that is open stops working. See [DB.Stopped].
 var (
-	ErrUpgraded = hint.New("a newer release of sparekey has upgraded the database", "run that release here too")
-
-	ErrSecretChanged = hint.New("the secret has been rotated or reset", "restart sparekey with the new secret")
-
-	ErrFileGone = hint.New("a file of the database was deleted or replaced while it was in use",
-		"stop sparekey, restore a backup if the database is gone, and start it again")
+	ErrUpgraded      = errorFor(FaultNewerFormat)
+	ErrSecretChanged = errorFor(FaultSecretChanged)
+	ErrFileGone      = errorFor(FaultFileGone)
 )
+
+// errBadPoolSize is an [ErrBadURL] with advice of its own.
+var errBadPoolSize = &advisedError{
+	hinted: hint.New("a pool_ parameter of the URL is not valid", "write a number from 1 up, as in pool_max_conns=8"),
+	cause:  ErrBadURL,
+}
+
+func errorFor(fault Fault) error { return hint.New(Faults[fault].Problem, Faults[fault].Advice) }
 
 // withAdvice turns cause into a [hint.Error], in which errors.Is still finds cause.
 func withAdvice(cause error, advice string) error {

@@ -2,130 +2,135 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"encoding/json"
-	"iter"
+	"math/rand/v2"
 	"strconv"
-	"strings"
 	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/sparekey/sparekey/internal/operator/hint"
 )
 
-// ImportRow is a user, with the number of the line in the file that it came from.
-type ImportRow struct {
-	Line int
-	User User
-}
+const (
+	// importBatch is how many users one transaction adds. Other writes wait for one batch at most.
+	importBatch = 5000
+	// importPause is the time between two batches on SQLite. A process that waits for the
+	// write lock tries again only every 100 ms, and would miss a shorter gap.
+	importPause = 110 * time.Millisecond
+)
 
-// Duplicate is a line that cannot be imported, because its address is taken.
-type Duplicate struct {
-	Line int
-	// FirstLine is the earlier line with the same address. If it is 0, an existing
-	// user has the address.
-	FirstLine int
-	Email     string
-}
+var errImportOvertaken = hint.New("nothing was imported, because an address of the file was taken meanwhile, "+
+	"or the import was paused for too long", "run it again")
 
-// Import adds many users at once. It collects them in a temporary table, so that
-// memory stays bounded and a running service has to wait only for the final copy.
-type Import struct {
-	Queries
-	conn  *sql.Conn
-	realm string
-}
-
-// BeginImport starts an import, which the caller must close. On SQLite no other
-// write of this process can run until then.
-func (db *DB) BeginImport(ctx context.Context, realm string) (*Import, error) {
-	conn, err := db.writePool.Conn(ctx)
-	if err != nil {
-		return nil, err
-	}
-	im := &Import{
-		Queries: Queries{runner: untimedRunner{conn: conn, ctx: ctx}, postgres: db.postgres},
-		conn:    conn,
-		realm:   realm,
-	}
-	err = im.exec(ctx, `CREATE TEMPORARY TABLE staged (
-		line BIGINT PRIMARY KEY, id TEXT, address TEXT, email TEXT, name TEXT, hash TEXT, disabled BIGINT)`)
-	if err != nil {
-		conn.Close()
-		return nil, err
-	}
-	return im, nil
-}
-
-// Stage adds rows to the import. They travel as one JSON array of arrays, so that
-// one statement inserts them all.
-func (im *Import) Stage(ctx context.Context, rows []ImportRow) error {
-	table := make([][7]string, len(rows))
-	for i, row := range rows {
-		u := row.User
-		name := strings.ReplaceAll(u.Name, "\x00", "") // PostgreSQL cannot store NUL
-		disabled := "0"
-		if u.Disabled {
-			disabled = "1"
+// Commit turns all staged rows into users, or none of them, and returns their number.
+//
+// It adds them in batches, so that a running service never waits long. They stay
+// hidden (see visibleUsers) until the transaction of the last batch shows them all.
+// What a failed or killed import leaves behind stays hidden until [DB.SweepImports].
+func (im *Import) Commit(ctx context.Context, now func() time.Time) (int64, error) {
+	run := importRun{id: rand.Int64N(1<<62) + 1, realm: im.realm, startedAt: now()}
+	var added int64
+	var lastAddress string
+	var mayWriteAt time.Time
+	for {
+		batch, err := im.batchAfter(ctx, lastAddress)
+		if err != nil {
+			return 0, err
 		}
-		table[i] = [7]string{strconv.Itoa(row.Line), u.ID, u.Address, u.Email, name, u.Hash, disabled}
+		batch.isFirst = added == 0
+		time.Sleep(time.Until(mayWriteAt))
+		err = im.db.Write(ctx, func(ctx context.Context, tx *Tx) error { return run.add(ctx, tx, batch, now()) })
+		if err != nil {
+			return 0, err
+		}
+		added += int64(len(batch.addresses))
+		if batch.isLast {
+			return added, nil
+		}
+		lastAddress = batch.addresses[len(batch.addresses)-1]
+		if !im.db.postgres {
+			mayWriteAt = time.Now().Add(importPause)
+		}
 	}
-	list, err := json.Marshal(table)
+}
+
+// userBatch is the users of one transaction.
+type userBatch struct {
+	addresses []string
+	// rows is a JSON array. Each item is [id, address, email, name, hash, disabled].
+	rows            string
+	isFirst, isLast bool
+}
+
+// batchAfter reads the next staged users in order of address, and gives them ids that
+// rise too. A batch then changes few pages of either index, which makes it quick to write.
+func (im *Import) batchAfter(ctx context.Context, lastAddress string) (userBatch, error) {
+	fields := func(u *User) []any { return []any{&u.Address, &u.Email, &u.Name, &u.Hash, &u.Disabled} }
+	users, err := queryRows(ctx, im.staging, fields, `
+		SELECT address, email, name, hash, disabled FROM staged WHERE address > $1 ORDER BY address LIMIT $2`,
+		lastAddress, importBatch)
+	if err != nil {
+		return userBatch{}, err
+	}
+	batch := userBatch{addresses: make([]string, len(users)), isLast: len(users) < importBatch}
+	table := make([][6]string, len(users))
+	for i, u := range users {
+		id, err := uuid.NewV7()
+		if err != nil {
+			return userBatch{}, err
+		}
+		batch.addresses[i] = u.Address
+		table[i] = [6]string{id.String(), u.Address, u.Email, u.Name, u.Hash, strconv.FormatBool(u.Disabled)}
+	}
+	rows, err := json.Marshal(table)
+	batch.rows = string(rows)
+	return batch, err
+}
+
+// importRun is what the batches of one import share.
+type importRun struct {
+	id        int64
+	realm     string
+	startedAt time.Time
+}
+
+// add stores one batch. With the last, it shows all users of the import.
+func (run importRun) add(ctx context.Context, tx *Tx, batch userBatch, now time.Time) error {
+	if err := tx.takeFromImports(ctx, run.realm, batch.addresses...); err != nil {
+		return err
+	}
+	if batch.isFirst {
+		if err := tx.exec(ctx, `INSERT INTO unfinished_imports VALUES ($1, $2, FALSE)`, run.id, now); err != nil {
+			return err
+		}
+	}
+	isAlive, err := tx.execAffected(ctx,
+		`UPDATE unfinished_imports SET touched_at = $2 WHERE id = $1 AND NOT abandoned`, run.id, now)
 	if err != nil {
 		return err
 	}
-	source := `json_each($1)`
-	if im.postgres {
+	if !isAlive {
+		return errImportOvertaken
+	}
+
+	source := `jsonb_each($1)`
+	if tx.postgres {
 		source = `jsonb_array_elements(CAST($1 AS jsonb))`
 	}
-	return im.exec(ctx, `
-		INSERT INTO staged
-		SELECT CAST(value ->> 0 AS BIGINT), value ->> 1, value ->> 2, value ->> 3, value ->> 4, value ->> 5,
-			CAST(value ->> 6 AS BIGINT)
-		FROM `+source, string(list))
-}
-
-// Duplicates iterates over the staged lines whose address is taken. Call it once, after
-// the last Stage.
-func (im *Import) Duplicates(ctx context.Context) iter.Seq2[Duplicate, error] {
-	fields := func(d *Duplicate) []any { return []any{&d.Line, &d.Email, &d.FirstLine} }
-	return paged(Duplicate{}, func(last Duplicate) ([]Duplicate, error) {
-		// The index is built just before the first page, so that it does not slow the staging.
-		if last.Line == 0 {
-			if err := im.exec(ctx, `CREATE INDEX staged_address ON staged (address, line)`); err != nil {
-				return nil, err
-			}
-		}
-		return queryRows(ctx, im.Queries, fields, `
-			SELECT line, email, (SELECT coalesce(min(line), 0) FROM staged WHERE address = s.address AND line < s.line)
-			FROM staged AS s
-			WHERE line > $2 AND (EXISTS (SELECT 1 FROM users WHERE realm = $1 AND address = s.address)
-				OR EXISTS (SELECT 1 FROM staged WHERE address = s.address AND line < s.line))
-			ORDER BY line LIMIT $3`, im.realm, last.Line, pageSize)
-	})
-}
-
-// Commit turns all staged rows into users, or none of them, and returns their number.
-func (im *Import) Commit(ctx context.Context, now time.Time) (int64, error) {
-	return im.execCount(ctx, `INSERT INTO users (id, realm, address, email, name, hash, disabled, created_at)
-		SELECT id, $1, address, email, name, hash, disabled = 1, $2 FROM staged ORDER BY line`, im.realm, now)
-}
-
-// Close discards what is staged.
-func (im *Import) Close() error {
-	defer im.conn.Close()
-	_, err := im.conn.ExecContext(context.Background(), `DROP TABLE staged`)
-	return err
-}
-
-// untimedRunner runs statements with the context of the whole import. It ignores
-// each statement's own context, whose timeout is too short for a large file.
-type untimedRunner struct {
-	conn *sql.Conn
-	ctx  context.Context
-}
-
-func (r untimedRunner) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
-	return r.conn.ExecContext(r.ctx, query, args...)
-}
-
-func (r untimedRunner) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
-	return r.conn.QueryContext(r.ctx, query, args...)
+	// Without a WHERE, SQLite would read ON CONFLICT as part of a join.
+	added, err := tx.execCount(ctx, `
+		INSERT INTO users (id, address, email, name, hash, disabled, realm, created_at, import_id)
+		SELECT value ->> 0, value ->> 1, value ->> 2, value ->> 3, value ->> 4, (value ->> 5) = 'true', $2, $3, $4
+		FROM `+source+` WHERE TRUE ON CONFLICT DO NOTHING`, batch.rows, run.realm, run.startedAt, run.id)
+	if err != nil {
+		return err
+	}
+	if added != int64(len(batch.addresses)) {
+		return errImportOvertaken
+	}
+	if !batch.isLast {
+		return nil
+	}
+	return tx.exec(ctx, `DELETE FROM unfinished_imports WHERE id = $1`, run.id)
 }

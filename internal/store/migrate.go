@@ -6,9 +6,8 @@ import (
 	"embed"
 	"fmt"
 	"strings"
-	"time"
 
-	"github.com/pressly/goose/v3"
+	goosedb "github.com/pressly/goose/v3/database"
 
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
@@ -66,7 +65,9 @@ func (db *DB) checkVersion(ctx context.Context) (int64, error) {
 		return 0, nil
 	}
 
-	version, err := queryValue[int64](ctx, db.Queries, `SELECT coalesce(max(version_id), 0) FROM `+versionTable)
+	// This waits for as long as another node takes to upgrade the database.
+	patient := Queries{runner: untimedRunner{pool: db.readPool, ctx: ctx}, postgres: db.postgres}
+	version, err := queryValue[int64](ctx, patient, `SELECT coalesce(max(version_id), 0) FROM `+versionTable)
 	if err != nil {
 		return 0, err
 	}
@@ -89,14 +90,14 @@ func (db *DB) checkVersion(ctx context.Context) (int64, error) {
 
 // findTables gets both answers from one query, because another process may be
 // creating the tables at this moment.
-func (db *DB) findTables(ctx context.Context) (hasVersionTable, hasAnyTable bool, err error) {
+func (q Queries) findTables(ctx context.Context) (hasVersionTable, hasAnyTable bool, err error) {
 	tables := `SELECT name FROM sqlite_schema WHERE type = 'table'`
-	if db.postgres {
+	if q.postgres {
 		tables = `SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema()`
 	}
 	type counts struct{ version, all int64 }
 	fields := func(c *counts) []any { return []any{&c.version, &c.all} }
-	found, err := queryRow(ctx, db.Queries, fields, `
+	found, err := queryRow(ctx, q, fields, `
 		SELECT count(*) FILTER (WHERE name = $1), count(*) FILTER (WHERE name NOT LIKE 'sqlite%')
 		FROM (`+tables+`) AS tables`, versionTable)
 	return found.version > 0, found.all > 0, err
@@ -108,84 +109,128 @@ func (db *DB) migrate(ctx context.Context, upgrade bool) error {
 	if err != nil {
 		return err
 	}
-	if version == Version {
-		return db.enableWAL(ctx)
-	}
-	if version > 0 && !upgrade {
+	if version > 0 && version < Version && !upgrade {
 		return ErrOlder
 	}
-	db.Created = version == 0
-	if db.postgres {
-		return db.withAdvisoryLock(ctx, "migrate", db.applyMigrations)
-	}
-	return db.applyMigrationsWithRetries(ctx)
-}
-
-// applyMigrationsWithRetries is for SQLite, which has no lock that outlasts a
-// transaction. When two processes race for a step, one of them fails, tries again
-// and finds the step done.
-func (db *DB) applyMigrationsWithRetries(ctx context.Context) error {
-	const maxAttempts = 20
-	for attempt := 1; ; attempt++ {
-		err := db.applyMigrations(ctx)
-		if err == nil {
-			return nil
-		}
-		if attempt == maxAttempts || ctx.Err() != nil {
-			return err
-		}
-		time.Sleep(50 * time.Millisecond)
-	}
-}
-
-func (db *DB) applyMigrations(ctx context.Context) error {
 	if err := db.enableWAL(ctx); err != nil {
 		return err
 	}
-	provider, err := db.migrationProvider()
+	if version == Version {
+		return nil
+	}
+	db.Created = version == 0
+
+	// The order matters if the process dies halfway. The version table comes first, which
+	// marks the database as ours. Our own migrations run last, so that a database with
+	// the current version also has the job tables.
+	if err := db.migrationStep(ctx, db.createVersionTable); err != nil {
+		return fmt.Errorf("creating the version table: %w", err)
+	}
+	for _, step := range jobs.MigrationSteps(db.Jobs()) {
+		if err := db.migrationStep(ctx, step); err != nil {
+			return fmt.Errorf("creating the job tables: %w", err)
+		}
+	}
+	return db.migrationStep(ctx, db.applyMigrations)
+}
+
+// migrationStep runs a step in a transaction of its own, while no other process runs
+// one. A step must do nothing if another process has done it already. No lock is kept
+// between steps, because that would take a second connection, which a small pool lacks.
+func (db *DB) migrationStep(ctx context.Context, step applyFunc) error {
+	return inTransaction(ctx, db.writePool, func(sqlTx *sql.Tx) error {
+		if db.postgres {
+			// Another node's step may take long, so the wait has no limit.
+			if _, err := sqlTx.ExecContext(ctx, `SET LOCAL lock_timeout = 0`); err != nil {
+				return err
+			}
+			if _, err := sqlTx.ExecContext(ctx, advisoryLock, "migrate"); err != nil {
+				return err
+			}
+		}
+		return step(ctx, sqlTx)
+	})
+}
+
+// versionStore returns goose's access to the version table.
+func (db *DB) versionStore() (goosedb.Store, error) {
+	if db.postgres {
+		return goosedb.NewStore(goosedb.DialectPostgres, versionTable)
+	}
+	return goosedb.NewStore(goosedb.DialectSQLite3, versionTable)
+}
+
+func (db *DB) createVersionTable(ctx context.Context, sqlTx *sql.Tx) error {
+	exists, _, err := Queries{runner: sqlTx, postgres: db.postgres}.findTables(ctx)
 	if err != nil {
 		return err
 	}
-	// The order matters if the process dies halfway. GetDBVersion creates the version
-	// table first, which marks the database as ours. Our own migrations run last, so
-	// that a database with the current version also has the job tables.
-	if _, err := provider.GetDBVersion(ctx); err != nil {
-		return fmt.Errorf("creating the version table: %w", err)
+	if exists {
+		return nil
 	}
-	if err := jobs.Migrate(ctx, db.Jobs()); err != nil {
-		return fmt.Errorf("creating the job tables: %w", err)
+	versions, err := db.versionStore()
+	if err != nil {
+		return err
 	}
-	_, err = provider.Up(ctx)
-	return err
+	if err := versions.CreateVersionTable(ctx, sqlTx); err != nil {
+		return err
+	}
+	return versions.Insert(ctx, sqlTx, goosedb.InsertRequest{Version: 0})
 }
 
-// migrationProvider gives goose the embedded files, adapted to this engine.
-func (db *DB) migrationProvider() (*goose.Provider, error) {
+// applyMigrations runs the files in migrations/ that the database has not had.
+func (db *DB) applyMigrations(ctx context.Context, sqlTx *sql.Tx) error {
+	if db.postgres {
+		if _, err := sqlTx.ExecContext(ctx, lockOutWriters); err != nil {
+			return err
+		}
+	}
+	versions, err := db.versionStore()
+	if err != nil {
+		return err
+	}
+	current, err := versions.GetLatestVersion(ctx, sqlTx)
+	if err != nil {
+		return err
+	}
+	if current > Version {
+		return ErrNewer
+	}
 	files, err := migrationFiles.ReadDir("migrations")
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var steps []*goose.Migration
-	for i, file := range files {
-		text, err := migrationFiles.ReadFile("migrations/" + file.Name())
+	for version := current + 1; version <= Version; version++ {
+		name := files[version-1].Name()
+		text, err := migrationFiles.ReadFile("migrations/" + name)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		statements := string(text)
 		if !db.postgres {
 			statements = strings.ReplaceAll(statements, "BIGSERIAL PRIMARY KEY", "INTEGER PRIMARY KEY AUTOINCREMENT")
 		}
-		up := func(ctx context.Context, tx *sql.Tx) error {
-			_, err := tx.ExecContext(ctx, statements)
+		if _, err := sqlTx.ExecContext(ctx, statements); err != nil {
+			return fmt.Errorf("applying %s: %w", name, err)
+		}
+		if err := versions.Insert(ctx, sqlTx, goosedb.InsertRequest{Version: version}); err != nil {
 			return err
 		}
-		steps = append(steps, goose.NewGoMigration(int64(i+1), &goose.GoFunc{RunTx: up}, nil))
 	}
+	return nil
+}
 
-	dialect := goose.DialectSQLite3
-	if db.postgres {
-		dialect = goose.DialectPostgres
-	}
-	return goose.NewProvider(dialect, db.writePool, nil,
-		goose.WithGoMigrations(steps...), goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
+// untimedRunner runs statements with its own context, in place of the one with a
+// timeout that each statement is given.
+type untimedRunner struct {
+	pool *sql.DB
+	ctx  context.Context
+}
+
+func (r untimedRunner) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
+	return r.pool.ExecContext(r.ctx, query, args...)
+}
+
+func (r untimedRunner) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
+	return r.pool.QueryContext(r.ctx, query, args...)
 }

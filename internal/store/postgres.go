@@ -3,15 +3,15 @@ package store
 import (
 	"context"
 	"database/sql"
-	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/jackc/pgx/v5/pgxpool"
 )
 
 const (
-	postgresConnections = 16
+	// defaultPostgresConnections applies unless the URL has pool_max_conns.
+	defaultPostgresConnections = 16
 	// postgresTimeout bounds each call, so that a server that hangs gives an error.
 	postgresTimeout = 10 * time.Second
 	// abandonedAfter is longer than any working node keeps a transaction open.
@@ -21,71 +21,62 @@ const (
 // advisoryLock takes the lock named by $1, and holds it until the transaction ends.
 const advisoryLock = `SELECT pg_advisory_xact_lock(hashtextextended('sparekey ' || $1, 0))`
 
+// connectPostgres makes the pool. No part of sparekey needs two connections at once,
+// so any size works.
 func connectPostgres(databaseURL string) (*DB, error) {
-	settings, err := pgx.ParseConfig(databaseURL)
+	// The parsers' own messages are dropped, because they can quote the password.
+	asWritten, err := pgx.ParseConfig(databaseURL)
 	if err != nil {
-		return nil, ErrBadURL // the parser's message can quote the password
+		return nil, ErrBadURL
 	}
+	// This parser also takes out the pool_ parameters, which the server would refuse.
+	parsed, err := pgxpool.ParseConfig(databaseURL)
+	if err != nil {
+		return nil, errBadPoolSize
+	}
+	connections := defaultPostgresConnections
+	if _, isSet := asWritten.RuntimeParams["pool_max_conns"]; isSet {
+		connections = int(parsed.MaxConns)
+	}
+	settings := parsed.ConnConfig
 	if settings.ConnectTimeout == 0 {
 		settings.ConnectTimeout = 5 * time.Second
 	}
-	pool := stdlib.OpenDB(*settings, stdlib.OptionAfterConnect(setLockTimeouts))
-	pool.SetMaxOpenConns(postgresConnections)
-	pool.SetMaxIdleConns(postgresConnections)
+	// By default pgx prepares statements, which would stay behind on a pooler's connection.
+	settings.DefaultQueryExecMode = pgx.QueryExecModeExec
+
+	pool := sql.OpenDB(newPostgresConnector(settings))
+	pool.SetMaxOpenConns(connections)
+	pool.SetMaxIdleConns(connections)
 	pool.SetConnMaxIdleTime(5 * time.Minute)
 	fence := new(fence)
 	return &DB{
-		Queries:     Queries{runner: fencedPool{pool: pool, fence: fence}, postgres: true},
-		fence:       fence,
-		postgresURL: databaseURL,
-		writePool:   pool,
-		readPool:    pool,
+		Queries:   Queries{runner: fencedPool{pool: pool, fence: fence}, postgres: true},
+		fence:     fence,
+		writePool: pool,
+		readPool:  pool,
 	}, nil
-}
-
-// setLockTimeouts tells the server to release the locks of a node that freezes or
-// loses its network. Such a node never closes its connections, so the other nodes
-// would otherwise wait for hours. The timeouts are set with SET because a
-// connection pooler would refuse them as start-up parameters.
-func setLockTimeouts(ctx context.Context, conn *pgx.Conn) error {
-	ctx, cancel := context.WithTimeout(ctx, postgresTimeout)
-	defer cancel()
-	const statements = `SET idle_in_transaction_session_timeout = %[1]d; SET lock_timeout = %[1]d`
-	if _, err := conn.Exec(ctx, fmt.Sprintf(statements, abandonedAfter.Milliseconds())); err != nil {
-		conn.Close(ctx)
-		return err
-	}
-	return nil
 }
 
 // writePostgres runs one change in a transaction of its own.
 func (db *DB) writePostgres(ctx context.Context, apply applyFunc) error {
 	ctx, cancel := context.WithTimeout(ctx, postgresTimeout)
 	defer cancel()
-	return inTransaction(ctx, db.writePool, func(sqlTx *sql.Tx) error {
+	err := inTransaction(ctx, db.writePool, func(sqlTx *sql.Tx) error {
 		if err := db.fence.verify(ctx, Queries{runner: sqlTx, postgres: true}); err != nil {
 			return err
 		}
 		return apply(ctx, sqlTx)
 	})
+	if FaultOf(err) == FaultReadOnly {
+		db.closeIdleConnections()
+	}
+	return err
 }
 
-// withAdvisoryLock holds a lock for as long as work runs. The lock belongs to a
-// separate transaction, so work may run several transactions of its own.
-func (db *DB) withAdvisoryLock(ctx context.Context, name string, work func(context.Context) error) error {
-	lockTx, err := db.writePool.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = lockTx.Rollback() }()
-	// This transaction is idle while the work runs, and other nodes wait for its
-	// lock just as long, so the limits from setLockTimeouts must not apply.
-	const noTimeouts = `SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL lock_timeout = 0`
-	if _, err := lockTx.ExecContext(ctx, noTimeouts); err != nil {
-		return err
-	}
-	if _, err := lockTx.ExecContext(ctx, advisoryLock, name); err != nil {
-		return err
-	}
-	return work(ctx)
+// closeIdleConnections lets a node recover from a read-only database. An old connection
+// would keep the read-only setting that it began with, or stay on a server that is now a replica.
+func (db *DB) closeIdleConnections() {
+	db.writePool.SetMaxIdleConns(0)
+	db.writePool.SetMaxIdleConns(db.writePool.Stats().MaxOpenConnections)
 }

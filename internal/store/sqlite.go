@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"modernc.org/sqlite"
 )
@@ -98,6 +99,13 @@ func (db *DB) enableWAL(ctx context.Context) error {
 	if db.postgres {
 		return nil
 	}
-	_, err := db.writePool.ExecContext(ctx, `PRAGMA journal_mode = WAL`)
-	return err
+	// When two processes change the mode at once, one is refused without the usual wait.
+	const maxAttempts = 20
+	for attempt := 1; ; attempt++ {
+		_, err := db.writePool.ExecContext(ctx, `PRAGMA journal_mode = WAL`)
+		if FaultOf(err) != FaultLocked || attempt == maxAttempts {
+			return err
+		}
+		time.Sleep(50 * time.Millisecond)
+	}
 }

@@ -38,7 +38,6 @@ type DB struct {
 	// Created reports whether Open found no tables and made them.
 	Created bool
 
-	postgresURL string
 	// On PostgreSQL the two pools are the same one.
 	writePool *sql.DB
 	readPool  *sql.DB
@@ -97,7 +96,7 @@ func (db *DB) Shared() bool { return db.postgres }
 
 // Jobs returns what the job queue needs to keep its tables in this database.
 func (db *DB) Jobs() jobs.Database {
-	return jobs.Database{Pool: db.writePool, PostgresURL: db.postgresURL}
+	return jobs.Database{Pool: db.writePool, Postgres: db.postgres}
 }
 
 // Close waits for the write in progress, and closes the database.

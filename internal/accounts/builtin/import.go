@@ -34,8 +34,6 @@ type rejectFunc func(line int, reason error)
 func (a *Accounts) Import(
 	ctx context.Context, rows iter.Seq2[Row, error], reject func(line int, reason error),
 ) (int64, error) {
-	// The event is recorded after importAll has closed the import, because on SQLite
-	// an open import blocks every other write.
 	added, err := a.importAll(ctx, rows, reject)
 	if err != nil {
 		return 0, err
@@ -70,7 +68,7 @@ func (a *Accounts) importAll(ctx context.Context, rows iter.Seq2[Row, error], re
 	if anyRejected {
 		return 0, ErrBadRows
 	}
-	return staging.Commit(ctx, a.Now())
+	return staging.Commit(ctx, a.Now)
 }
 
 // stageRows stages the valid rows and rejects the others.

@@ -73,7 +73,7 @@ func (w clockWatcher) check(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, clockCheckInterval)
 	defer cancel()
 	engine := postgresClock
-	if w.db.PostgresURL == "" {
+	if !w.db.Postgres {
 		engine = sqliteClock
 	}
 	var now sql.NullString
@@ -106,7 +106,7 @@ func (w clockWatcher) check(ctx context.Context) error {
 }
 
 func (w clockWatcher) formatTime(t time.Time) string {
-	if w.db.PostgresURL == "" {
+	if !w.db.Postgres {
 		return t.UTC().Format("2006-01-02 15:04:05.000") // SQLite compares River's times as text
 	}
 	return t.Format(time.RFC3339Nano)

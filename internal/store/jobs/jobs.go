@@ -12,7 +12,6 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/rivertype"
 )
@@ -73,8 +72,6 @@ type Handler func(context.Context, Job) (again time.Duration, err error)
 type Queue struct {
 	client *river.Client[*sql.Tx]
 	clock  clockWatcher
-	// listener receives PostgreSQL's notifications of new jobs. It is nil on SQLite.
-	listener *pgxpool.Pool
 }
 
 // New returns a queue. If now is nil, the database's own clock is used.
@@ -97,20 +94,11 @@ func New(db Database, handle Handler, now func() time.Time, log *slog.Logger) (*
 	if now != nil {
 		settings.Test.Time = clock(now)
 	}
-	queue := &Queue{clock: clockWatcher{db: db, now: now, log: log}}
-	var err error
-	if db.PostgresURL != "" {
-		queue.listener, err = pgxpool.New(context.Background(), db.PostgresURL)
-		if err != nil {
-			return nil, err
-		}
-	}
-	queue.client, err = river.NewClient(db.driver(queue.listener), settings)
+	client, err := river.NewClient(db.driver(), settings)
 	if err != nil {
-		queue.Close()
 		return nil, err
 	}
-	return queue, nil
+	return &Queue{client: client, clock: clockWatcher{db: db, now: now, log: log}}, nil
 }
 
 // newWorker adapts a Handler to River.
@@ -153,13 +141,6 @@ func (q *Queue) Run(ctx context.Context) error {
 	q.clock.run(ctx)
 	<-q.client.Stopped()
 	return nil
-}
-
-// Close closes the queue's own connections. The shared pool stays open.
-func (q *Queue) Close() {
-	if q.listener != nil {
-		q.listener.Close()
-	}
 }
 
 // retrySoon runs a job again a second after a crash or a panic, in place of River's

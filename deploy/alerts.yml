@@ -19,6 +19,23 @@ groups:
           summary: "{{ $labels.instance }} cannot store reset requests"
           description: The database is down or full, or too many requests wait. Run `sparekey doctor`.
 
+      - alert: SparekeyDatabaseTakesNoWrites
+        expr: sparekey_database_fault == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to its database: {{ $labels.cause }}"
+          description: Run `sparekey doctor` on that machine for the fix.
+
+      # This fires also while look-ups succeed, but too slowly to keep up.
+      - alert: SparekeyRequestsLate
+        expr: max by (job, realm) (sparekey_oldest_request_age_seconds) > 60
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: 'A request in the {{ or $labels.realm "main" }} realm has waited {{ $value | humanizeDuration }}'
+          description: The account source is slow or failing. Run `sparekey doctor`.
+
       - alert: SparekeyRequestsStuck
         expr: |
           max by (job, realm) (sparekey_requests_waiting) > 0

@@ -11,7 +11,7 @@ import (
 )
 
 // noSettingsReminder repeats a warning in the last line, because it changes what every other line means.
-const noSettingsReminder = "No settings were found, so this checked built-in accounts, not an application's. " +
+const noSettingsReminder = "No settings file was found, so this checked built-in accounts, not an application's. " +
 	"If `sparekey init` failed, it wrote no file."
 
 type doctorCommand struct {

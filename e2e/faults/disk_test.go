@@ -34,6 +34,10 @@ func TestFullDiskRefusesRequestsAndLosesNone(t *testing.T) {
 		accepted = append(accepted, email)
 	}
 	testenv.Eventually(t, "readiness to fail", func() bool { return s.get("/readyz").status == 503 })
+	if isRealDisk := s.fileExists("ballast"); isRealDisk {
+		s.wantFault("disk_full")
+		s.wantDoctorToFail("database: the database's disk is full")
+	}
 	s.want("health", s.get("/healthz"), 200)
 	s.wantUnavailable("a reset", s.submit(token, newPassword))
 	s.WaitLog("disk")

@@ -12,6 +12,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/sparekey/sparekey/account"
@@ -63,6 +64,8 @@ type App struct {
 	replyTo mail.Address
 	probe   writeProbe
 	closers []io.Closer
+
+	requestsAreLate atomic.Bool
 }
 
 // New checks the settings, and only then opens the database. A wrong setting is
@@ -109,7 +112,7 @@ func New(ctx context.Context, options Options) (_ *App, err error) {
 		return nil, err
 	}
 
-	site := public.Options{Settings: a.Settings, Ready: a.Ready, Logger: a.FloodLog, Version: a.Version, Now: a.Now}
+	site := public.Options{Settings: a.Settings, Ready: a.readiness, Stopped: a.Store.Stopped, Logger: a.FloodLog, Version: a.Version, Now: a.Now}
 	for _, realm := range a.realms {
 		a.wire(realm)
 		site.Realms = append(site.Realms, realm.Web())

@@ -24,8 +24,6 @@ type Bare struct {
 	Now      func() time.Time
 	// Fingerprint identifies the secret that the database had when it was opened.
 	Fingerprint string
-
-	queue *jobs.Queue
 }
 
 // OpenBare opens a database that sparekey has used before. It never creates one.
@@ -50,18 +48,15 @@ func OpenBare(ctx context.Context, options Options) (*Bare, error) {
 		b.Now = time.Now
 	}
 	log := cmp.Or(options.Logger, slog.Default())
-	b.queue, err = jobs.New(db.Jobs(), nil, options.Now, log)
+	queue, err := jobs.New(db.Jobs(), nil, options.Now, log)
 	if err != nil {
 		db.Close()
 		return nil, err
 	}
-	db.UseQueue(b.queue)
+	db.UseQueue(queue)
 	b.Trail = audit.New(db, b.Now, log)
 	return b, nil
 }
 
 // Close releases the database.
-func (b *Bare) Close() error {
-	b.queue.Close()
-	return b.Store.Close()
-}
+func (b *Bare) Close() error { return b.Store.Close() }

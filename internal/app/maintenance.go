@@ -19,16 +19,20 @@ func (a *App) runMaintenance(ctx context.Context) {
 		}
 		select {
 		case <-tick:
+			_ = a.CheckWrites(ctx) // it logs a fault, even if nobody asks /readyz
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-// Maintain stores counted events, drops expired counts and dead imports, and queues a purge that is due.
+// Maintain stores counted events, queues a purge that is due, drops expired counts and
+// dead imports, and looks for work that is late.
 func (a *App) Maintain(ctx context.Context) error {
 	return errors.Join(
-		a.Trail.Flush(ctx), a.queuePurge(ctx), a.Store.Sweep(ctx, a.Now()), a.Store.SweepImports(ctx, a.Now()))
+		a.Trail.Flush(ctx), a.queuePurge(ctx), a.Store.Sweep(ctx, a.Now()), a.checkBacklog(ctx),
+		a.Store.SweepImports(ctx, a.Now()),
+	)
 }
 
 // queuePurge queues a purge once a day, at cleanup.at. The database records the latest

@@ -5,12 +5,48 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
 
 // Run does the background work until the context ends, and then finishes what is under
 // way. What has not begun is kept for the next start.
+//
+// If the database stops (see [store.DB.Stopped]), the work ends early. Run still waits
+// for the context, so that the node stays up and /readyz can say what happened.
 func (a *App) Run(ctx context.Context) error {
+	working, stopWork := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	running.Go(func() {
+		defer stopWork()
+		a.watchDatabase(ctx)
+	})
+	a.runWork(working)
+	running.Wait()
+	<-ctx.Done()
+	return nil
+}
+
+// watchDatabase returns when the database has stopped, or the context has ended. Every
+// write makes the same check, but a node that only reads has to notice too.
+func (a *App) watchDatabase(ctx context.Context) {
+	tick := time.Tick(time.Second)
+	for {
+		select {
+		case <-tick:
+		case <-ctx.Done():
+			return
+		}
+		_ = a.Store.Verify(ctx) // other errors pass, and CheckWrites reports them
+		if err := a.Store.Stopped(); err != nil {
+			a.Log.Error("this node has stopped serving", "cause", store.FaultOf(err), "error", err)
+			return
+		}
+	}
+}
+
+// runWork runs each kind of background work until the context ends.
+func (a *App) runWork(ctx context.Context) {
 	var running sync.WaitGroup
 	for _, realm := range a.realms {
 		running.Go(func() { realm.Queue.Run(ctx) })
@@ -22,7 +58,6 @@ func (a *App) Run(ctx context.Context) error {
 	if err := a.Trail.Flush(context.WithoutCancel(ctx)); err != nil {
 		a.Log.Error("cannot store the last counts of the audit trail", "error", err)
 	}
-	return nil
 }
 
 // runJobs runs the job queue until the context ends. The queue fails only as it starts,

@@ -40,7 +40,8 @@ func (im *Import) Commit(ctx context.Context, now func() time.Time) (int64, erro
 		}
 		batch.isFirst = added == 0
 		time.Sleep(time.Until(mayWriteAt))
-		err = im.db.Write(ctx, func(ctx context.Context, tx *Tx) error { return run.add(ctx, tx, batch, now()) })
+		at := now()
+		err = im.db.Write(ctx, func(ctx context.Context, tx *Tx) error { return run.add(ctx, tx, batch, at) })
 		if err != nil {
 			return 0, err
 		}

@@ -3,11 +3,14 @@ package doctor
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"time"
 
 	"github.com/sparekey/sparekey/internal/app"
 	"github.com/sparekey/sparekey/internal/config"
@@ -27,7 +30,11 @@ func (c *checker) checkDatabase(ctx context.Context) []check.Finding {
 	if isSQLite {
 		database = path
 		usualFix = "name a file that sparekey made, or one that does not exist yet"
-		if err := checkWritable(path); err != nil {
+		err := checkWritable(path)
+		if store.FaultOf(err) == store.FaultDiskFull {
+			return only(faultFinding(err))
+		}
+		if err != nil {
 			const fix = "create its folder, and let the user who runs sparekey write there and to the file"
 			return only(failed(name, err.Error(), fix))
 		}
@@ -36,7 +43,7 @@ func (c *checker) checkDatabase(ctx context.Context) []check.Finding {
 	notSetUp := noted(name, database+" is not set up yet; `sparekey serve` will do that")
 	info, err := store.Inspect(ctx, c.settings.Database)
 	if isSQLite && errors.Is(err, fs.ErrNotExist) {
-		return only(notSetUp)
+		return only(cmp.Or(checkLeftovers(path), notSetUp))
 	}
 	if err != nil {
 		problem, fix := hint.Split(err)
@@ -45,16 +52,41 @@ func (c *checker) checkDatabase(ctx context.Context) []check.Finding {
 		}
 		return only(failed(name, problem, cmp.Or(fix, usualFix)))
 	}
+	health, err := store.Examine(ctx, c.settings.Database)
 	switch {
+	case health.WriteErr != nil:
+		return only(faultFinding(health.WriteErr))
+	case err != nil:
+		return only(failed(name, err.Error(), usualFix))
 	case info.Version == 0:
 		return only(notSetUp)
 	case info.Version < store.Version:
 		return only(warned(name, database+" is from an older release",
 			"take a backup, then start `sparekey serve` to upgrade it"))
 	default:
-		return append(only(passed(name, database+" is up to date")), checkSecret(c.settings.Secret, info)...)
+		return slices.Concat(
+			only(passed(name, database+" is up to date")),
+			checkSecret(c.settings.Secret, info),
+			checkBacklog(health, time.Now()),
+		)
 	}
 }
+
+// checkLeftovers tells a SQLite database that was deleted from one that never existed.
+// For the latter it returns the zero finding.
+func checkLeftovers(path string) check.Finding {
+	const fix = "restore a backup; or, to start with an empty database, delete that file too"
+	if _, err := os.Stat(path + "-wal"); err == nil {
+		return failed("database", path+" was deleted: only "+path+"-wal is left", "stop sparekey, and "+fix)
+	}
+	if _, err := os.Stat(secret.FileFor(path)); err == nil {
+		return warned("database", path+" is missing, though "+secret.FileFor(path)+" is there", fix)
+	}
+	return check.Finding{}
+}
+
+// minFreeSpace is the size of the trial file with which a full disk is found.
+const minFreeSpace = 1 << 20
 
 // checkWritable checks the folder as well as the file, because SQLite keeps its write-ahead log there.
 func checkWritable(path string) error {
@@ -63,8 +95,17 @@ func checkWritable(path string) error {
 	if err != nil {
 		return &fs.PathError{Op: "cannot write to", Path: folder, Err: errors.Unwrap(err)}
 	}
-	probe.Close()
-	os.Remove(probe.Name())
+	defer os.Remove(probe.Name())
+	defer probe.Close()
+	filler := make([]byte, minFreeSpace)
+	rand.Read(filler) // a file system that compresses would need no room for zeros
+	_, err = probe.Write(filler)
+	if err == nil {
+		err = probe.Sync()
+	}
+	if err != nil {
+		return &fs.PathError{Op: "cannot write to", Path: folder, Err: errors.Unwrap(err)}
+	}
 
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	if errors.Is(err, fs.ErrNotExist) {

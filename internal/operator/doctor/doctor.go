@@ -46,7 +46,7 @@ type Report struct {
 	Findings []check.Finding
 	// WrongSettings means that the settings cannot be used, so nothing else was checked.
 	WrongSettings bool
-	// NoSettings means that neither a file nor a variable sets anything, so the defaults were checked.
+	// NoSettings means that built-in accounts were checked, perhaps only because the settings file is missing.
 	NoSettings bool
 }
 
@@ -109,6 +109,8 @@ func (c *checker) checkAll(ctx context.Context) {
 	c.add(settingFindings(check.Warn, c.settings.Warnings())...)
 
 	c.run(ctx, c.checkDatabase)
+	c.run(ctx, c.checkRunningService)
+	c.run(ctx, c.checkAccountsAreMeant)
 	for _, name := range c.settings.RealmNames() {
 		if c.options.Realm != "" && c.options.Realm != name {
 			continue

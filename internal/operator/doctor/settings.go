@@ -2,11 +2,13 @@ package doctor
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"strings"
 
 	"github.com/sparekey/sparekey/internal/config"
 	"github.com/sparekey/sparekey/internal/operator/doctor/check"
+	"github.com/sparekey/sparekey/internal/store"
 )
 
 // settingFindings turns wrong or doubtful settings into findings with this status.
@@ -40,6 +42,28 @@ func settingsOrigin(path string, environ []string) check.Finding {
 			"so this checks built-in accounts, not an application's",
 		"if `sparekey init` failed, it wrote no file: correct what it reported and run it again. "+
 			"If the file is elsewhere, name it with --config")
+}
+
+// checkAccountsAreMeant gives settingsOrigin's warning where a variable has hidden it. With no
+// file, no application and no user, nothing shows that built-in accounts are what was meant.
+func (c *checker) checkAccountsAreMeant(ctx context.Context) []check.Finding {
+	isAlreadyWarned := c.report.NoSettings
+	if isAlreadyWarned || c.options.SettingsFile != "" || len(c.sources) > 0 {
+		return nil
+	}
+	hasUsers, err := store.HasUsers(ctx, c.settings.Database)
+	if err != nil {
+		return nil // checkDatabase has reported it
+	}
+	if hasUsers {
+		return nil
+	}
+	c.report.NoSettings = true
+	return only(warned("settings",
+		"there is no "+config.FileName+" here and no accounts.url, so this checks built-in accounts, "+
+			"not an application's, and there are none yet",
+		"if `sparekey init` failed, it wrote no file: correct what it reported and run it again. "+
+			"If you want built-in accounts, add one with `sparekey user add`"))
 }
 
 // isSetting reports whether a NAME=VALUE pair sets something. The database's

@@ -15,8 +15,9 @@ const backlogTimeout = 3 * time.Second
 
 // backlog is the work that waits in one realm.
 type backlog struct {
-	Requests int64                       // accepted, but not yet looked up
-	Queues   map[jobs.Task]store.Backlog // deliveries
+	Requests      int64 // accepted, but not yet looked up
+	OldestRequest time.Time
+	Queues        map[jobs.Task]store.Backlog // deliveries
 }
 
 // readBacklogs returns the backlog of each realm by name.
@@ -27,12 +28,17 @@ func readBacklogs(ctx context.Context, a *app.App) (map[string]backlog, error) {
 	if err != nil {
 		return nil, err
 	}
+	requests, err := a.Store.QueueBacklogs(ctx)
+	if err != nil {
+		return nil, err
+	}
 	backlogs := map[string]backlog{}
 	for _, realm := range a.Realms() {
 		b := backlog{Queues: map[jobs.Task]store.Backlog{}}
-		b.Requests, err = realm.Queue.Backlog(ctx)
-		if err != nil {
-			return nil, err
+		for _, waiting := range requests {
+			if waiting.Realm == realm.Name {
+				b.Requests, b.OldestRequest = waiting.Waiting, waiting.Oldest
+			}
 		}
 		for _, queue := range queues {
 			if queue.Realm == realm.Name {

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/sparekey/sparekey/internal/app"
+	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/store/jobs"
 )
@@ -61,7 +62,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		c.Log.Warn("a scrape could not read the database", "error", err)
 	}
 	databaseUp := err == nil
-	ready := databaseUp && c.Ready(context.Background()) == nil
+	writeErr := c.CheckWrites(context.Background())
+	collectFaults(m, store.FaultOf(writeErr))
+	ready := databaseUp && writeErr == nil && c.Ready(context.Background()) == nil
 	m.flag("database_up",
 		"Whether this scrape could read the database. While it is 0, the backlog series are absent.", databaseUp)
 	m.flag("ready", "Whether requests can be stored, as /readyz tells.", ready)
@@ -71,9 +74,23 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
+func collectFaults(m metricWriter, current store.Fault) {
+	for fault := range store.Faults {
+		var value float64
+		if fault == current {
+			value = 1
+		}
+		m.gauge("database_fault", "1 for the reason why the database takes no writes, and 0 for all others.",
+			value, prometheus.Labels{"cause": string(fault)})
+	}
+}
+
 func collectBacklog(m metricWriter, realm string, b backlog, now time.Time) {
 	m.gauge("requests_waiting", "Accepted requests whose account has not been looked up.",
 		float64(b.Requests), prometheus.Labels{"realm": realm})
+	requests := store.Backlog{Waiting: b.Requests, Oldest: b.OldestRequest}
+	m.gauge("oldest_request_age_seconds", "How long the oldest request has waited for its look-up; 0 when none waits.",
+		oldestAge(requests, now).Seconds(), prometheus.Labels{"realm": realm})
 	for _, task := range []jobs.Task{jobs.Mail, jobs.Bulk, jobs.Webhook, jobs.Command} {
 		queue := b.Queues[task]
 		labels := prometheus.Labels{"realm": realm, "queue": string(task)}

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sparekey/sparekey/internal/store"
 	"github.com/sparekey/sparekey/internal/store/audit"
 	"github.com/sparekey/sparekey/internal/testing/apptest"
 	"github.com/sparekey/sparekey/internal/testing/testenv"
@@ -65,6 +66,25 @@ func TestMetricsShowOutcomesAndBacklog(t *testing.T) {
 		}
 		s.get("/").is(200, "<b>3</b> asked", "<b>1</b> sent", "451 try later", "10 minutes")
 	})
+}
+
+func TestMetricsShowTheAgeOfRequests(t *testing.T) {
+	t.Parallel()
+	s := idle(t)
+	s.ask(ann)
+	s.Clock.Advance(10 * time.Minute)
+	scrape := s.get("/metrics").is(200, `sparekey_oldest_request_age_seconds{realm="staff"} 0`)
+	if age := scrape.sample(`oldest_request_age_seconds{realm=""}`); age < 600 || age > 1200 {
+		t.Errorf("got an age of %v s for the oldest request, want about 600", age)
+	}
+}
+
+func TestMetricsNameTheDatabaseFault(t *testing.T) {
+	t.Parallel()
+	s := idle(t)
+	s.Store.Expect(store.MetaFingerprint, "another", store.ErrSecretChanged)
+	s.get("/metrics").is(200, "sparekey_ready 0",
+		`sparekey_database_fault{cause="secret_changed"} 1`, `sparekey_database_fault{cause="disk_full"} 0`)
 }
 
 func TestScrapeAnswersWhileTheDatabaseIsDown(t *testing.T) {

@@ -15,6 +15,7 @@ import (
 	"github.com/sparekey/sparekey/internal/reset"
 	"github.com/sparekey/sparekey/internal/selfservice"
 	"github.com/sparekey/sparekey/internal/ui/theme"
+	"github.com/sparekey/sparekey/internal/visitor"
 	"github.com/sparekey/sparekey/internal/web/clientip"
 )
 
@@ -22,9 +23,10 @@ import (
 type Options struct {
 	Settings config.Settings
 	Realms   []Realm
-	// Ready returns nil once requests can be stored.
-	Ready func(context.Context) error
-	// Logger gets lines that any visitor can cause, so it should be from floodlog.
+	// Ready says whether requests can be stored.
+	Ready func(context.Context) Readiness
+	// Stopped returns an error once this node must no longer serve.
+	Stopped func() error
 	Logger  *slog.Logger
 	Version string
 	// Now defaults to the system's clock.
@@ -118,7 +120,10 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	handle := route.handler(r.Method)
+	stopped := s.stoppedFor(path)
 	switch {
+	case stopped != nil:
+		v.sendError(visitor.Unavailable(stopped), nil)
 	case !found:
 		v.sendError(errNoRoute, nil)
 	case handle == nil:

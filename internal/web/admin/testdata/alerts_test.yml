@@ -45,3 +45,34 @@ tests:
             exp_annotations:
               summary: Requests in the staff realm are waiting for their look-up
               description: The account source cannot be read. Run `sparekey doctor`.
+
+  - name: a database that takes no writes alerts with its cause
+    interval: 1m
+    input_series:
+      - {series: 'sparekey_database_fault{cause="disk_full", instance="a"}', values: 0x4 1x5}
+      - {series: 'sparekey_database_fault{cause="read_only", instance="a"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: SparekeyDatabaseTakesNoWrites, eval_time: 4m}
+      - alertname: SparekeyDatabaseTakesNoWrites
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, cause: disk_full}
+            exp_annotations:
+              summary: "a cannot write to its database: disk_full"
+              description: Run `sparekey doctor` on that machine for the fix.
+
+  - name: a backlog that grows old alerts once for two nodes, and a young one does not
+    interval: 1m
+    input_series:
+      - {series: 'sparekey_oldest_request_age_seconds{instance="a"}', values: 0+30x10}
+      - {series: 'sparekey_oldest_request_age_seconds{instance="b"}', values: 0+30x10}
+      - {series: 'sparekey_oldest_request_age_seconds{realm="staff"}', values: 5x10}
+    alert_rule_test:
+      - {alertname: SparekeyRequestsLate, eval_time: 3m}
+      - alertname: SparekeyRequestsLate
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: A request in the main realm has waited 5m 0s
+              description: The account source is slow or failing. Run `sparekey doctor`.

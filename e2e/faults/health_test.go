@@ -125,10 +125,11 @@ func TestOldBacklogIsReportedButStaysReady(t *testing.T) {
 	s.requestLinks(ann)
 	s.WaitLog("msg=send outcome=failed")
 	s.Stop()
-	past, future := time.Now().Add(-10*time.Minute).UnixMilli(), time.Now().Add(time.Hour).UnixMilli()
+	past := time.Now().Add(-10 * time.Minute).UnixMilli()
 	s.change(`UPDATE outbox SET created_at = $1`, past)
-	s.change(`INSERT INTO inbox (realm, node, size, created_at, due_at, entries) VALUES ('', '', 1, $1, $2, '[]')`,
-		past, future)
+	// No node serves this realm, so the request keeps waiting.
+	s.change(`INSERT INTO inbox (realm, node, size, created_at, due_at, entries)
+		VALUES ('staff', '', 1, $1, 0, '[]')`, past)
 
 	s.Start()
 	s.WaitLog(`msg="mail is late"`)

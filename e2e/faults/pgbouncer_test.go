@@ -10,9 +10,11 @@ import (
 )
 
 // sessionState lists what a client of a pooler inherits from those who used the connection before.
+// It leaves out the five settings that PgBouncer itself switches for each client.
 const sessionState = `SELECT concat_ws(', ',
 	(SELECT string_agg(name || ' = ' || setting, ', ') FROM pg_settings
-		WHERE source = 'session' AND name <> 'application_name'),
+		WHERE source = 'session' AND name NOT IN
+			('application_name', 'client_encoding', 'DateStyle', 'TimeZone', 'standard_conforming_strings')),
 	(SELECT string_agg('prepared ' || statement, ', ') FROM pg_prepared_statements),
 	(SELECT string_agg('listening to ' || channel, ', ') FROM pg_listening_channels() AS channel),
 	(SELECT string_agg('temporary ' || relname, ', ') FROM pg_class WHERE relnamespace = pg_my_temp_schema()),
@@ -75,13 +77,13 @@ func TestTwoNodesWorkBehindPgBouncer(t *testing.T) {
 			b.want("the session", b.session(session), 200)
 
 			for _, command := range [][]string{
-				{"link", bob}, {"invite", cat}, {"force-reset", bob}, {"trace", ann},
+				{"link", bob}, {"invite", cat}, {"force-reset", "--yes", bob}, {"trace", ann},
 				{"audit"}, {"user", "list"}, {"cleanup"}, {"doctor"},
 			} {
 				b.Run("", command...)
 			}
 			idle.waitUntilIdle()
-			b.wantLinks(append(emails, bob, cat)...)
+			b.wantLinks(append(emails, cat)...)
 			b.wantNotices(ann, 1)
 			a.Stop()
 			b.Stop()
@@ -106,7 +108,7 @@ func TestMoveToWorksBehindPgBouncer(t *testing.T) {
 	pooled := testenv.PgBouncer(t, testenv.Postgres(t), 1)
 	s := newSite(t)
 	s.addUsers(ann)
-	s.Run("", "force-reset", ann) // its mail waits, and has to move too
+	s.Run("", "force-reset", "--yes", ann) // its mail waits, and has to move too
 	s.Run("", "move-to", pooled+"&pool_max_conns=1")
 	s.Settings["database"] = pooled
 	s.Settings["secret_file"] = secret.FileFor(filepath.Join(s.Dir, "sparekey.db"))

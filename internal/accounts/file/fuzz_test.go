@@ -25,7 +25,7 @@ func FuzzNewHashChangesNothingElse(f *testing.F) {
 		for _, p := range presets {
 			parsed := parse(content, p)
 			for _, e := range parsed.entries {
-				if e.flaw == "" { // a line with a flaw is never written to
+				if e.flaw == nil { // a line with a flaw is never written to
 					checkOnlyTheHashChanges(t, p, parsed, e)
 				}
 			}
@@ -35,9 +35,9 @@ func FuzzNewHashChangesNothingElse(f *testing.F) {
 
 func checkOnlyTheHashChanges(t *testing.T, p preset, before *table, e entry) {
 	const newHash = "$2y$05$new"
-	after := parse(before.withHash(e, newHash), p)
+	after := parse(before.withHashes(map[string]string{e.name: newHash}), p)
 	written, _ := after.find(e.name)
-	if written.hash != newHash || written.flaw != "" || !slices.Equal(written.options, e.options) {
+	if written.hash != newHash || written.flaw != nil || !slices.Equal(written.options, e.options) {
 		t.Fatalf("%s: got the entry %+v, want %+v with the new hash", p.name, written, e)
 	}
 

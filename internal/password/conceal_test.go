@@ -26,7 +26,7 @@ func TestConcealHidesEveryFormOfThePassword(t *testing.T) {
 		for _, form := range []string{
 			typed, strconv.Quote(typed), strconv.QuoteToASCII(typed), string(asJSON), html.EscapeString(typed),
 			url.QueryEscape(typed), url.PathEscape(typed),
-			fmt.Sprintf("%x", typed), fmt.Sprintf("% X", typed), fmt.Sprint([]byte(typed)),
+			fmt.Sprintf("%x", typed), fmt.Sprintf("% X", typed), fmt.Sprintf("%d", []byte(typed)),
 			asBase64, base64.RawURLEncoding.EncodeToString([]byte("ann:" + typed)),
 			base32.StdEncoding.EncodeToString([]byte(typed)),
 			fmt.Sprintf("%.6s", typed), asBase64[:8], fmt.Sprintf("%.4x", typed),

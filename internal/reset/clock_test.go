@@ -49,7 +49,7 @@ func TestClockStepDelaysNoJob(t *testing.T) {
 
 		stopped := make(chan error)
 		go func() { stopped <- r.Run(t.Context()) }()
-		t.Cleanup(func() { <-stopped })
+		t.Cleanup(func() { r.Must(<-stopped) })
 		testenv.Eventually(t, "the mail", func() bool { return len(r.Waiting(ann)) == 0 })
 	})
 }

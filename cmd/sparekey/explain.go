@@ -45,7 +45,7 @@ func explain(err error, name string) error {
 	case errors.Is(err, builtin.ErrBadName):
 		return misuse(err.Error(), "correct --name")
 	}
-	if invalid, ok := errors.AsType[*visitor.InvalidError](visitor.Refused(err)); ok {
+	if invalid, ok := errors.AsType[*visitor.InvalidError](visitor.InvalidIfRefused(err)); ok {
 		var reasons []string
 		for _, problem := range invalid.Problems {
 			reasons = append(reasons, passwordFault(problem))

@@ -65,6 +65,6 @@ type Result struct {
 // would notice duplicates calls it before sending: a database that cannot take this
 // write could not record the result either, and the message would be sent for ever.
 func MarkStarted(ctx context.Context, tx *store.Tx, message store.Delivery) error {
-	message.MaybeSent++
+	message.PossibleSends++
 	return tx.SaveDelivery(ctx, message)
 }

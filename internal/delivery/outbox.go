@@ -72,7 +72,7 @@ func (o *Outbox) Deliver(ctx context.Context, job jobs.Job) (again time.Duration
 // record stores all that follows from an attempt, in one transaction.
 func (o *Outbox) record(ctx context.Context, message store.Delivery, result Result, event store.Event, final bool) error {
 	message.LastError = audit.Clip(result.Detail, maxLastError)
-	return guard.WriteAccount(ctx, o.DB, message.Realm, message.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	return guard.WithAccountLock(ctx, o.DB, message.Realm, message.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		if result.Record != nil {
 			if err := result.Record(ctx, tx, final); err != nil {
 				return err

@@ -51,8 +51,8 @@ func scheduleRetry(message *store.Delivery, result Result, now time.Time) (outco
 	if result.MaybeSent {
 		// Each of these attempts may reach the recipient, so the waits grow
 		// fourfold: 1s, 4s, 16s, and so on up to about an hour.
-		wait = max(wait, time.Second<<(2*min(message.MaybeSent, 6)))
-		message.MaybeSent++
+		wait = max(wait, time.Second<<(2*min(message.PossibleSends, 6)))
+		message.PossibleSends++
 	}
 	message.NextAt = now.Add(wait)
 	return audit.Failed, wait

@@ -19,8 +19,8 @@ func LockAccount(ctx context.Context, tx *store.Tx, realm, accountID string) err
 	return tx.Lock(ctx, "account "+realm+" "+accountID)
 }
 
-// WriteAccount runs change in one transaction that holds the account's lock.
-func WriteAccount(ctx context.Context, db *store.DB, realm, accountID string, change store.Change) error {
+// WithAccountLock runs change in one transaction that holds the account's lock.
+func WithAccountLock(ctx context.Context, db *store.DB, realm, accountID string, change store.Change) error {
 	return db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if err := LockAccount(ctx, tx, realm, accountID); err != nil {
 			return err

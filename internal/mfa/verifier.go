@@ -176,7 +176,7 @@ func (v *Verifier) spend(ctx context.Context, acct account.Account, given Factor
 
 	spent := false
 	var locked error
-	err = guard.WriteAccount(ctx, v.DB, v.Realm, acct.ID, func(ctx context.Context, tx *store.Tx) error {
+	err = guard.WithAccountLock(ctx, v.DB, v.Realm, acct.ID, func(ctx context.Context, tx *store.Tx) error {
 		spent = false
 		right, err := v.Verify(ctx, tx, acct, code, client)
 		if IsLocked(err) {

@@ -148,7 +148,7 @@ func (s *Service) force(ctx context.Context, planned store.Forced, progress Prog
 func (s *Service) finishForced(
 	ctx context.Context, planned store.Forced, acct account.Account, skipped error, progress Progress,
 ) error {
-	err := s.writeAccount(ctx, planned.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	err := s.withAccountLock(ctx, planned.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		wasPlanned, err := tx.DeleteForced(ctx, s.Realm, planned.AccountID)
 		if err != nil {
 			return err

@@ -56,7 +56,7 @@ func (s *Service) Invite(ctx context.Context, email, name string, client visitor
 			Mail:    notify.Answer{Kind: compose.Invite},
 			Event:   s.requestEvent(audit.Invited, to, client),
 		}
-		err := s.writeAccount(ctx, to.ID, func(ctx context.Context, tx *store.Tx) error {
+		err := s.withAccountLock(ctx, to.ID, func(ctx context.Context, tx *store.Tx) error {
 			_, err := s.Issuer.CreateRequest(ctx, tx, spec)
 			return err
 		})
@@ -108,7 +108,7 @@ func (s *Service) cancelInvites(
 		return false, nil // choosing a password has ended its invitations
 	}
 	const maxRequests = 1000
-	err = s.writeAccount(ctx, acct.ID, func(ctx context.Context, tx *store.Tx) error {
+	err = s.withAccountLock(ctx, acct.ID, func(ctx context.Context, tx *store.Tx) error {
 		requests, err := tx.Requests(ctx, s.Realm, acct.ID, maxRequests)
 		if err != nil {
 			return err

@@ -41,7 +41,7 @@ func (s *Service) Handover(ctx context.Context, name string, client visitor.Clie
 		spec := reset.RequestSpec{
 			To: to, Purpose: reset.PurposeHandover, Event: s.requestEvent(audit.HandedOver, to, client),
 		}
-		err := s.writeAccount(ctx, to.ID, func(ctx context.Context, tx *store.Tx) error {
+		err := s.withAccountLock(ctx, to.ID, func(ctx context.Context, tx *store.Tx) error {
 			var err error
 			link.URL, link.ExpiresAt, err = s.Issuer.CreateLink(ctx, tx, spec)
 			if err != nil {

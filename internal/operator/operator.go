@@ -40,9 +40,9 @@ type Service struct {
 	Now      func() time.Time
 }
 
-// writeAccount runs change in one transaction that holds the account's lock.
-func (s *Service) writeAccount(ctx context.Context, accountID string, change store.Change) error {
-	return guard.WriteAccount(ctx, s.DB, s.Realm, accountID, change)
+// withAccountLock runs change in one transaction that holds the account's lock.
+func (s *Service) withAccountLock(ctx context.Context, accountID string, change store.Change) error {
+	return guard.WithAccountLock(ctx, s.DB, s.Realm, accountID, change)
 }
 
 // requestEvent returns the audit event of a request that an operator makes.

@@ -30,7 +30,7 @@ func (f *Flow) Cancel(ctx context.Context, pasted string, client visitor.Client)
 	if err != nil {
 		return f.refuse(ctx, link, client, err)
 	}
-	err = f.writeAccount(ctx, link.request.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	err = f.withAccountLock(ctx, link.request.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
 		}

@@ -24,7 +24,8 @@ type linkState struct {
 	totpSecret string // empty if the account has no second factor
 }
 
-// Check returns a link if it works. It spends nothing, so a mail scanner can open the
+// Check returns a link if it works. It may finish an unconfirmed reset, or revoke a link
+// whose account has changed. But it never spends a good link, so a mail scanner can open the
 // link any number of times.
 func (f *Flow) Check(ctx context.Context, key Key, client visitor.Client) (Link, error) {
 	if err := f.takeAttempt(ctx, key, client); err != nil {
@@ -61,7 +62,7 @@ func (f *Flow) open(ctx context.Context, key Key) (*linkState, error) {
 
 	link.account, err = f.Accounts.Get(ctx, link.request.AccountID)
 	if errors.Is(err, account.ErrNotFound) {
-		return link, f.revoke(ctx, link)
+		return link, f.revokeAndRefuse(ctx, link)
 	}
 	if err != nil {
 		return link, fmt.Errorf("reading the account: %w", err)
@@ -74,7 +75,7 @@ func (f *Flow) open(ctx context.Context, key Key) (*linkState, error) {
 		return link, ErrUsed
 	}
 	if !f.Accounts.unchanged(link.account, link.request) {
-		return link, f.revoke(ctx, link)
+		return link, f.revokeAndRefuse(ctx, link)
 	}
 	if link.account.Unsupported != "" {
 		return link, &unsupportedError{cause: link.account.Unsupported}
@@ -160,11 +161,11 @@ func (f *Flow) recheck(ctx context.Context, tx *store.Tx, link *linkState) error
 	return linkError(current, link.token, f.Now())
 }
 
-// revoke ends a link whose account has changed, so that undoing the change does not
+// revokeAndRefuse ends a link whose account has changed, so that undoing the change does not
 // revive it. It always returns an error: usually ErrRevoked, but ErrUsed if the change
 // was this link's own reset.
-func (f *Flow) revoke(ctx context.Context, link *linkState) error {
-	err := f.writeAccount(ctx, link.request.AccountID, func(ctx context.Context, tx *store.Tx) error {
+func (f *Flow) revokeAndRefuse(ctx context.Context, link *linkState) error {
+	err := f.withAccountLock(ctx, link.request.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
 		}

@@ -105,7 +105,7 @@ func (f *Flow) submit(ctx context.Context, link *linkState, s Submission, client
 // of nodes, one wins. The same commit queues the settle job and spends the
 // second-factor code.
 func (f *Flow) claim(ctx context.Context, link *linkState, code store.FactorCode, idempotencyKey string) error {
-	return f.writeAccount(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
+	return f.withAccountLock(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
 		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
 		}
@@ -149,7 +149,7 @@ func (f *Flow) settle(ctx context.Context, link *linkState, outcome string, clie
 	recipient := link.account
 	recipient.Aliases = append([]string{request.Email}, recipient.Aliases...)
 
-	return f.writeAccount(ctx, request.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	return f.withAccountLock(ctx, request.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		ours, err := tx.UseRequest(ctx, request, f.Now())
 		if err != nil {
 			return err
@@ -218,19 +218,19 @@ func (f *Flow) handleFailedWrite(ctx context.Context, link *linkState, failure e
 	if accountChanged {
 		acct, err := f.Accounts.Get(ctx, link.account.ID)
 		if errors.Is(err, account.ErrNotFound) {
-			return f.revoke(ctx, link)
+			return f.revokeAndRefuse(ctx, link)
 		}
 		if err == nil && !f.Accounts.unchanged(acct, link.request) {
-			return f.revoke(ctx, link)
+			return f.revokeAndRefuse(ctx, link)
 		}
 	}
-	return visitor.Refused(fmt.Errorf("writing the password: %w", failure))
+	return visitor.InvalidIfRefused(fmt.Errorf("writing the password: %w", failure))
 }
 
 // release ends a claim, so that the link works again. The second-factor code is given
 // back only once it is sure that no password was written with it.
 func (f *Flow) release(ctx context.Context, request store.Request) error {
-	return f.writeAccount(ctx, request.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	return f.withAccountLock(ctx, request.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		released, err := tx.ReleaseRequest(ctx, request)
 		if err != nil {
 			return err
@@ -269,7 +269,7 @@ func (f *Flow) SettleLate(ctx context.Context, job jobs.Job) (again time.Duratio
 		return 0, fmt.Errorf("reading the account: %w", err)
 	}
 	if f.Accounts.stamp(acct) != request.Stamp {
-		// The password was written.
+		// The password or an address has changed. We take that for our write.
 		return 0, f.settle(ctx, &linkState{request: request, account: acct}, audit.Recovered, visitor.Client{})
 	}
 

@@ -67,7 +67,7 @@ func (f *Flow) checkFactor(
 	}
 	right := false
 	var locked error
-	err = f.writeAccount(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
+	err = f.withAccountLock(ctx, link.account.ID, func(ctx context.Context, tx *store.Tx) error {
 		if err := f.recheck(ctx, tx, link); err != nil {
 			return err
 		}

@@ -60,7 +60,7 @@ type Flow struct {
 // Policy returns the rules for a new password.
 func (f *Flow) Policy() password.Policy { return f.Passwords.Policy }
 
-// writeAccount runs change in one transaction that holds the account's lock.
-func (f *Flow) writeAccount(ctx context.Context, accountID string, change store.Change) error {
-	return guard.WriteAccount(ctx, f.DB, f.Realm, accountID, change)
+// withAccountLock runs change in one transaction that holds the account's lock.
+func (f *Flow) withAccountLock(ctx context.Context, accountID string, change store.Change) error {
+	return guard.WithAccountLock(ctx, f.DB, f.Realm, accountID, change)
 }

@@ -104,7 +104,7 @@ func (m *mailedLink) mint(ctx context.Context, data *compose.Data) error {
 // storeToken makes the token and the short code, and stores their hashes with the stamp.
 func (m *mailedLink) storeToken(ctx context.Context, purpose Purpose, stamp string) error {
 	issuer := m.issuer
-	return guard.WriteAccount(ctx, issuer.DB, issuer.Realm, m.message.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	return guard.WithAccountLock(ctx, issuer.DB, issuer.Realm, m.message.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		current, err := tx.Request(ctx, m.request.ID)
 		if err != nil {
 			return err

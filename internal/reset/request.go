@@ -12,6 +12,7 @@ import (
 // same work for every address and never reads accounts, so neither its answer nor its
 // timing tells who has one.
 //
+// What is stored is only an entry in the queue, not yet a [store.Request] for an account.
 // The rest happens in the background. [Queue.Drain] looks the address up and queues a
 // mail for each of its accounts, and the token is minted as that mail is sent.
 func (f *Flow) Request(ctx context.Context, email string, client visitor.Client) error {

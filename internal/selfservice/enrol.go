@@ -164,7 +164,7 @@ func (s *Service) addFactor(
 		digests = append(digests, s.Factors.RecoveryDigest(user.ID, code))
 	}
 
-	err = guard.WriteAccount(ctx, s.DB, s.Realm, user.ID, func(ctx context.Context, tx *store.Tx) error {
+	err = guard.WithAccountLock(ctx, s.DB, s.Realm, user.ID, func(ctx context.Context, tx *store.Tx) error {
 		current, err := tx.User(ctx, s.Realm, user.ID)
 		if err != nil {
 			return err
@@ -193,7 +193,7 @@ func (s *Service) addFactor(
 }
 
 func (s *Service) deleteFactor(ctx context.Context, user store.User, client visitor.Client) error {
-	err := guard.WriteAccount(ctx, s.DB, s.Realm, user.ID, func(ctx context.Context, tx *store.Tx) error {
+	err := guard.WithAccountLock(ctx, s.DB, s.Realm, user.ID, func(ctx context.Context, tx *store.Tx) error {
 		// The account may have been deleted since it was read.
 		if _, err := tx.User(ctx, s.Realm, user.ID); err != nil {
 			return err

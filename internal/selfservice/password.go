@@ -54,7 +54,7 @@ func (s *Service) replacePassword(
 		return s.Trail.Add(ctx, tx, s.event(audit.Account, audit.PasswordChanged, user, client))
 	})
 	if _, refused := errors.AsType[*account.RefusedError](err); refused {
-		return visitor.Refused(err)
+		return visitor.InvalidIfRefused(err)
 	}
 	if errors.Is(err, account.ErrChanged) {
 		return ErrUnauthorized

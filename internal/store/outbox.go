@@ -27,11 +27,11 @@ type Delivery struct {
 	CreatedAt time.Time
 
 	Attempts int
-	// MaybeSent counts the attempts that may have reached the recipient.
-	MaybeSent    int
-	FailingSince time.Time
-	NextAt       time.Time
-	LastError    string
+	// PossibleSends counts the attempts that may have reached the recipient.
+	PossibleSends int
+	FailingSince  time.Time
+	NextAt        time.Time
+	LastError     string
 }
 
 const deliveryColumns = `id, realm, task, kind, request_id, account_id,
@@ -42,7 +42,7 @@ func deliveryFields(d *Delivery) []any {
 	return []any{
 		&d.ID, &d.Realm, &d.Task, &d.Kind, &d.RequestID, &d.AccountID,
 		&d.Address, &d.Email, &d.Name, &d.Username, &d.Language, &d.Reason, &d.HookID, &d.HookBody,
-		millis{&d.CreatedAt}, &d.Attempts, &d.MaybeSent, millis{&d.FailingSince}, millis{&d.NextAt}, &d.LastError,
+		millis{&d.CreatedAt}, &d.Attempts, &d.PossibleSends, millis{&d.FailingSince}, millis{&d.NextAt}, &d.LastError,
 	}
 }
 
@@ -66,7 +66,7 @@ func (tx *Tx) SaveDelivery(ctx context.Context, d Delivery) error {
 	return tx.exec(ctx, `
 		UPDATE outbox SET attempts = $2, maybe_sent = $3, failing_at = $4, next_at = $5, last_error = $6
 		WHERE id = $1`,
-		d.ID, d.Attempts, d.MaybeSent, d.FailingSince, d.NextAt, d.LastError)
+		d.ID, d.Attempts, d.PossibleSends, d.FailingSince, d.NextAt, d.LastError)
 }
 
 // DeleteDelivery removes a delivery that has gone out or never will.

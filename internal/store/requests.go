@@ -30,8 +30,9 @@ type Request struct {
 	CreatedAt time.Time
 
 	State State
-	// Stamp is the account's stamp from when its token was minted. The
-	// link works only while the account still has it.
+	// Stamp is a keyed digest of account.Account's Stamp and addresses, from when
+	// the token was minted. The
+	// link works only while the account still gives the same digest.
 	Stamp string
 	// WrongCodes counts wrong second-factor codes.
 	WrongCodes int

@@ -35,9 +35,9 @@ func CheckPasswordText(field, typed string) error {
 	return nil
 }
 
-// Refused turns an account source's refusal of a password into an *InvalidError.
+// InvalidIfRefused turns an account source's refusal of a password into an *InvalidError.
 // It returns any other error as it is.
-func Refused(err error) error {
+func InvalidIfRefused(err error) error {
 	refusal, ok := errors.AsType[*account.RefusedError](err)
 	switch {
 	case !ok:

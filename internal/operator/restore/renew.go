@@ -70,7 +70,7 @@ func (r *Renewer) renew(ctx context.Context, renewal store.Renewal) error {
 	}
 	needed := !deleted && r.stillNeeded(acct, renewal.Request)
 
-	return guard.WriteAccount(ctx, r.DB, r.Realm, renewal.AccountID, func(ctx context.Context, tx *store.Tx) error {
+	return guard.WithAccountLock(ctx, r.DB, r.Realm, renewal.AccountID, func(ctx context.Context, tx *store.Tx) error {
 		ours, err := tx.FinishRenewal(ctx, renewal.ID)
 		if err != nil {
 			return err

@@ -78,7 +78,7 @@ func (s *Sample) addSecondFactor(ctx context.Context, realm *app.Realm, accountI
 	for _, code := range s.RecoveryCodes {
 		digests = append(digests, realm.Factors.RecoveryDigest(accountID, code))
 	}
-	return guard.WriteAccount(ctx, realm.Users.DB, realm.Name, accountID, func(ctx context.Context, tx *store.Tx) error {
+	return guard.WithAccountLock(ctx, realm.Users.DB, realm.Name, accountID, func(ctx context.Context, tx *store.Tx) error {
 		return tx.SetFactor(ctx, s.Realm, accountID, realm.Users.SealTOTP(accountID, s.totpSecret), digests)
 	})
 }

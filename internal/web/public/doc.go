@@ -15,7 +15,8 @@
 // # Adding a page
 //
 //  1. Route: add the path and its handlers to routes.go. A new first path segment
-//     must also be reserved in internal/config, so that no realm can take its name.
+//     must also be added to routes in internal/config/finish.go, so that no realm can
+//     take its name.
 //  2. Handler: write it in handlers_reset.go, handlers_session.go or
 //     handlers_account.go. New form fields go into input.go, and new errors into the
 //     table in errors.go.

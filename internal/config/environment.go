@@ -71,7 +71,10 @@ func readEnvironment(environ []string, fromFile []entry, p *problems) []entry {
 func readValueFile(name, path string, p *problems) string {
 	data, err := ReadText(path)
 	text := strings.TrimRight(string(data), "\r\n")
-	const hint = "give the path of a readable file that holds the value"
+	hint := "give the path of a readable file that holds the value"
+	if name == Variable("secret")+"_FILE" {
+		hint += ". If the secret is lost for good, set a new one and run `sparekey secret reset`"
+	}
 	if err != nil {
 		p.add(name, "names a file that cannot be read: "+err.Error(), hint)
 	} else if text == "" {

@@ -111,7 +111,8 @@ func (s *Settings) checkDatabase(p *problems) {
 	if isPostgres && s.Secret == "" {
 		p.add("secret", "is required with PostgreSQL",
 			"after move-to, set SPAREKEY_SECRET_FILE to the .secret file beside the SQLite one; "+
-				"for a new database, give every node the same text from `openssl rand -hex 32`")
+				"for a new database, give every node the same text from `openssl rand -hex 32`. "+
+				"If it is lost for good, set a new one and run `sparekey secret reset`")
 	}
 	p.checkSecretLength("secret", s.Secret)
 }

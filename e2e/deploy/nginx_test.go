@@ -4,11 +4,15 @@ import (
 	"html"
 	"net/http"
 	"net/url"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/sparekey/sparekey/internal/testing/testenv"
 )
 
 func TestResetThroughNginxLeavesNoTokenInItsLogs(t *testing.T) {
@@ -60,6 +64,11 @@ func TestResetThroughNginxLeavesNoTokenInItsLogs(t *testing.T) {
 	open(http.StatusServiceUnavailable)
 	v.expect(http.StatusServiceUnavailable, "/auth/password-reset/"+token, url.Values{"password": {newPassword}})
 
+	// nginx logs a request only after it has answered, and drops the line if it is stopped first.
+	testenv.Eventually(t, "nginx to log the last request", func() bool {
+		text, _ := os.ReadFile(filepath.Join(s.dir, "access.log")) // finalLogs reports an error
+		return strings.Contains(string(text), `"POST /auth/password-reset/`)
+	})
 	access, errorLog := s.finalLogs()
 	logs := strings.ToLower(access + errorLog)
 	if strings.Contains(logs, token[:16]) || strings.Contains(logs, token[48:]) {

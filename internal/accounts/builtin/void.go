@@ -51,7 +51,7 @@ func (a *Accounts) voidPassword(ctx context.Context, id string, leaveOut account
 	result := accounts.Voided{Account: Account(u)}
 	result.Skipped = leaveOut(result.Account)
 	if result.Skipped != nil {
-		return result, nil
+		return result, nil //nolint:nilerr // leaving an account out is a result, and no failure of the batch
 	}
 	unmatchable, err := a.Hasher.Unmatchable(password.Stored{})
 	if err != nil {

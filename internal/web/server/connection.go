@@ -38,15 +38,26 @@ type connection struct {
 	writing      bool
 	waitingSince time.Time
 	headerLines  int
+	// answered is set once the connection has had a reply.
+	answered bool
 }
 
 // isWaiting reports whether it is up to the client to go on, by sending or by reading.
 func (c *connection) isWaiting() bool { return c.phase != serving || c.writing }
 
+// mayBeClosed reports whether a waiting connection can give up its place now. One that is
+// between requests gets no grace period, or a client could keep its place for good by
+// asking for something cheap twice a second.
+func (c *connection) mayBeClosed() bool {
+	betweenRequests := c.answered && c.phase == readingHeader
+	return betweenRequests || time.Since(c.waitingSince) >= gracePeriod
+}
+
 func (c *connection) enter(next phase) {
 	c.listener.mu.Lock()
 	defer c.listener.mu.Unlock()
 	c.phase = next
+	c.answered = c.answered || next == replying
 	c.waitingSince = time.Now()
 	c.headerLines = 0
 }

@@ -68,7 +68,7 @@ func (l *limitedListener) admit(c *connection) (bool, error) {
 	}
 	if len(l.open) >= l.limit {
 		slowest := l.slowest()
-		if slowest == nil || time.Since(slowest.waitingSince) < gracePeriod {
+		if slowest == nil || !slowest.mayBeClosed() {
 			return false, nil
 		}
 		delete(l.open, slowest)

@@ -172,3 +172,22 @@ func TestBothPortsAreBounded(t *testing.T) {
 		}
 	}
 }
+
+func TestChattyClientsMakeRoomForOthers(t *testing.T) {
+	p := newPort(t)
+	for range 3 {
+		conn := p.send("127.0.0.1", wholeRequest)
+		p.expect(conn, http.StatusOK)
+		_ = conn.SetDeadline(time.Time{})
+		// It asks again well within the grace period, until its connection is closed.
+		go func() {
+			for range time.Tick(gracePeriod / 20) {
+				if _, err := io.WriteString(conn, wholeRequest); err != nil {
+					return
+				}
+			}
+		}()
+		go func() { _, _ = io.Copy(io.Discard, conn) }()
+	}
+	p.expect(p.send("127.0.0.2", wholeRequest), http.StatusOK)
+}

@@ -31,12 +31,17 @@ type Renewer struct {
 	DB       *store.DB
 	Trail    *audit.Trail
 	Now      func() time.Time
+
+	// resumeAfter is the renewal at which the last run gave up. The next run goes on from
+	// there, so that accounts which keep failing do not block those behind them.
+	resumeAfter int64
 }
 
 // Run works through the renewals once. One that fails is left for the next run, and does not
-// hold up the others. Run returns the last failure.
+// hold up the others. Run returns the last failure. It must not be called concurrently.
 func (r *Renewer) Run(ctx context.Context) error {
-	var lastID int64
+	lastID := r.resumeAfter
+	r.resumeAfter = 0
 	var lastFailure error
 	failuresInARow := 0
 	for {
@@ -56,6 +61,7 @@ func (r *Renewer) Run(ctx context.Context) error {
 				failuresInARow = 0
 			}
 			if failuresInARow == maxFailuresInARow {
+				r.resumeAfter = lastID
 				return lastFailure
 			}
 		}

@@ -3,6 +3,7 @@ package restore_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -213,4 +214,40 @@ func TestClaimIsSettledButNeverReopened(t *testing.T) {
 		r.Must(r.Settle())
 		r.Recorded(ann, "complete recovered")
 	})
+}
+
+func TestManyUnreadableAccountsDoNotBlockLaterRenewals(t *testing.T) {
+	t.Parallel()
+	var all []account.Account
+	var ids []string
+	for i := range 22 {
+		id := fmt.Sprintf("%02d", i)
+		all, ids = append(all, account.Account{ID: id, Email: id + "@example.com"}), append(ids, id)
+	}
+	r, host := flowtest.WithHost(t, all)
+	for i, id := range ids {
+		force(r, "", id)
+		r.Send(all[i].Email)
+	}
+	last := all[len(all)-1]
+	r = flowtest.New(t, backUp(r), apptest.WithSource(mostlyUnreadable{Source: host, readable: last.ID}))
+	for range 2 {
+		r.Is(r.Renew(t.Context()), errUnreadable)
+	}
+	r.OnlyToken(r.Send(last.Email))
+}
+
+var errUnreadable = errors.New("the row cannot be read")
+
+// mostlyUnreadable is a source in which only one account can be read.
+type mostlyUnreadable struct {
+	account.Source
+	readable string
+}
+
+func (m mostlyUnreadable) Get(ctx context.Context, id string) (account.Account, error) {
+	if id != m.readable {
+		return account.Account{}, errUnreadable
+	}
+	return m.Source.Get(ctx, id)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/sparekey/sparekey/account"
@@ -37,10 +38,14 @@ func (s *source) VoidPasswords(
 	if err != nil {
 		return nil, err
 	}
-	if err := s.confirmHashes(ctx, hashes); err != nil {
-		return nil, err
+	// The file is written, so its owners must get their mail even if this fails.
+	overwritten, err := s.overwrittenHashes(ctx, hashes)
+	for i, result := range results {
+		if slices.Contains(overwritten, result.Account.ID) {
+			results[i].Skipped = account.ErrChanged
+		}
 	}
-	return results, nil
+	return results, err
 }
 
 // planVoids returns what is to become of each account, and the new hashes by user name.

@@ -38,3 +38,17 @@ func TestVoidPasswordsRewritesTheFileOnce(t *testing.T) {
 	f.must(f.reset("ann"))
 	f.wantNewPassword("ann")
 }
+
+func TestVoidPasswordsReportsTheRestWhenOneLineIsOverwritten(t *testing.T) {
+	f := newTestFile(t, "dovecot", "ann:{BLF-CRYPT}HASH\nbob:{BLF-CRYPT}HASH\n")
+	oldHash := f.get("bob").Stamp
+	f.after = func(time.Duration) <-chan time.Time {
+		f.save(strings.Replace(f.content(), f.get("bob").Stamp, oldHash, 1))
+		return time.After(0)
+	}
+	results, err := f.VoidPasswords(t.Context(), []string{"ann", "bob"}, func(account.Account) error { return nil })
+	f.must(err)
+	if len(results) != 2 || results[0].Skipped != nil || !errors.Is(results[1].Skipped, account.ErrChanged) {
+		t.Errorf("got %+v, want Ann voided and Bob changed", results)
+	}
+}

@@ -141,9 +141,22 @@ func (s *source) storeHash(ctx context.Context, id, hash string, locate func(*ta
 	return s.confirmHashes(ctx, map[string]string{id: hash})
 }
 
-// confirmHashes waits for the server to notice the new hashes of these user names,
-// and checks that they are still in the file.
+// confirmHashes returns once the server can be expected to use the new hashes, which are
+// by user name. It fails if another program has overwritten one of them.
 func (s *source) confirmHashes(ctx context.Context, hashes map[string]string) error {
+	lost, err := s.overwrittenHashes(ctx, hashes)
+	if err != nil {
+		return err
+	}
+	if len(lost) > 0 {
+		return fmt.Errorf("another program overwrote the new password in %s", s.path)
+	}
+	return nil
+}
+
+// overwrittenHashes waits for the server, and then returns the user names whose new hash
+// is no longer in the file.
+func (s *source) overwrittenHashes(ctx context.Context, hashes map[string]string) (names []string, err error) {
 	// Until the server notices the change, it takes the old password and refuses
 	// the new one. An intruder whom after_reset disconnects could come straight back.
 	select {
@@ -154,14 +167,14 @@ func (s *source) confirmHashes(ctx context.Context, hashes map[string]string) er
 	// A program that read the file before the write may have saved its copy since.
 	t, err := s.read(context.WithoutCancel(ctx))
 	if err != nil {
-		return fmt.Errorf("read the new hash back: %w", err)
+		return nil, fmt.Errorf("read the new hash back: %w", err)
 	}
 	for name, hash := range hashes {
 		if e, _ := t.find(name); e.hash != hash {
-			return fmt.Errorf("another program overwrote the new password in %s", s.path)
+			names = append(names, name)
 		}
 	}
-	return nil
+	return names, nil
 }
 
 // edit takes the locks and replaces the file with what change makes of its

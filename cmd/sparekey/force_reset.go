@@ -170,6 +170,8 @@ func (c *forceResetCommand) handleInterruptedRun(
 			return err
 		}
 		say("Dropped the interrupted run. It had not reached %s.", accountsLeft)
+		note("If the run was killed, the first few of them may have lost their password and got no mail. " +
+			"Their owners can ask for a link as usual.")
 		return nil
 	}
 	note("Resuming an interrupted run, which has %s left.", accountsLeft)

@@ -11,8 +11,9 @@ import (
 
 // Wrong passwords for an address are counted twice.
 //
-// The public counts decide what a wrong password is answered: "wrong" or "wait". Nothing
-// that the owner does changes them, so they are the same with and without an account.
+// The public counts decide what a wrong password is answered: "wrong" or "wait". Neither
+// a right password nor a reset changes them, so they are the same with and without an account.
+// They start afresh a day after their first guess.
 //
 // The private counts are cleared by a right password and by a reset. They let the owner in
 // while the public counts still say "wait". A password is checked if either allows it.

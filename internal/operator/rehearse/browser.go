@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
+	"strconv"
 	"time"
 
 	"github.com/sparekey/sparekey/internal/config"
@@ -18,6 +19,8 @@ const (
 	requestTimeout = 30 * time.Second
 	maxRedirects   = 10
 	maxPageBytes   = 4 << 20
+	// longestPause is the longest Retry-After that is waited out.
+	longestPause = 10 * time.Second
 )
 
 // browser is one visitor of the application, with cookies of its own. It sends
@@ -47,9 +50,46 @@ func (b *browser) get(ctx context.Context, address *url.URL) (*page, error) {
 	return b.send(request)
 }
 
-// send makes a request and follows its redirects. It stops at a redirect to
-// another origin, and returns that as the page.
+// send makes a request. If the application asks for a short pause, as many do after a
+// few wrong passwords, it waits and makes the request once more.
 func (b *browser) send(request *http.Request) (*page, error) {
+	ctx := request.Context()
+	repeat := request.Clone(ctx) // made first, because sending adds cookies to a request
+	answer, err := b.sendOnce(request)
+	if err != nil {
+		return nil, err
+	}
+	pause, asked := shortPause(answer)
+	if !asked {
+		return answer, nil
+	}
+	select {
+	case <-time.After(pause):
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	if repeat.GetBody != nil {
+		if repeat.Body, err = repeat.GetBody(); err != nil {
+			return nil, err
+		}
+	}
+	return b.sendOnce(repeat)
+}
+
+// shortPause returns the wait that a 429 asks for, if it is short enough to sit out.
+func shortPause(answer *page) (pause time.Duration, asked bool) {
+	// After a redirect, the request itself was taken, and must not be made again.
+	if answer.status != http.StatusTooManyRequests || answer.redirected {
+		return 0, false
+	}
+	seconds, err := strconv.ParseUint(answer.header.Get("Retry-After"), 10, 16)
+	pause = time.Duration(seconds) * time.Second
+	return pause, err == nil && pause <= longestPause
+}
+
+// sendOnce makes a request and follows its redirects. It stops at a redirect to
+// another origin, and returns that as the page.
+func (b *browser) sendOnce(request *http.Request) (*page, error) {
 	if !b.mayVisit(request.URL) {
 		return nil, fmt.Errorf("%s is not the origin of login_url, so nothing was sent there", config.WebOrigin(request.URL))
 	}

@@ -227,3 +227,18 @@ func TestPageThatBlocksIsNotASignIn(t *testing.T) {
 	wantReport(t, New(optionsFor(t, handler, app.users)).Run(t.Context()), false, "FAIL new password cannot tell")
 	wantHash(t, app.users, firstPassword)
 }
+
+func TestShortRateLimitIsWaitedOut(t *testing.T) {
+	app := newApplication()
+	refuse, limited := app.onFailure, false
+	app.onFailure = func(w http.ResponseWriter, r *http.Request) {
+		limited = !limited
+		if limited {
+			w.Header().Set("Retry-After", "0")
+			w.WriteHeader(http.StatusTooManyRequests)
+			return
+		}
+		refuse(w, r)
+	}
+	wantReport(t, app.rehearse(t), true)
+}

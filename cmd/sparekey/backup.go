@@ -38,6 +38,6 @@ func (c *backupCommand) Run(ctx context.Context, g *globals) error {
 		secretSource = secret.FileFor(s.Store.Path)
 	}
 	say("Copied the database to %s.", c.File)
-	say("Keep the secret with it, or the copy cannot be used: %s", secretSource)
+	say("Keep the secret too, in another place, or the copy cannot be used: %s", secretSource)
 	return nil
 }

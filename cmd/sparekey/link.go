@@ -63,6 +63,9 @@ func (c *linkCommand) Run(ctx context.Context, g *globals) error {
 			note("The account has no usable address, so its owner is not told by mail.")
 		}
 	}
+	if len(handed) == accounts.MaxPerAddress {
+		note("At most %d accounts of one address get a link. For any other, give its user name.", accounts.MaxPerAddress)
+	}
 	return nil
 }
 

@@ -57,6 +57,9 @@ func (c *secretRotate) Run(ctx context.Context, g *globals) error {
 		say("  2. Restart every node. With the old secret it serves nobody.")
 	}
 	say("  3. Take a new backup. Earlier backups still need the old secret.")
+	if rotation.OldSecretFile != "" {
+		say("     It is in %s. Move it to a safe place, or delete it together with those backups.", rotation.OldSecretFile)
+	}
 	for _, email := range rotation.Unreadable {
 		note("The second factor of %s was damaged before, and still is. `sparekey user totp --remove` removes it.", email)
 	}
@@ -121,7 +124,7 @@ func (c *secretReset) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 
-	say("Reset the secret. Removed %s, and ended %s and %s.",
+	say("The secret has been reset. Removed %s, and ended %s and %s.",
 		counted(loss.Factors, "second factor"), counted(loss.Links, "link"), counted(loss.Sessions, "session"))
 	if keptAside != "" {
 		say("The secret that did not fit may belong to another database, so it is kept in %s.", keptAside)
@@ -147,8 +150,8 @@ func printResetPlan(plan rekey.Loss) {
 			counted(plan.Unsettled, "interrupted reset"))
 	}
 	say("Accounts, passwords, waiting mail and the audit trail are kept.")
-	say("This cannot be undone, so look for the secret first, such as beside a backup.")
-	say("After `sparekey secret rotate`, the right one is the new secret that it was given or made.")
+	say("This cannot be undone, so look for the secret first, wherever you keep such things.")
+	say("If the secret was ever rotated, a database from before needs the old one, and a later one the new.")
 }
 
 // openBare loads the settings and opens sparekey's own database, whether or not the secret fits.

@@ -129,8 +129,8 @@ func CheckSecret(configured, sqlitePath, fingerprint string) (*secret.Keys, erro
 	}
 	if fingerprint != "" && fingerprint != keys.Fingerprint() {
 		return nil, &config.Error{Key: "secret", Problem: "is not the one that this database was made with",
-			Hint: "use the original, or the one from the last `sparekey secret rotate`, " +
-				"which is the way to change it" + ifLost}
+			Hint: "use the original; after `sparekey secret rotate`, the database needs the new secret, " +
+				"and a backup from before it needs the old one" + ifLost}
 	}
 	return keys, nil
 }

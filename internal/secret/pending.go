@@ -93,3 +93,23 @@ func KeepAside(database, secret string) (string, error) {
 	path := realFile(database) + ".unused-" + keys.Fingerprint()[:8]
 	return path, writeOnce(path, secret, nil)
 }
+
+// KeepOld copies the secret in the file to a file of its own, before a rotation replaces it.
+// Backups from before the rotation open only with that secret. It returns the copy's path.
+func KeepOld(database string) (string, error) {
+	current := realFile(database)
+	text, err := Read(current)
+	if err != nil {
+		return "", err
+	}
+	keys, err := Derive(text)
+	if err != nil {
+		return "", err
+	}
+	like, err := os.Stat(current)
+	if err != nil {
+		return "", err
+	}
+	path := current + ".previous-" + keys.Fingerprint()[:8]
+	return path, writeOnce(path, text, like)
+}

@@ -40,7 +40,9 @@ func Write(ctx context.Context, db *store.DB, file string) error {
 	case errors.Is(err, fs.ErrExist):
 		return hint.New(file+" exists already, and was left as it is", "name a new file")
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, fs.ErrPermission):
-		return hint.New(err.Error(), "name a file in a folder that you may write to")
+		// The error itself names a temporary file, which the operator never asked for.
+		return hint.New("cannot create "+file+": its folder is missing, or may not be written",
+			"name a file in a folder that you may write to")
 	default:
 		return err
 	}

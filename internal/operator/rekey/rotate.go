@@ -28,6 +28,8 @@ var ErrNeedsNewSecret = hint.New(
 type Rotation struct {
 	// AlreadyDone means that the database had the given secret before, and was left as it is.
 	AlreadyDone bool
+	// OldSecretFile keeps the replaced secret, if that was in a file. Earlier backups need it.
+	OldSecretFile string
 	// Factors counts the second factors that are now sealed under the new secret.
 	Factors int
 	// Unreadable has the addresses whose second factor the old secret did not open either.
@@ -63,6 +65,14 @@ func Rotate(ctx context.Context, db *app.Bare, next string, client visitor.Clien
 		return Rotation{}, err
 	}
 
+	var oldSecretFile string
+	if usesFile(db) {
+		oldSecretFile, err = secret.KeepOld(db.Store.Path)
+		if err != nil {
+			return Rotation{}, fmt.Errorf("cannot keep the old secret for earlier backups: %w", err)
+		}
+	}
+
 	var rotation Rotation
 	err = switchSecret(ctx, db, next, keys, func(ctx context.Context, tx *store.Tx) error {
 		old, err := app.WithStoredDigestKey(ctx, tx.Queries, old)
@@ -83,6 +93,7 @@ func Rotate(ctx context.Context, db *app.Bare, next string, client visitor.Clien
 	if err != nil {
 		return Rotation{}, err
 	}
+	rotation.OldSecretFile = oldSecretFile
 	rotation.EraseErr = db.Store.EraseOldValues(ctx)
 	return rotation, nil
 }

@@ -232,3 +232,15 @@ func TestDamagedFactorStaysAndIsNamed(t *testing.T) {
 		t.Errorf("got the factor %q and error %v, want it unchanged", user.TOTP, err)
 	}
 }
+
+func TestRotationKeepsTheOldSecretForEarlierBackups(t *testing.T) {
+	s := newFileSite(t)
+	flowtest.New(t, s.option).Stop()
+	old, err := secret.Read(s.secretFile())
+	must(t, err)
+	rotation, err := Rotate(t.Context(), s.bare(t), "", anyone)
+	must(t, err)
+	if kept, err := secret.Read(rotation.OldSecretFile); kept != old || err != nil {
+		t.Errorf("got %q, %v in %q; want the old secret", kept, err, rotation.OldSecretFile)
+	}
+}

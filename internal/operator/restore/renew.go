@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/sparekey/sparekey/account"
@@ -34,14 +35,13 @@ type Renewer struct {
 
 	// resumeAfter is the renewal at which the last run gave up. The next run goes on from
 	// there, so that accounts which keep failing do not block those behind them.
-	resumeAfter int64
+	resumeAfter atomic.Int64
 }
 
 // Run works through the renewals once. One that fails is left for the next run, and does not
-// hold up the others. Run returns the last failure. It must not be called concurrently.
+// hold up the others. Run returns the last failure.
 func (r *Renewer) Run(ctx context.Context) error {
-	lastID := r.resumeAfter
-	r.resumeAfter = 0
+	lastID := r.resumeAfter.Swap(0)
 	var lastFailure error
 	failuresInARow := 0
 	for {
@@ -61,7 +61,7 @@ func (r *Renewer) Run(ctx context.Context) error {
 				failuresInARow = 0
 			}
 			if failuresInARow == maxFailuresInARow {
-				r.resumeAfter = lastID
+				r.resumeAfter.Store(lastID)
 				return lastFailure
 			}
 		}

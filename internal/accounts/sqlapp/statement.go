@@ -77,23 +77,28 @@ type conn struct {
 }
 
 // bind gives every use of a parameter its own placeholder, so that PostgreSQL
-// can infer a different type for each. It also passes ctx's deadline on to the server.
-func (c conn) bind(ctx context.Context, text string, v values) (string, []any) {
+// can infer a different type for each.
+func (c conn) bind(text string, v values) (string, []any) {
 	var args []any
 	text = replaceParameters(text, func(name string) string {
 		args = append(args, v[name])
 		return c.dialect.placeholder(len(args))
 	})
-	if limit := serverLimit(ctx); limit > 0 && c.dialect.withLimit != nil {
-		text = c.dialect.withLimit(text, limit)
-	}
 	return text, args
+}
+
+// withDeadline passes ctx's deadline on to a server that takes it in the statement.
+func (c conn) withDeadline(ctx context.Context, text string) string {
+	if limit := serverLimit(ctx); limit > 0 && c.dialect.withLimit != nil {
+		return c.dialect.withLimit(text, limit)
+	}
+	return text
 }
 
 // exec returns the number of rows that the statement touched.
 func (c conn) exec(ctx context.Context, text string, v values) (int64, error) {
-	text, args := c.bind(ctx, text, v)
-	result, err := c.on.ExecContext(ctx, text, args...)
+	text, args := c.bind(text, v)
+	result, err := c.on.ExecContext(ctx, c.withDeadline(ctx, text), args...)
 	if err != nil {
 		return 0, err
 	}
@@ -112,11 +117,17 @@ func (c conn) query(ctx context.Context, text string, v values) ([][]string, err
 // eachRow passes each row to visit as it arrives. After an error, visit may still
 // be called: see [database.runToEnd].
 func (c conn) eachRow(ctx context.Context, text string, v values, visit func(row []string)) error {
-	if c.db != nil {
-		return c.db.readAlone(ctx, func(ctx context.Context, one conn) error { return one.eachRow(ctx, text, v, visit) })
+	// Binding thousands of addresses takes a while, so it comes before a connection is
+	// taken. The server ends a transaction that stays idle.
+	text, args := c.bind(text, v)
+	if c.db == nil {
+		return c.eachBoundRow(ctx, text, args, visit)
 	}
-	text, args := c.bind(ctx, text, v)
-	rows, err := c.on.QueryContext(ctx, text, args...)
+	return c.db.readAlone(ctx, func(ctx context.Context, one conn) error { return one.eachBoundRow(ctx, text, args, visit) })
+}
+
+func (c conn) eachBoundRow(ctx context.Context, text string, args []any, visit func(row []string)) error {
+	rows, err := c.on.QueryContext(ctx, c.withDeadline(ctx, text), args...)
 	if err != nil {
 		return err
 	}

@@ -3,9 +3,11 @@
 package testenv
 
 import (
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
+	"strconv"
 	"testing"
 	"time"
 )
@@ -32,15 +34,21 @@ func Program(t testing.TB, names ...string) string {
 	return ""
 }
 
-// FreeAddr returns a loopback address on which nothing listens.
+// FreeAddr returns a loopback address on which nothing listens. Its port is below those
+// that the system hands out by itself. Otherwise another test could be given the same
+// port while a slow server is still starting.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+	const firstPort, ports = 10_000, 22_000
+	for range 100 {
+		addr := "127.0.0.1:" + strconv.Itoa(firstPort+rand.N(ports))
+		if listener, err := net.Listen("tcp", addr); err == nil {
+			listener.Close()
+			return addr
+		}
 	}
-	defer listener.Close()
-	return listener.Addr().String()
+	t.Fatal("found no free port on loopback")
+	return ""
 }
 
 // Eventually polls until done returns true. Its time-out is generous, because it

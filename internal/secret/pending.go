@@ -86,12 +86,7 @@ func PendingFiles(database string) ([]string, error) {
 // KeepAside stores a secret that does not fit the database in a file of its own, and returns
 // the file's path. That secret may be the only key to another copy of the database.
 func KeepAside(database, secret string) (string, error) {
-	keys, err := Derive(secret)
-	if err != nil {
-		return "", err
-	}
-	path := realFile(database) + ".unused-" + keys.Fingerprint()[:8]
-	return path, writeOnce(path, secret, nil)
+	return keepCopy(realFile(database)+".unused-", secret, nil)
 }
 
 // KeepOld copies the secret in the file to a file of its own, before a rotation replaces it.
@@ -102,14 +97,20 @@ func KeepOld(database string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	keys, err := Derive(text)
-	if err != nil {
-		return "", err
-	}
 	like, err := os.Stat(current)
 	if err != nil {
 		return "", err
 	}
-	path := current + ".previous-" + keys.Fingerprint()[:8]
-	return path, writeOnce(path, text, like)
+	return keepCopy(current+".previous-", text, like)
+}
+
+// keepCopy stores a secret in a file whose path is prefix and the start of the secret's
+// fingerprint, and returns that path. If like is not nil, the file gets its owner and permissions.
+func keepCopy(prefix, secret string, like fs.FileInfo) (string, error) {
+	keys, err := Derive(secret)
+	if err != nil {
+		return "", err
+	}
+	path := prefix + keys.Fingerprint()[:8]
+	return path, writeOnce(path, secret, like)
 }

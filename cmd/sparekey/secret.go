@@ -11,9 +11,6 @@ import (
 	"github.com/sparekey/sparekey/internal/secret"
 )
 
-// minSecretBytes is the least that the secret setting accepts.
-const minSecretBytes = 16
-
 type secretCommand struct {
 	Rotate secretRotate `cmd:"" help:"Move to a new secret, and lose nothing." example:"secret rotate|secret rotate --new-secret-file new.secret"`
 	Reset  secretReset  `cmd:"" help:"Go on after the secret is lost." example:"secret reset|secret reset --yes"`
@@ -88,8 +85,8 @@ func (c *secretRotate) readNewSecret() (string, error) {
 	if text != strings.TrimSpace(text) || text != printable(text) {
 		return "", misuse("the new secret must be one line of text, with no space at either end", advice)
 	}
-	if len(text) < minSecretBytes {
-		return "", misuse(fmt.Sprintf("the new secret is shorter than %d bytes, so it could be guessed", minSecretBytes), advice)
+	if len(text) < config.MinSecretBytes {
+		return "", misuse(fmt.Sprintf("the new secret is shorter than %d bytes, so it could be guessed", config.MinSecretBytes), advice)
 	}
 	return text, nil
 }

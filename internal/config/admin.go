@@ -100,7 +100,7 @@ func parseOperators(text string) (Operators, *Error) {
 // swapped. It hides any name that is long enough to be a token; the origin has the line.
 func hideOperatorName(wrong *Error) {
 	name, isOperator := strings.CutPrefix(wrong.Key, operatorsPrefix)
-	if isOperator && len(name) >= minSecretBytes {
+	if isOperator && len(name) >= MinSecretBytes {
 		wrong.Key = operatorsPrefix + "NAME"
 	}
 }
@@ -157,8 +157,8 @@ func (a *Admin) checkTokens(p *problems) {
 	keyOfToken := map[string]string{}
 	check := func(key, token string) {
 		token = strings.TrimSpace(token)
-		if len(token) < minSecretBytes {
-			p.add(key, fmt.Sprintf("is shorter than %d bytes, so it could be guessed", minSecretBytes), newTokenHint)
+		if len(token) < MinSecretBytes {
+			p.add(key, fmt.Sprintf("is shorter than %d bytes, so it could be guessed", MinSecretBytes), newTokenHint)
 			return
 		}
 		if first, isTaken := keyOfToken[token]; isTaken {

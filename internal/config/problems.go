@@ -13,7 +13,8 @@ import (
 	"github.com/sparekey/sparekey/internal/email/address"
 )
 
-const minSecretBytes = 16
+// MinSecretBytes is the least length of a secret or token.
+const MinSecretBytes = 16
 
 // problems collects wrong settings, so that one start shows all of them. Its
 // check methods are the checks that several settings share.
@@ -81,8 +82,8 @@ func (p *problems) checkNotNegative(key string, d time.Duration) {
 
 // checkSecretLength accepts an empty value.
 func (p *problems) checkSecretLength(key, secret string) {
-	if secret != "" && len(secret) < minSecretBytes {
-		p.add(key, fmt.Sprintf("is shorter than %d bytes, so it could be guessed", minSecretBytes),
+	if secret != "" && len(secret) < MinSecretBytes {
+		p.add(key, fmt.Sprintf("is shorter than %d bytes, so it could be guessed", MinSecretBytes),
 			"make one with `openssl rand -hex 32`")
 	}
 }
